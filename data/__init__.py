@@ -1,0 +1,1 @@
+"""Example plants and studies, and the paper's printed table."""

@@ -1,0 +1,8 @@
+"""From the typed-in model to the error dynamics and the Lyapunov conditions, in SymPy alone."""
+
+from . import symbols
+from .algebra import DerivationError
+from .chain import Derivation, derivation
+from .model import MODEL, Model
+
+__all__ = ["MODEL", "Derivation", "DerivationError", "Model", "derivation", "symbols"]

@@ -1,0 +1,62 @@
+"""The whole derivation of one model, each stage computed when it is first needed."""
+
+from functools import cache, cached_property
+
+from . import dynamics, lyapunov
+from . import model as typed_in
+from .model import Model
+
+
+class Derivation:
+    """Everything that follows from a `Model`, as SymPy block matrices.
+
+    Attributes
+    ----------
+    model : Model
+        What was typed in.
+    error, sampled, observer
+        The dynamics in ``(e, theta_tilde)``, in ``(e, theta)`` and in ``(zhat, theta)``.
+    conditions, synthesis
+        The paper's inequalities for given gains, and for design.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    @cached_property
+    def error(self) -> dynamics.ErrorDynamics:
+        return dynamics.error_dynamics(self.model)
+
+    @cached_property
+    def sampled(self) -> dynamics.SampledDynamics:
+        return dynamics.sampled_dynamics(self.model)
+
+    @cached_property
+    def observer(self) -> dynamics.ObserverDynamics:
+        return dynamics.observer_dynamics(self.model)
+
+    @cached_property
+    def conditions(self) -> lyapunov.Conditions:
+        return lyapunov.conditions(self.model, self.error)
+
+    @cached_property
+    def synthesis(self) -> lyapunov.Synthesis:
+        return lyapunov.synthesis(self.error, self.conditions)
+
+
+_derivation_of = cache(Derivation)
+
+
+def derivation(model: Model | None = None) -> Derivation:
+    """Derive the dynamics and the conditions of a model.
+
+    Parameters
+    ----------
+    model : Model, optional
+        By default the paper's, which is the one that design and simulation use.
+
+    Returns
+    -------
+    Derivation
+    """
+    return _derivation_of(model or typed_in.MODEL)

@@ -1,0 +1,1 @@
+"""Design, certificates, simulation and estimation on arrays. No files, no dask."""

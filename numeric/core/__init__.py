@@ -1,0 +1,1 @@
+"""What every method shares: systems, results, checks of input, matrix functions."""

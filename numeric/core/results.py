@@ -1,0 +1,235 @@
+"""What design, certify and max_interval return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from os import PathLike
+
+import numpy as np
+
+from . import checks
+from .checks import Array
+from .systems import Noise, Observer, Plant
+
+
+class Status(IntEnum):
+    """The outcome of a certification, or of one point of a sweep.
+
+    Attributes
+    ----------
+    PENDING
+        Not computed yet.
+    CERTIFIED
+        Proved to converge for every sampling sequence in the range.
+    INFEASIBLE
+        The conditions have no solution.
+    INVALID
+        A grid point with T1 > T2.
+    FAILED
+        The solvers broke down.
+    UNSTABLE
+        A sampling sequence in the range diverges.
+    INCONCLUSIVE
+        Neither a proof nor a counterexample was found.
+    """
+
+    PENDING = 0
+    CERTIFIED = 1
+    INFEASIBLE = 2
+    INVALID = 3
+    FAILED = 4
+    UNSTABLE = 5
+    INCONCLUSIVE = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Certificate:
+    """A proof that an observer converges whenever the samples are T1 to T2 apart.
+
+    With ``t1`` the first sample and ``e1`` the error just before it,
+    ``|e(t)| <= overshoot * exp(-decay_rate * (t - t1)) * |e1|`` for all ``t >= t1``,
+    and the cost from then on is at most ``e1' P e1``.
+
+    Attributes
+    ----------
+    method : {"exact", "lmi"}
+        The condition that holds.
+    T1, T2 : float
+        The range of intervals that it covers.
+    P : (n, n) ndarray
+        The Lyapunov matrix. Under "lmi" it is the paper's P1.
+    cost_bound : float
+        ``trace(X0 P)``.
+    decay_rate, overshoot : float
+        The envelope of the error, in the Euclidean norm.
+    QF, QJ, X0 : (n, n) ndarray
+        The weights on the error between samples, at a sample, and at the start.
+    P2 : (p, p) ndarray or None
+        The paper's P2, under "lmi".
+    delta, eta : float or None
+        The paper's scalars, under "lmi".
+    noise : Noise or None
+        The noise that `covariance` is for.
+    covariance : (n, n) ndarray or None
+        A bound on the long-run covariance of the error just before a sample.
+    """
+
+    method: str
+    T1: float
+    T2: float
+    P: Array
+    cost_bound: float
+    decay_rate: float
+    overshoot: float
+    QF: Array
+    QJ: Array
+    X0: Array
+    P2: Array | None = None
+    delta: float | None = None
+    eta: float | None = None
+    noise: Noise | None = None
+    covariance: Array | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("P", "QF", "QJ", "X0", "P2", "covariance"):
+            if (value := getattr(self, name)) is not None:
+                vars(self)[name] = checks.frozen(checks.real_array(name, value))
+
+    @property
+    def variance_bound(self) -> float | None:
+        """``trace(QF covariance)``, or None without noise."""
+        return None if self.covariance is None else float(np.trace(self.QF @ self.covariance))
+
+    def __repr__(self) -> str:
+        return (
+            f"Certificate({self.method}, T=[{self.T1:g}, {self.T2:g}], "
+            f"cost_bound={self.cost_bound:.5g}, decay_rate={self.decay_rate:.4g}, "
+            f"overshoot={self.overshoot:.4g})"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Witness:
+    """A sampling pattern under which the error diverges. `simulate` takes it as `times`.
+
+    Attributes
+    ----------
+    intervals : ndarray
+        Times between samples, to be repeated for ever.
+    spectral_radius : float
+        The factor, above 1, by which the error grows in each repetition.
+    direction : (n,) ndarray
+        An initial error that grows at that rate.
+    """
+
+    intervals: Array
+    spectral_radius: float
+    direction: Array
+
+    def __repr__(self) -> str:
+        intervals = ", ".join(f"{T:.6g}" for T in self.intervals)
+        return f"Witness(intervals=[{intervals}], spectral_radius={self.spectral_radius:.7g})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verdict:
+    """The answer of `certify`. It is true only if the observer is certified.
+
+    Attributes
+    ----------
+    status : Status
+        The outcome.
+    certificate : Certificate or None
+        The proof, if the status is CERTIFIED.
+    witness : Witness or None
+        The counterexample, if the status is UNSTABLE.
+    message : str
+        The outcome in words.
+    """
+
+    status: Status
+    certificate: Certificate | None = None
+    witness: Witness | None = None
+    message: str = ""
+
+    def __bool__(self) -> bool:
+        return self.status is Status.CERTIFIED
+
+    def __repr__(self) -> str:
+        return f"Verdict({self.status.name}, {self.certificate or self.witness or self.message!r})"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design:
+    """An observer with its certificate.
+
+    Attributes
+    ----------
+    observer : Observer
+        The plant and the gains.
+    certificate : Certificate
+        The proof of convergence.
+    objective : float
+        What was minimised: the cost bound, or with noise the variance bound. Under "lmi" it
+        includes the penalties on the gains.
+    structure : {"hybrid", "jump", "predictor", "hold"}
+        Which gains were free.
+    options : mapping of str to float
+        Those of ``alpha1, alpha2, decay, max_F, max_L`` that applied.
+    """
+
+    observer: Observer
+    certificate: Certificate
+    objective: float
+    structure: str
+    options: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def plant(self) -> Plant:
+        """The plant that the observer is for."""
+        return self.observer.plant
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the design as JSON, or for MATLAB if `path` ends in ``.mat``."""
+        from ...pipeline.files.designs import save_design
+
+        save_design(self, path)
+
+    def __repr__(self) -> str:
+        return f"Design({self.structure}, objective={self.objective:.5g}, {self.certificate!r})"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Limit:
+    """The answer of `max_interval`: how far apart the samples may be.
+
+    Attributes
+    ----------
+    T1 : float
+        The shortest interval, as given.
+    T2 : float or None
+        The largest T2 that was certified, or None if not even T2 = T1 was.
+    ceiling : float
+        A T2 that cannot be reached, or infinity if none was found. For a plant, the first
+        period that hides a mode which does not decay. For given gains, the least T2 with a witness.
+    observer : Observer or None
+        The observer that is certified on [T1, T2].
+    certificate : Certificate or None
+        Its certificate.
+    witness : Witness or None
+        For given gains, the pattern that diverges at the ceiling.
+    message : str
+        What stopped the search, in words.
+    """
+
+    T1: float
+    T2: float | None
+    ceiling: float
+    observer: Observer | None
+    certificate: Certificate | None
+    witness: Witness | None = None
+    message: str = ""
+
+    def __repr__(self) -> str:
+        T2 = "None" if self.T2 is None else f"{self.T2:.7g}"
+        return f"Limit(T1={self.T1:g}, T2={T2}, ceiling={self.ceiling:.7g})"

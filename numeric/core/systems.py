@@ -1,0 +1,268 @@
+"""The plant, the observer and the noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .checks import Array
+from .errors import InputError
+
+MAX_STATES = 200
+MAX_SIGNALS = 200
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Plant:
+    """The continuous-time plant ``dz/dt = A z + B u``, ``y = C z + D u``.
+
+    Parameters
+    ----------
+    A : (n, n) array_like
+        State matrix.
+    C : (p, n) array_like
+        Output matrix. A flat array is one output.
+    B : (n, m) array_like, optional
+        Matrix of the known inputs. A flat array is one input. None if left out.
+    D : (p, m) array_like, optional
+        Feedthrough of the known inputs. Zero if left out, and None without inputs.
+    state_names, output_names, input_names : sequence of str, optional
+        Labels for tables and plots. By default ``z1, z2, ...``, ``y1, ...`` and ``u1, ...``.
+    """
+
+    A: Array
+    C: Array
+    B: Array | None
+    D: Array | None
+    state_names: tuple[str, ...]
+    output_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+
+    def __init__(
+        self,
+        A: ArrayLike,
+        C: ArrayLike,
+        *,
+        B: ArrayLike | None = None,
+        D: ArrayLike | None = None,
+        state_names: Sequence[str] | None = None,
+        output_names: Sequence[str] | None = None,
+        input_names: Sequence[str] | None = None,
+    ) -> None:
+        state = _state_matrix(A)
+        output = _signal_matrix("C", C, len(state), state_axis=1)
+        inputs, feedthrough = _input_matrices(B, D, *output.shape)
+        vars(self).update(A=state, C=output, B=inputs, D=feedthrough)
+        vars(self).update(
+            state_names=_names("state_names", state_names, "z", self.n_states),
+            output_names=_names("output_names", output_names, "y", self.n_outputs),
+            input_names=_names("input_names", input_names, "u", self.n_inputs),
+        )
+
+    @property
+    def n_states(self) -> int:
+        """The number of states, n."""
+        return len(self.A)
+
+    @property
+    def n_outputs(self) -> int:
+        """The number of measured outputs, p."""
+        return len(self.C)
+
+    @property
+    def n_inputs(self) -> int:
+        """The number of known inputs, m."""
+        return 0 if self.B is None else self.B.shape[1]
+
+    def __repr__(self) -> str:
+        return f"Plant(states={self.n_states}, outputs={self.n_outputs}, inputs={self.n_inputs})"
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Observer:
+    """The hybrid observer of a plant.
+
+    Between samples, ``dzhat/dt = A zhat + B u + L theta`` and ``dtheta/dt = H theta``.
+    At a sample, with ``r = y - C zhat - D u``, ``zhat`` gains ``F r`` and ``theta`` becomes
+    ``(I - C F) r``.
+
+    Parameters
+    ----------
+    plant : Plant or StateSpace
+        The plant whose state is estimated.
+    L : (n, p) array_like, optional
+        Gain between samples. A gain that is left out is zero.
+    F : (n, p) array_like, optional
+        Gain at a sample.
+    H : (p, p) array_like, optional
+        Dynamics of the injected signal ``theta``.
+    """
+
+    plant: Plant
+    L: Array
+    F: Array
+    H: Array
+
+    def __init__(
+        self,
+        plant: Any,
+        *,
+        L: ArrayLike | None = None,
+        F: ArrayLike | None = None,
+        H: ArrayLike | None = None,
+    ) -> None:
+        vars(self)["plant"] = as_plant(plant)
+        n, p = self.plant.n_states, self.plant.n_outputs
+        for name, gain, shape in (("L", L, (n, p)), ("F", F, (n, p)), ("H", H, (p, p))):
+            vars(self)[name] = checks.matrix(name, np.zeros(shape) if gain is None else gain, shape)
+
+    def __repr__(self) -> str:
+        norms = (f"|{name}|={np.linalg.norm(getattr(self, name), 2):.4g}" for name in "LFH")
+        return f"Observer({self.plant!r}, {', '.join(norms)})"
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Noise:
+    """White noise on the plant and on the sensor.
+
+    Parameters
+    ----------
+    process : float or (n, n) array_like
+        Intensity of the white noise added to ``dz/dt``: a covariance per unit of time.
+        A number means that multiple of the identity.
+    sensor : float or (p, p) array_like
+        Covariance of the noise added to each sample.
+    """
+
+    process: Array
+    sensor: Array
+
+    def __init__(self, *, process: ArrayLike = 0.0, sensor: ArrayLike = 0.0) -> None:
+        for name, value in (("process", process), ("sensor", sensor)):
+            array = checks.real_array(f"{name} noise", value)
+            size = len(array) if array.ndim and array.size else 1
+            checks.weight(f"{name} noise", array, size, semidefinite=True)
+            vars(self)[name] = checks.frozen(array)
+
+    def matrices(self, plant: Plant) -> tuple[Array, Array]:
+        """Return the process intensity and the sensor covariance at the sizes of `plant`."""
+        return (
+            checks.weight("process noise", self.process, plant.n_states, semidefinite=True),
+            checks.weight("sensor noise", self.sensor, plant.n_outputs, semidefinite=True),
+        )
+
+    def __repr__(self) -> str:
+        process, sensor = (
+            f"<{len(x)}x{len(x)}>" if x.size > 1 else f"{x.item():g}"
+            for x in (self.process, self.sensor)
+        )
+        return f"Noise(process={process}, sensor={sensor})"
+
+
+def as_plant(system: Any) -> Plant:
+    """Accept a Plant, or a state-space system of python-control or scipy.signal."""
+    if isinstance(system, Plant):
+        return system
+    if not all(hasattr(system, name) for name in "ABCD"):
+        raise InputError(
+            f"The plant is a {type(system).__name__}. Give Plant(A, C), load_plant(path), "
+            "or a StateSpace of python-control or scipy.signal."
+        )
+    if getattr(system, "dt", None):
+        raise InputError(
+            f"The system is discrete-time (dt = {system.dt}), so it does not say what the state "
+            "does between irregular samples. Give the continuous-time model."
+        )
+    return Plant(
+        system.A,
+        system.C,
+        B=system.B,
+        D=system.D,
+        state_names=getattr(system, "state_labels", None),
+        output_names=getattr(system, "output_labels", None),
+        input_names=getattr(system, "input_labels", None),
+    )
+
+
+def as_observer(value: Any) -> Observer:
+    """Accept an Observer, or a result that holds one, such as a Design."""
+    observer = getattr(value, "observer", value)
+    if not isinstance(observer, Observer):
+        raise InputError(
+            f"The observer is a {type(value).__name__}. Give Observer(plant, L=..., F=..., H=...) "
+            "or the result of design()."
+        )
+    return observer
+
+
+def as_noise(value: Any) -> Noise | None:
+    """Accept a Noise, or None for no noise."""
+    if value is not None and not isinstance(value, Noise):
+        raise InputError(f"noise is {value!r}. Give Noise(process=..., sensor=...).")
+    return value
+
+
+def _refuse_oversize(name: str, value: Any, limit: int) -> None:
+    # Looks at the declared shape only: a sparse matrix may be far too large to expand.
+    shape = getattr(value, "shape", None) or (len(value) if isinstance(value, Sequence) else 1,)
+    if max(shape) > limit and not isinstance(value, str):
+        raise InputError(
+            f"{name} has {max(shape)} rows or columns, and the limit is {limit}. "
+            "Reduce the model first."
+        )
+
+
+def _state_matrix(value: Any) -> Array:
+    _refuse_oversize("A", value, MAX_STATES)
+    A = checks.real_array("A", value)
+    if A.size == 1 and A.ndim < 2:
+        A = A.reshape(1, 1)
+    if A.ndim != 2 or A.shape[0] != A.shape[1] or not A.size:
+        raise InputError(
+            f"A must be square, with a row for each state, but it has shape {A.shape}."
+        )
+    return checks.frozen(A)
+
+
+def _signal_matrix(name: str, value: Any, n: int, *, state_axis: int) -> Array:
+    _refuse_oversize(name, value, MAX_SIGNALS)
+    array = checks.real_array(name, value)
+    given = array.shape
+    if array.ndim < 2:
+        array = np.expand_dims(array.ravel(), 1 - state_axis)
+    if array.ndim != 2 or array.shape[state_axis] != n or not array.size:
+        expected = f"(outputs, {n})" if state_axis else f"({n}, inputs)"
+        transposed = len(given) == 2 and array.size and given[1 - state_axis] == n
+        raise InputError(
+            f"{name} must have shape {expected} to match A, but it has shape {given}."
+            + (" Transpose it." if transposed else "")
+        )
+    return checks.frozen(array)
+
+
+def _input_matrices(B: Any, D: Any, p: int, n: int) -> tuple[Array | None, Array | None]:
+    _refuse_oversize("B", B, MAX_SIGNALS)
+    _refuse_oversize("D", D, MAX_SIGNALS)
+    feedthrough = checks.real_array("D", 0 if D is None else D)
+    if B is None or not checks.real_array("B", B).size:
+        if feedthrough.any():
+            raise InputError("D is not zero, but B is missing. Give B too, even if it is zero.")
+        return None, None
+    inputs = _signal_matrix("B", B, n, state_axis=0)
+    shape = (p, inputs.shape[1])
+    # MATLAB users write D = 0 at any size.
+    if feedthrough.size <= 1 and not feedthrough.any():
+        feedthrough = np.zeros(shape)
+    return inputs, checks.matrix("D", feedthrough, shape)
+
+
+def _names(name: str, given: Any, prefix: str, size: int) -> tuple[str, ...]:
+    if given is None:
+        return tuple(f"{prefix}{i + 1}" for i in range(size))
+    names = tuple(given) if np.iterable(given) and not isinstance(given, str) else (given,)
+    if not all(isinstance(x, str) and x for x in names) or not len(names) == len(set(names)) == size:
+        raise InputError(f"{name} must be {size} different strings, but it is {given!r}.")
+    return tuple(map(str, names))

@@ -1,0 +1,1 @@
+"""The observer run on measurements, with NumPy and SciPy alone."""

@@ -1,0 +1,1 @@
+"""The exact sample-to-sample condition, for design and for given gains."""

@@ -1,0 +1,1 @@
+"""The paper's linear matrix inequalities, for design and for given gains."""

@@ -1,0 +1,1 @@
+"""Checks of certificates that trust no solver and account for rounding."""

@@ -1,0 +1,1 @@
+"""Hybrid simulation in JAX."""

@@ -1,0 +1,1 @@
+"""Files, sweeps, the store, figures and the command line."""

@@ -1,0 +1,60 @@
+import dataclasses
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+import intersample as isa
+from intersample.derive import model
+
+# The tests already run side by side, and more threads than cores only slow them down.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+# JAX must not mend a wrong shape in silence.
+os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+
+REFERENCE_FOLDER = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def plant():
+    """The paper's plant."""
+    return isa.Plant([[0.2, -1.01], [1, 0]], [[0.5, -1]])
+
+
+@pytest.fixture(scope="session")
+def table_rows(plant):
+    """The observers of the paper's Table I, and row III with a repaired L."""
+    gains = {
+        "I": ([10877, -98807], [0.104, -0.948], -104250),
+        "II": ([3.68, -24.47], [0.104, -0.948], -25.93),
+        "III": ([3.68, -24.47], [0.040, -0.364], -11.47),
+        "III repaired": ([2.175, -10.77], [0.040, -0.364], -11.47),
+        "IV": (None, [0.097, -0.905], None),
+        "V": (None, [0.183, -0.333], None),
+    }
+    return {row: isa.Observer(plant, L=L, F=F, H=H) for row, (L, F, H) in gains.items()}
+
+
+@pytest.fixture
+def change_model(monkeypatch):
+    """Replace equations of the typed-in model for one test."""
+
+    def change(**equations):
+        monkeypatch.setattr(model, "MODEL", dataclasses.replace(model.MODEL, **equations))
+
+    return change
+
+
+@pytest.fixture(scope="session")
+def reference_folder():
+    """Third-party plants and files, which are not distributed with the project."""
+    if not REFERENCE_FOLDER.is_dir():
+        pytest.skip("the third-party reference files are absent")
+    return REFERENCE_FOLDER
+
+
+@pytest.fixture(scope="session")
+def published_plants(reference_folder):
+    entries = json.loads((reference_folder / "plants.json").read_text())
+    return {entry["name"]: entry for entry in entries}
