@@ -80,7 +80,9 @@ def conditions(model: Model, dynamics: ErrorDynamics) -> Conditions:
     def in_mu(form: Any) -> BlockMatrix:
         return quadratic_form(map_scalars(form, lambda c: _affine_in(mu, c / weight)), _STATE)
 
-    rate = along(V, _applied(dynamics.F)) + map_scalars(V, lambda c: c.diff(s.tau)) * model.timer_flow
+    rate = (
+        along(V, _applied(dynamics.F)) + map_scalars(V, lambda c: c.diff(s.tau)) * model.timer_flow
+    )
     M = in_mu(rate)
     (M11, M12), lower_row = blocks(M)
     jump, jump_schur = _jump_conditions(dynamics, weight)

@@ -1,6 +1,6 @@
 """The options of a design, checked once for design, certify, max_interval and sweep."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,7 +69,7 @@ def make_problem(
     )
 
 
-def scalar_options(options: Mapping[str, Any]) -> dict[str, float]:
+def scalar_options(**options: Any) -> dict[str, float]:
     """Check the scalar options, and drop those that are None."""
     return {
         name: checks.positive(name, value, or_zero=name in _MAY_BE_ZERO)

@@ -1,6 +1,20 @@
 """Progress on standard error, shown on a terminal only."""
 
+import warnings
+
 from tqdm import tqdm
+
+_SLOW_FROM_STATES = 30
+
+
+def warn_if_slow(states: int) -> None:
+    """Tell the caller of a public function that a plant this large takes a while."""
+    if states >= _SLOW_FROM_STATES:
+        warnings.warn(
+            f"With {states} states, each solve takes from seconds to minutes, and the time grows "
+            "steeply with the size. Ctrl-C stops it.",
+            stacklevel=3,
+        )
 
 
 def progress_bar(

@@ -263,6 +263,9 @@ def _names(name: str, given: Any, prefix: str, size: int) -> tuple[str, ...]:
     if given is None:
         return tuple(f"{prefix}{i + 1}" for i in range(size))
     names = tuple(given) if np.iterable(given) and not isinstance(given, str) else (given,)
-    if not all(isinstance(x, str) and x for x in names) or not len(names) == len(set(names)) == size:
+    if (
+        not all(isinstance(x, str) and x for x in names)
+        or not len(names) == len(set(names)) == size
+    ):
         raise InputError(f"{name} must be {size} different strings, but it is {given!r}.")
     return tuple(map(str, names))

@@ -55,7 +55,9 @@ def table(rows: Sequence[Sequence[Any]]) -> str:
     columns = range(max(map(len, rows), default=0))
     widths = [max(len(row[i]) for row in cells if i < len(row)) for i in columns]
     # A column of pure numbers under one heading reads best aligned right.
-    numeric = [all(isinstance(row[i], int | float) for row in rows[1:] if i < len(row)) for i in columns]
+    numeric = [
+        all(isinstance(row[i], int | float) for row in rows[1:] if i < len(row)) for i in columns
+    ]
     return "\n".join(
         "  ".join(
             cell.rjust(width) if right else cell.ljust(width)

@@ -1,0 +1,62 @@
+"""Judge given gains, by either method."""
+
+from numpy.typing import ArrayLike
+
+from .core import checks
+from .core.options import make_problem, scalar_options
+from .core.progress import progress_bar, warn_if_slow
+from .core.results import Design, Verdict
+from .core.systems import Observer, as_observer
+from .methods import certifier
+
+
+def certify(
+    observer: Observer | Design,
+    T1: float,
+    T2: float,
+    *,
+    method: str | None = None,
+    QF: ArrayLike = 1.0,
+    QJ: ArrayLike = 0.01,
+    X0: ArrayLike = 1.0,
+    solver: str = "auto",
+    delta: float | None = None,
+    eta: float | None = None,
+    progress: bool = True,
+) -> Verdict:
+    """Decide whether an observer converges whenever the samples are T1 to T2 apart.
+
+    Parameters
+    ----------
+    observer : Observer or Design
+        The plant and the gains.
+    T1, T2 : float
+        The shortest and the longest time between two samples. They may be equal.
+    method : {"exact", "lmi"}, optional
+        The exact sample-to-sample condition, or the paper's Theorem 2. By default "lmi" if
+        `delta` or `eta` is given, and "exact" otherwise.
+    QF, QJ, X0, solver, delta, eta, progress
+        As in `design`.
+
+    Returns
+    -------
+    Verdict
+        CERTIFIED with a certificate. Otherwise, under "exact", UNSTABLE with a witness, or
+        INCONCLUSIVE; under "lmi", INFEASIBLE or FAILED, which say nothing against the gains.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> observer = isa.Observer(isa.example("oscillator"), F=[0.097, -0.905])
+    >>> isa.certify(observer, 0.5, 1.1).status.name
+    'CERTIFIED'
+    """
+    observer = as_observer(observer)
+    T1, T2 = checks.sampling_range(T1, T2)
+    scalars = scalar_options(delta=delta, eta=eta)
+    problem = make_problem(
+        observer.plant, scalars, method=method, QF=QF, QJ=QJ, X0=X0, solver=solver
+    )
+    warn_if_slow(observer.plant.n_states)
+    with progress_bar("certify", unit="solve", show=progress) as bar:
+        return certifier(problem)(problem, observer, {"T1": T1, "T2": T2, **scalars}, bar.update)

@@ -1,0 +1,56 @@
+"""The exact verdict on given gains."""
+
+from collections.abc import Mapping
+
+from ..core.modes import spelled, unobservable_mode
+from ..core.options import Problem
+from ..core.results import Status, Verdict, Witness
+from ..core.solvers import Outcome
+from ..core.systems import Observer
+from .certificate import complete
+from .exchange import Exchange, Tick
+from .goal import Goal, gains_of
+from .witness import periodic_witness, switching_witness
+
+
+def certify_exact(
+    problem: Problem, observer: Observer, point: Mapping[str, float], tick: Tick = lambda: None
+) -> Verdict:
+    """Look for a counterexample and for a proof, the cheapest search first."""
+    T1, T2 = point["T1"], point["T2"]
+    if witness := periodic_witness(observer, T1, T2):
+        return _unstable(observer, witness)
+    goal = Goal(problem, T1, T2)
+    exchange = Exchange(goal, tick)
+    bound = exchange.proved_bound(gains_of(observer))
+    if not isinstance(bound, Outcome) and (certificate := complete(goal, observer, bound.X)):
+        message = f"The error converges whenever the samples are {T1:g} to {T2:g} apart."
+        return Verdict(Status.CERTIFIED, certificate, message=message)
+    # The intervals that defeated the proof are the likeliest to diverge.
+    for search in (periodic_witness, switching_witness):
+        tick()
+        if witness := search(observer, T1, T2, exchange.T):
+            return _unstable(observer, witness)
+    cause = (
+        "No one quadratic function falls at every interval"
+        if bound is Outcome.INFEASIBLE
+        else "The solvers gave no bound that could be proved"
+    )
+    message = f"{cause}, and no diverging pattern was found. Try a narrower range."
+    return Verdict(Status.INCONCLUSIVE, message=message + _undetectable_note(observer))
+
+
+def _unstable(observer: Observer, witness: Witness) -> Verdict:
+    intervals = ", ".join(f"{T:.6g}" for T in witness.intervals)
+    pattern = "the period" if len(witness.intervals) == 1 else "the repeated intervals"
+    message = (
+        f"With {pattern} {intervals}, the error grows by a factor of "
+        f"{witness.spectral_radius:.7g} each time round."
+    )
+    return Verdict(Status.UNSTABLE, witness=witness, message=message + _undetectable_note(observer))
+
+
+def _undetectable_note(observer: Observer) -> str:
+    if (eigenvalue := unobservable_mode(observer.plant)) is None:
+        return ""
+    return f" No gains can work: the plant is not detectable at its mode {spelled(eigenvalue)}."

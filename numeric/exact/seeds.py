@@ -1,0 +1,70 @@
+"""Starting points for the local search, and the limits that gains must keep."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ..core.checks import Array
+from ..core.scaling import open_loop, output_scale, root
+from .goal import Gains, Goal, transition, zero_gains
+
+# The bounds are hard, so stay clear of the rounding in anyone's norm.
+_INSIDE = 1 - 1e-9
+
+
+def within(gains: Gains, limits: Mapping[str, float]) -> bool:
+    return all(np.linalg.norm(gains[name], 2) <= limit for name, limit in limits.items())
+
+
+def clipped(gains: Gains, limits: Mapping[str, float]) -> Gains:
+    """Shrink each gain that exceeds its limit."""
+    result = dict(gains)
+    for name, limit in limits.items():
+        if (norm := np.linalg.norm(gains[name], 2)) > limit * _INSIDE:
+            result[name] = gains[name] * (limit * _INSIDE / norm)
+    return result
+
+
+def gain_units(goal: Goal) -> tuple[Array, Array]:
+    """Return matrices for which ``left @ F @ right`` turns a scaled F into the user's units."""
+    left = np.linalg.inv(root(goal.typical_cost))
+    return left, np.diag(output_scale(open_loop(goal.plant)[1] @ left))
+
+
+def seeds(goal: Goal, best_jump: Gains, free: str, limits: Mapping[str, float]) -> Iterator[Gains]:
+    """Yield gains of the structure `free` that imitate `best_jump` as far as the limits let them."""
+    zero = zero_gains(goal.plant)
+    base = clipped(zero | {"F": best_jump["F"]}, limits) if "F" in free else zero
+    if "H" in free:
+        missing = np.linalg.norm(best_jump["F"], 2)
+        fastest = min(limits.get("L", np.inf) / max(missing, 1e-100), 30 / goal.T1)
+        for speed in sorted({fastest, min(fastest, 3 / goal.T2)}, reverse=True):
+            yield clipped(imitation(goal, best_jump, base, speed), limits)
+    elif "L" in free:
+        held = imitation(goal, best_jump, base, 0.0)
+        for share in (1.0, 0.3):
+            yield clipped(held | {"L": share * held["L"]}, limits)
+    if base["F"].any():
+        yield base
+    yield zero
+
+
+def imitation(goal: Goal, target: Gains, base: Gains, speed: float) -> Gains:
+    """Give `base` the flow ``H = -speed I``, and the L that brings its Phi closest to the target's.
+
+    A fast flow then does within a short time what the target's jump does at once.
+    """
+    plant, (left, right) = goal.plant, gain_units(goal)
+    n, p = base["L"].shape
+    T = np.linspace(goal.T1, goal.T2, 3)
+    base = base | {"H": -speed * np.eye(p)}
+    units = left @ np.eye(n * p).reshape(-1, n, p) @ right * (speed + 1 / goal.T2)
+
+    def scaled(gains: Gains) -> Array:
+        return np.linalg.solve(left, transition(plant, gains, T) @ left)
+
+    # Phi is affine in L, so this is linear least squares.
+    start = scaled(base)
+    effects = np.array([(scaled(base | {"L": unit}) - start).ravel() for unit in units])
+    weights = np.linalg.lstsq(effects.T, (scaled(target) - start).ravel(), rcond=1e-6)[0]
+    return base | {"L": np.tensordot(weights, units, 1)}

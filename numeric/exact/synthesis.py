@@ -1,0 +1,180 @@
+"""Design by the exact condition. docs/design.md explains the steps."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.errors import InconclusiveError, InfeasibleError, SolverFailure
+from ..core.modes import first_hidden_mode, spelled, unobservable_mode
+from ..core.options import FREE_GAINS, Problem
+from ..core.results import Design
+from ..core.scaling import open_loop, output_scale
+from ..core.solvers import Outcome
+from ..core.systems import Observer
+from .certificate import complete
+from .descent import Descent
+from .exchange import Exchange, Tick
+from .goal import Gains, Goal, zero_gains
+from .gridded import Bound
+from .seeds import imitation, seeds, within
+
+# No structure beats the best jump observer, so a search may stop this close to it.
+_CLOSE_ENOUGH = 1.002
+_KALMAN_ROUNDS = 40
+_LIMITS = {"max_F": "F", "max_L": "L"}
+
+
+def design_exact(problem: Problem, point: Mapping[str, float], tick: Tick = lambda: None) -> Design:
+    """Return the certified design for T1, T2 and the limits in `point`, or raise a DesignError."""
+    cost_goal = Goal(problem, point["T1"], point["T2"], point.get("decay", 0.0))
+    limits = {gain: point[option] for option, gain in _LIMITS.items() if option in point}
+    free = "".join(gain for gain in FREE_GAINS[problem.structure] if limits.get(gain) != 0)
+    free = free if "L" in free else free.replace("H", "")
+
+    exchange = Exchange(cost_goal, tick)
+    best = _best_jump(exchange)
+    if problem.noise:
+        exchange = Exchange(replace(cost_goal, of_noise=True), tick, exchange.T)
+        best = _least_variance_jump(exchange, best.gains)
+    usable = within(best.gains, limits) and ("F" in free or not best.gains["F"].any())
+    candidates = [best] if usable else _local_optima(exchange, best, free, limits)
+
+    for bound in sorted(candidates, key=lambda x: x.objective):
+        if design := _certified(cost_goal, bound, point, tick):
+            return design
+    if candidates:
+        raise SolverFailure(_BREAKDOWN)
+    raise InconclusiveError(
+        f"The local search found no {problem.structure!r} observer"
+        + "".join(f", {option} = {point[option]:g}" for option in _LIMITS if option in point)
+        + f" on [{point['T1']:g}, {point['T2']:g}], though one may exist. A jump observer with "
+        f"|F| = {np.linalg.norm(best.gains['F'], 2):.4g} is certified there: relax the limits or "
+        "the structure, or lower T2."
+    )
+
+
+_BREAKDOWN = (
+    "The solvers gave no answer that could be proved. The problem may be at the very edge of "
+    "feasibility: lower T2 or decay a little, or try another solver."
+)
+
+
+def obstacle(problem: Problem, T1: float, T2: float, decay: float = 0.0) -> str | None:
+    """Name the mode, if there is one, that rules out every observer on [T1, T2]."""
+    too_slow = f"decays more slowly than decay = {decay:g}" if decay else "does not decay"
+    if decay and (eigenvalue := unobservable_mode(problem.plant, decay)) is not None:
+        return f"C does not see the mode {spelled(eigenvalue)}, which {too_slow}. Lower decay."
+    hidden = first_hidden_mode(problem.plant, T1, decay)
+    if hidden and hidden.period <= T2 * (1 + 1e-12):
+        return f"{hidden}, which {too_slow}. Keep that period out of [T1, T2], or add a sensor."
+    return None
+
+
+def _best_jump(exchange: Exchange) -> Bound:
+    """Solve the convex problem. If it has no solution, then no structure has."""
+    goal = exchange.goal
+    where = f"[{goal.T1:g}, {goal.T2:g}]"
+    if cause := obstacle(goal.problem, goal.T1, goal.T2, goal.decay):
+        raise InfeasibleError(f"No observer exists on {where}: {cause}")
+    result = exchange.proved_bound(None)
+    if result is Outcome.INFEASIBLE:
+        raise InfeasibleError(
+            f"No observer meets the exact condition on {where}"
+            + (
+                f" with decay = {goal.decay:g}. Lower decay, or lower T2"
+                if goal.decay
+                else ". Lower T2"
+            )
+            + ": `intersample limit` and max_interval(plant, T1) find the largest that works."
+        )
+    if isinstance(result, Outcome):
+        raise SolverFailure(_BREAKDOWN)
+    return result
+
+
+def _least_variance_jump(exchange: Exchange, gains: Gains) -> Bound:
+    """Alternate the least S for a gain and the Kalman gain for that S. Neither step can lose."""
+    goal = exchange.goal
+    best = exchange.proved_bound(gains)
+    if isinstance(best, Outcome):
+        raise SolverFailure(_BREAKDOWN)
+    for _ in range(_KALMAN_ROUNDS):
+        trial = exchange.proved_bound(_kalman_gain(goal, best))
+        if isinstance(trial, Outcome) or trial.objective > best.objective:
+            break
+        gained, best = 1 - trial.objective / best.objective, trial
+        if gained < 1e-5:
+            break
+    if not goal.decay:
+        return best
+    # The Kalman gain knows nothing of the decay rate, so it may have stopped short.
+    refined = _refined(Descent(exchange, "F", {}, 0.0), best.gains)
+    return min([best, *refined], key=lambda x: x.objective)
+
+
+def _kalman_gain(goal: Goal, bound: Bound) -> Gains:
+    C, V = open_loop(goal.plant)[1], goal.noise[1]
+    innovation = C @ bound.X @ C.T + V
+    scale = output_scale(np.sqrt(np.diag(innovation))[:, None])
+    per_pair = np.outer(scale, scale)
+    inverse = np.linalg.pinv(innovation * per_pair, rcond=1e-12, hermitian=True) * per_pair
+    return zero_gains(goal.plant) | {"F": bound.X @ C.T @ inverse}
+
+
+def _local_optima(
+    exchange: Exchange, best: Bound, free: str, limits: dict[str, float]
+) -> list[Bound]:
+    good_enough = best.objective * _CLOSE_ENOUGH
+    found = []
+    for bound in _searches(exchange, best.gains, free, limits, good_enough):
+        found.append(bound)
+        if bound.objective <= good_enough * _CLOSE_ENOUGH:
+            break
+    if "F" in free and free != "F":
+        # The very search that the structure "jump" runs, so that "hybrid" is never worse.
+        found += _local_optima(exchange, best, "F", limits)
+    return found
+
+
+def _searches(
+    exchange: Exchange, target: Gains, free: str, limits: dict[str, float], good_enough: float
+) -> Iterator[Bound]:
+    goal = exchange.goal
+
+    def fresh() -> Exchange:
+        return replace(exchange, T=np.r_[exchange.T, np.linspace(goal.T1, goal.T2, 5)])
+
+    if "H" in free and "L" not in limits:
+        # With L unlimited, a fast enough flow is as good as the jump. Take the slowest that is.
+        for speed in np.geomspace(10, 1e5, 9) / goal.T1:
+            exchange.tick()
+            bound = fresh().proved_bound(imitation(goal, target, zero_gains(goal.plant), speed))
+            if not isinstance(bound, Outcome):
+                yield bound
+    for seed in seeds(goal, target, free, limits):
+        yield from _refined(Descent(fresh(), free, limits, good_enough), seed)
+
+
+def _refined(descent: Descent, seed: Gains) -> list[Bound]:
+    gains = descent.from_seed(seed) if descent.free else seed
+    bound = descent.exchange.proved_bound(gains) if gains else Outcome.FAILED
+    return [] if isinstance(bound, Outcome) else [bound]
+
+
+def _certified(
+    cost_goal: Goal, bound: Bound, point: Mapping[str, float], tick: Tick
+) -> Design | None:
+    problem = cost_goal.problem
+    observer = Observer(problem.plant, **bound.gains)  # pyright: ignore[reportArgumentType]
+    cost = Exchange(cost_goal, tick).proved_bound(bound.gains) if problem.noise else bound
+    if isinstance(cost, Outcome):
+        return None
+    certificate = complete(cost_goal, observer, cost.X, bound.X if problem.noise else None)
+    return certificate and Design(
+        observer=observer,
+        certificate=certificate,
+        objective=certificate.variance_bound or certificate.cost_bound,
+        structure=problem.structure,
+        options={name: value for name, value in point.items() if name not in ("T1", "T2")},
+    )

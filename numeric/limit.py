@@ -1,0 +1,182 @@
+"""How far apart the samples may be, for a plant or for given gains."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from .core import checks
+from .core.errors import DesignError, InputError
+from .core.modes import first_hidden_mode, require_detectable
+from .core.options import Problem, make_problem, scalar_options
+from .core.progress import progress_bar, warn_if_slow
+from .core.results import Design, Limit, Witness
+from .core.systems import Observer, as_observer, as_plant
+from .exact.exchange import Tick
+from .exact.witness import periodic_witness, switching_witness
+from .methods import certifier, designer
+
+_Found = TypeVar("_Found")
+
+# Some observers work for any T2, so the search has to stop somewhere.
+_FARTHEST = 2.0**20
+_DESIGN_TOLERANCE = 1e-3
+_GAINS_TOLERANCE = 1e-5
+
+
+def max_interval(
+    plant_or_observer: Any,
+    T1: float,
+    *,
+    method: str | None = None,
+    structure: str | None = None,
+    solver: str = "auto",
+    delta: float | None = None,
+    eta: float | None = None,
+    decay: float | None = None,
+    max_F: float | None = None,
+    max_L: float | None = None,
+    progress: bool = True,
+) -> Limit:
+    """Find the largest T2 that can be certified, by bisection.
+
+    Parameters
+    ----------
+    plant_or_observer : Plant, StateSpace, Observer or Design
+        For a plant the gains are designed anew at each T2, which is found to 0.1%. Otherwise they
+        are kept, and T2 is found to 0.001%.
+    T1 : float
+        The shortest time between two samples.
+    method, solver, delta, eta, progress
+        As in `design`.
+    structure, decay, max_F, max_L
+        As in `design`, for a plant only.
+
+    Returns
+    -------
+    Limit
+        T2 with its observer and certificate, and a ceiling that no T2 can reach. The search stops
+        at about a million times T1.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> limit = isa.max_interval(isa.example("oscillator"), 0.5)
+    >>> round(limit.T2, 2), round(limit.ceiling, 2)
+    (2.59, 3.14)
+    """
+    has_gains = isinstance(plant_or_observer, Observer | Design)
+    observer = as_observer(plant_or_observer) if has_gains else None
+    plant = observer.plant if observer else as_plant(plant_or_observer)
+    point = {"T1": checks.positive("T1", T1)}
+    of_design = {"structure": structure, "decay": decay, "max_F": max_F, "max_L": max_L}
+    if observer and (given := [name for name, value in of_design.items() if value is not None]):
+        raise InputError(
+            f"{given[0]} shapes a design, but the gains are given. Pass the plant alone."
+        )
+    scalars = scalar_options(delta=delta, eta=eta, decay=decay, max_F=max_F, max_L=max_L)
+    problem = make_problem(
+        plant, scalars, method=method, structure=structure or "hybrid", solver=solver
+    )
+    warn_if_slow(plant.n_states)
+    with progress_bar("limit", unit="solve", show=progress) as bar:
+        if observer:
+            return _limit_of_gains(problem, observer, point | scalars, bar.update)
+        return _limit_of_plant(problem, point | scalars, bar.update)
+
+
+def _limit_of_plant(problem: Problem, point: dict[str, float], tick: Tick) -> Limit:
+    require_detectable(problem.plant)
+    T1, refusals = point["T1"], []
+    hidden = first_hidden_mode(problem.plant, T1, point.get("decay", 0.0))
+    ceiling = hidden.period if hidden else math.inf
+
+    def attempt(T2: float) -> Design | None:
+        try:
+            return designer(problem, first_found=True)(problem, point | {"T2": T2}, tick)
+        except DesignError as error:
+            refusals.append(str(error))
+            return None
+
+    T2, found = _largest(attempt, T1, ceiling, _DESIGN_TOLERANCE)
+    if found is None:
+        message = refusals[0]
+    elif hidden:
+        message = f"No observer can reach the ceiling: {hidden}."
+    else:
+        message = "No period hides a mode that does not decay." + _stop_note(T1, T2)
+    return Limit(
+        T1=T1,
+        T2=T2,
+        ceiling=ceiling,
+        observer=found and found.observer,
+        certificate=found and found.certificate,
+        message=message,
+    )
+
+
+def _limit_of_gains(
+    problem: Problem, observer: Observer, point: dict[str, float], tick: Tick
+) -> Limit:
+    T1 = point["T1"]
+
+    def attempt(T2: float) -> Any:
+        verdict = certifier(problem, first_found=True)(problem, observer, point | {"T2": T2}, tick)
+        return verdict.certificate
+
+    T2, certificate = _largest(attempt, T1, math.inf, _GAINS_TOLERANCE)
+    witness = _earliest_witness(observer, T1, T2 or T1, tick)
+    ceiling = float(witness.intervals.max()) if witness else math.inf
+    message = (
+        "A sampling pattern diverges at the ceiling."
+        if witness
+        else "No pattern was found to diverge."
+    )
+    return Limit(
+        T1=T1,
+        T2=T2,
+        ceiling=ceiling,
+        observer=observer if certificate else None,
+        certificate=certificate,
+        witness=witness,
+        message=("" if certificate else "Not even the period T1 is certified. ")
+        + message
+        + _stop_note(T1, T2),
+    )
+
+
+def _earliest_witness(observer: Observer, T1: float, safe: float, tick: Tick) -> Witness | None:
+    """Return the witness whose longest interval is shortest, looking from `safe` upwards."""
+    found: list[Witness] = []
+
+    def no_witness(T2: float) -> bool | None:
+        tick()
+        witness = periodic_witness(observer, T1, T2) or switching_witness(observer, T1, T2)
+        found.extend([witness] if witness else [])
+        return None if witness else True
+
+    _largest(no_witness, safe, math.inf, _GAINS_TOLERANCE, farthest=T1 * _FARTHEST)
+    return min(found, key=lambda witness: witness.intervals.max(), default=None)
+
+
+def _largest(
+    attempt: Callable[[float], _Found | None],
+    start: float,
+    ceiling: float,
+    tolerance: float,
+    farthest: float | None = None,
+) -> tuple[float | None, _Found | None]:
+    """Return the largest T2 from `start` on at which `attempt` gave a result, and that result."""
+    if (best := attempt(start)) is None:
+        return None, None
+    low, high, farthest = start, ceiling, farthest or start * _FARTHEST
+    while high > low * (1 + tolerance) and low < farthest:
+        middle = min(2 * low, (low + high) / 2)
+        if (result := attempt(middle)) is None:
+            high = middle
+        else:
+            low, best = middle, result
+    return low, best
+
+
+def _stop_note(T1: float, T2: float | None) -> str:
+    return " The search stopped here, and met no limit." if T2 and T2 >= T1 * _FARTHEST else ""

@@ -1,0 +1,143 @@
+"""The paper's optimisation problem, built in cvxpy from the derived matrices."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.linalg
+import sympy
+
+from ...derive import Derivation, symbols
+from ..core.checks import Array
+from ..core.evaluate import evaluate, observer_values, plant_values
+from ..core.options import FREE_GAINS, Problem
+from ..core.scaling import output_scale, root, typical_cost
+from ..core.systems import Observer
+from .compiled import Compiled, CvxpyArithmetic
+
+_GAMMAS = {"alpha1": "gamma1", "alpha2": "gamma2"}
+
+
+@dataclass(frozen=True)
+class _Unknown:
+    """The matrix ``left' x[positions] right``, where x is the solver's vector."""
+
+    left: Array
+    right: Array
+    positions: np.ndarray
+
+    def in_cvxpy(self, x: Any) -> Any:
+        entries = cp.reshape(x[self.positions.ravel()], self.positions.shape, order="C")
+        return self.left.T @ entries @ self.right
+
+    def at(self, solutions: Array) -> Array:
+        value = self.left.T @ solutions[:, self.positions] @ self.right
+        return (value + value.mT) / 2 if self.left is self.right else value
+
+
+class Program:
+    """Theorem 3 for a design or, given an `observer`, Theorem 2 with the cost terms.
+
+    It is scaled for intervals near `period`. `penalised` names the alphas that are not zero.
+    """
+
+    def __init__(
+        self,
+        derived: Derivation,
+        problem: Problem,
+        period: float,
+        penalised: tuple[str, ...],
+        observer: Observer | None,
+    ) -> None:
+        self._derived, self._problem, self._observer = derived, problem, observer
+        self._period, self._penalised = period, penalised
+        plant = problem.plant
+        self._known = observer_values(observer) if observer else plant_values(plant)
+        self._known |= {"QF": problem.QF, "QJ": problem.QJ, "Z": np.zeros(plant.C.T.shape)}
+        self._state = root(typical_cost(problem, period))
+        self._output = np.diag(output_scale(plant.C @ np.linalg.inv(self._state)))
+        self._gain_sizes = {"alpha1": self._output.max() / period, "alpha2": self._output.max()}
+        self._unknowns: dict[str, _Unknown] = {}
+        self._size = 0
+        self._declare_unknowns()
+        arithmetic = CvxpyArithmetic()
+        self.compiled = Compiled(self._in_cvxpy(arithmetic), arithmetic.parameters)
+
+    def recovered(self, solutions: Array) -> dict[str, Any]:
+        """Return the value of every symbol, the gains too, for a stack of the solver's vectors."""
+        values = self._known | {name: x.at(solutions) for name, x in self._unknowns.items()}
+        if self._observer:
+            return values
+        # A singular P must not stop the stack. The check rejects that point later.
+        invertible = {name: _invertible(values[name]) for name in ("P1", "P2")}
+        gains = self._derived.synthesis.gains.items()
+        return values | {gain.name: evaluate(x, values | invertible) for gain, x in gains}
+
+    def _declare_unknowns(self) -> None:
+        state, output = self._state, self._output
+        self._declare("P1", state, state)
+        self._declare("P2", output, output)
+        if not self._observer:
+            self._declare("Y", state, output / self._period)
+            self._declare("X", output, output / self._period)
+            if "F" in FREE_GAINS[self._problem.structure]:
+                self._declare("Z", state, output)
+        for alpha in self._penalised:
+            size = np.full((1, 1), self._gain_sizes[alpha])
+            self._declare(_GAMMAS[alpha], size, size)
+
+    def _declare(self, name: str, left: Array, right: Array) -> None:
+        """Add an unknown, which is symmetric if `left` and `right` are one object."""
+        entries = np.arange(len(left) * len(right)).reshape(len(left), len(right))
+        entries = np.minimum(entries, entries.T) if left is right else entries
+        positions = self._size + np.unique(entries, return_inverse=True)[1].reshape(entries.shape)
+        self._unknowns[name], self._size = _Unknown(left, right, positions), positions.max() + 1
+
+    def _in_cvxpy(self, arithmetic: CvxpyArithmetic) -> cp.Problem:
+        problem, state, output = self._problem, self._state, self._output
+        x = cp.Variable(self._size)
+        values = self._known | {
+            name: unknown.in_cvxpy(x) for name, unknown in self._unknowns.items()
+        }
+        values |= {_GAMMAS[alpha]: values[_GAMMAS[alpha]][0, 0] for alpha in self._penalised}
+
+        def scaled(matrix: Any, *units: Array) -> Any:
+            inverse = np.linalg.inv(scipy.linalg.block_diag(*units))
+            return inverse.T @ evaluate(matrix, values, arithmetic) @ inverse
+
+        def parameter(name: str) -> Any:
+            return arithmetic.scalar(sympy.Symbol(name), values)
+
+        # The rest of each inequality is homogeneous, so a constant margin changes no feasibility.
+        inverse = np.linalg.inv(state)
+        load = inverse.T @ (problem.QF * self._period + problem.QJ) @ inverse
+        state_margin = load + 1e-3 * np.trace(load) / len(load) * np.eye(len(load))
+        output_margin = np.linalg.eigvalsh(state_margin)[0] * np.eye(len(output))
+        flow_margin = parameter("margin") * scipy.linalg.block_diag(state_margin, output_margin)
+        jump_margin = parameter("margin") * scipy.linalg.block_diag(state_margin, state_margin)
+        flows, jump = self._conditions()
+        constraints = [
+            self._period * scaled(flow, state, output) + flow_margin << 0 for flow in flows
+        ]
+        constraints.append(scaled(jump, state, state) + jump_margin << 0)
+        constraints.append(scaled(symbols.P2, output) >> parameter("margin") * output_margin)
+        objective = cp.trace(problem.X0 @ values["P1"])
+        for alpha, bound in zip(_GAMMAS, self._derived.synthesis.gain_bounds, strict=True):
+            if alpha in self._penalised:
+                constraints.append(
+                    scaled(bound, state, self._gain_sizes[alpha] * np.eye(len(output))) >> 0
+                )
+                objective += parameter(alpha) * values[_GAMMAS[alpha]]
+        return cp.Problem(cp.Minimize(objective), constraints)
+
+    def _conditions(self) -> tuple[tuple[Any, ...], Any]:
+        conditions, synthesis = self._derived.conditions, self._derived.synthesis
+        if self._observer:
+            return conditions.at_ends(conditions.flow), conditions.jump_schur
+        return conditions.at_ends(synthesis.R), synthesis.jump
+
+
+def _invertible(matrices: Array) -> Array:
+    singular = np.linalg.slogdet(matrices).sign <= 0
+    return np.where(singular[:, None, None], np.eye(matrices.shape[-1]), matrices)

@@ -1,0 +1,159 @@
+"""Matrices that carry a bound on their own rounding error."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import Array
+from ..core.evaluate import Arithmetic, stacked_block
+
+UNIT_ROUNDOFF = 2.0**-53
+# Covers the rounding of the radii themselves, and of norms, for any size that fits in memory.
+ROUND_UP = 1 + 2.0**-32
+# Covers underflow. Far above the least float, because subnormal numbers are slow.
+_UNDERFLOW = 1e-140
+
+
+@dataclass(frozen=True)
+class Ball:
+    """A stack of matrices whose true entries lie within `radius` of `mid`.
+
+    Arrays and numbers that meet a ball in an operation count as exact.
+    """
+
+    mid: Array
+    radius: Array
+
+    __array_ufunc__ = None
+
+    @staticmethod
+    def of(value: Any) -> "Ball":
+        if isinstance(value, Ball):
+            return value
+        mid = np.asarray(value, dtype=float)
+        return Ball(mid, np.zeros(mid.shape))
+
+    @staticmethod
+    def inverse_of(matrix: Array) -> "Ball":
+        """Enclose the inverse by the Neumann series of the residual of a computed one."""
+        guess = Ball.of(np.linalg.inv(matrix))
+        residual = (matrix @ guess - np.eye(len(matrix))).frobenius_bound()
+        return guess.widened(2 * residual * guess.frobenius_bound() if residual < 0.5 else np.inf)
+
+    @staticmethod
+    def concatenate(parts: list["Ball"]) -> "Ball":
+        return Ball(
+            *(np.concatenate([getattr(x, name) for x in parts]) for name in ("mid", "radius"))
+        )
+
+    @property
+    def mT(self) -> "Ball":
+        return Ball(self.mid.mT, self.radius.mT)
+
+    def __getitem__(self, index: Any) -> "Ball":
+        return Ball(self.mid[index], self.radius[index])
+
+    def __neg__(self) -> "Ball":
+        return Ball(-self.mid, self.radius)
+
+    def __add__(self, other: Any) -> "Ball":
+        other = Ball.of(other)
+        mid = self.mid + other.mid
+        return Ball(mid, (self.radius + other.radius + UNIT_ROUNDOFF * np.abs(mid)) * ROUND_UP)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> "Ball":
+        return self + -other
+
+    def __mul__(self, other: Any) -> "Ball":
+        return self._product(np.multiply, Ball.of(other), 1)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "Ball":
+        return self * Ball(np.asarray(1 / divisor), np.asarray(2 * UNIT_ROUNDOFF / abs(divisor)))
+
+    def __matmul__(self, other: Any) -> "Ball":
+        return self._product(np.matmul, Ball.of(other), self.mid.shape[-1])
+
+    def __rmatmul__(self, other: Any) -> "Ball":
+        return Ball.of(other) @ self
+
+    def _product(self, multiply: Any, other: "Ball", terms: int) -> "Ball":
+        size = np.abs(other.mid)
+        radius = multiply(np.abs(self.mid), other.radius + terms * UNIT_ROUNDOFF * size)
+        radius = radius + multiply(self.radius, size + other.radius)
+        return Ball(multiply(self.mid, other.mid), radius * ROUND_UP + _UNDERFLOW)
+
+    def widened(self, radius: Any) -> "Ball":
+        return Ball(self.mid, (self.radius + radius) * ROUND_UP)
+
+    def rescaled(self, powers_of_two: Array) -> "Ball":
+        """Multiply entry by entry by powers of two, which does not round."""
+        return Ball(self.mid * powers_of_two, self.radius * powers_of_two + _UNDERFLOW)
+
+    def tighter(self, other: "Ball") -> "Ball":
+        """Keep, entry by entry, the better of two enclosures of the same matrix."""
+        mine = self.radius <= other.radius
+        return Ball(np.where(mine, self.mid, other.mid), np.where(mine, self.radius, other.radius))
+
+    def frobenius_bound(self) -> Array:
+        return _frobenius(np.abs(self.mid) + self.radius)
+
+    def spectral_bound(self) -> float:
+        """Bound the spectral norm of a single matrix."""
+        if not np.isfinite(self.mid).all():
+            return np.inf
+        return float((np.linalg.norm(self.mid, 2) + _frobenius(self.radius)) * ROUND_UP)
+
+    def eigenvalue_bound(self) -> Array:
+        """Bound the largest eigenvalue from above, given that the true matrix is symmetric."""
+        slack = _frobenius(self.radius) + 16 * self.mid.shape[-1] * UNIT_ROUNDOFF * _frobenius(
+            self.mid
+        )
+        finite = np.isfinite(slack)
+        mid = np.where(finite[..., None, None], (self.mid + self.mid.mT) / 2, 0)
+        return np.where(finite, np.linalg.eigvalsh(mid)[..., -1] + slack * ROUND_UP, np.inf)
+
+    def is_negative_definite(self) -> Any:
+        """Decide at unit diagonal, where the units of the rows cannot hide an eigenvalue."""
+        scale = 1 / power_of_two(np.sqrt(np.abs(np.diagonal(self.mid, axis1=-2, axis2=-1))))
+        return self.rescaled(scale[..., None] * scale[..., None, :]).eigenvalue_bound() < 0
+
+
+def power_of_two(values: Array) -> Array:
+    """Return a power of two within a factor of two of each value; 1 for 0, infinity and NaN."""
+    return np.ldexp(1.0, np.frexp(values)[1])
+
+
+def _frobenius(matrix: Array) -> Array:
+    return np.sqrt(np.einsum("...ij,...ij->...", matrix, matrix)) * ROUND_UP + _UNDERFLOW
+
+
+class BallArithmetic(Arithmetic):
+    """Evaluates a derived expression with its rounding error. Every matrix must be a Ball."""
+
+    def constant(self, array: Array) -> Ball:
+        return Ball.of(array)
+
+    def exp(self, scalar: Any) -> Ball:
+        scalar = Ball.of(scalar)
+        mid = np.exp(scalar.mid)
+        relative = np.expm1(scalar.radius) + 16 * UNIT_ROUNDOFF
+        return Ball(mid, mid * relative * ROUND_UP + _UNDERFLOW)
+
+    def block(self, rows: list[list[Any]]) -> Ball:
+        return Ball(
+            stacked_block([[part.mid for part in row] for row in rows]),
+            stacked_block([[part.radius for part in row] for row in rows]),
+        )
+
+
+BALLS = BallArithmetic()
+
+
+def as_balls(values: dict[str, Any]) -> dict[str, Any]:
+    """Make every value of a symbol an exact ball, but for the sizes."""
+    return {name: x if name.startswith("n_") else Ball.of(x) for name, x in values.items()}

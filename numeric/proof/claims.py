@@ -1,0 +1,91 @@
+"""The claims of an exact certificate, and of a witness, each as something that can be proved."""
+
+import warnings
+from functools import reduce
+
+import numpy as np
+import scipy.linalg
+
+from ...derive import derivation
+from ..core.checks import Array
+from ..core.evaluate import evaluate, observer_values
+from ..core.systems import Noise, Observer
+from .balls import BALLS, Ball, as_balls
+from .cover import Inequality
+from .steps import Steps
+
+
+class Claims:
+    """Builds the inequalities about one observer from its gains and the derived dynamics."""
+
+    def __init__(self, observer: Observer) -> None:
+        sampled, values = derivation().sampled, as_balls(observer_values(observer))
+        self._plant = observer.plant
+        self._N, self._reset, self._error, self._process, self._sensor = (
+            evaluate(matrix, values, BALLS)
+            for matrix in (sampled.N, sampled.reset, sampled.error, sampled.process, sampled.sensor)
+        )
+        self._nothing = Ball.of(np.zeros_like(self._N.mid))
+
+    def cost(self, P: Array, QF: Array, QJ: Array) -> Inequality:
+        """``Phi' P Phi + W + QJ < P``."""
+        constant = Ball.of(QJ) - P
+        return Inequality(self._N, self._reset, self._on_error(P), self._on_error(QF), constant)
+
+    def decay(self, P: Array, rate: float) -> Inequality:
+        """``exp(2 rate T) Phi' P Phi < P``."""
+        return self._weighted(rate, P, Ball.of(P))
+
+    def excursion(self, P: Array, rate: float, overshoot: float) -> Inequality:
+        """``exp(2 rate s) Phi(s)' Phi(s) < overshoot^2 P / |P|``, for the times s after a sample."""
+        largest = float(Ball.of(P).eigenvalue_bound())
+        return self._weighted(rate, np.eye(len(P)), Ball.of(P) * overshoot * overshoot / largest)
+
+    def covariance(self, S: Array, noise: Noise) -> Inequality:
+        """``Phi S Phi' + K V K' + D < S``, which runs along the transposed flow."""
+        W, V = noise.matrices(self._plant)
+        return Inequality(
+            flow=self._N.mT,
+            start=self._error.mT,
+            terminal=self._reset @ S @ self._reset.mT + self._sensor @ V @ self._sensor.mT,
+            running=self._process @ W @ self._process.mT,
+            constant=-Ball.of(S),
+        )
+
+    def diverges(self, intervals: Array) -> bool:
+        """Prove that some error grows without bound when `intervals` are repeated.
+
+        It does if a quadratic form that is positive somewhere grows in every repetition.
+        """
+        with np.errstate(all="ignore"):
+            steps = Steps(self._N, self._nothing)
+            maps = [self._error @ steps(float(T)).flow @ self._reset for T in intervals]
+            product = reduce(lambda earlier, later: later @ earlier, maps)
+            if not np.isfinite(product.mid + product.radius).all():
+                return False
+            _, (scale, _) = scipy.linalg.matrix_balance(product.mid, permute=False, separate=True)
+            product = product.rescaled(scale / scale[:, None])
+            excess = np.abs(np.linalg.eigvals(product.mid)).max() - 1
+            factors = [1 + share * excess for share in (0.53, 0.91, 0.17)]
+            return any(factor > 1 and _outgrows(product, factor) for factor in factors)
+
+    def _on_error(self, weight: Array) -> Ball:
+        return self._error.mT @ weight @ self._error
+
+    def _weighted(self, rate: float, weight: Array, bound: Ball) -> Inequality:
+        flow = self._N + rate * np.eye(len(self._N.mid))
+        return Inequality(flow, self._reset, self._on_error(weight), self._nothing, -bound)
+
+
+def _outgrows(product: Ball, factor: float) -> bool:
+    M = product / factor
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            form = scipy.linalg.solve_discrete_lyapunov(M.mid.T, -np.eye(len(M.mid)))
+            form = (form + form.T) / 2
+            direction = np.linalg.eigh(form)[1][:, -1:]
+        except (np.linalg.LinAlgError, ValueError):
+            return False
+    grows = (-(M.mT @ form @ M) + form).is_negative_definite()
+    return bool(grows and (-(direction.T @ Ball.of(form) @ direction)).is_negative_definite())

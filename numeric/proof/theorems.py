@@ -1,0 +1,78 @@
+"""The paper's inequalities, rebuilt from the gains and checked for a stack of designs at once."""
+
+from typing import Any
+
+import numpy as np
+
+from ...derive import derivation
+from ..core.checks import Array
+from ..core.evaluate import evaluate
+from .balls import BALLS, Ball, as_balls
+
+# Theorem 1's constants are computed in floating point, then backed off by this share and proved.
+BACK_OFF = 1e-3
+
+
+def conditions_hold(values: dict[str, Any], rate: Any = 0.0) -> Any:
+    """Say whether Theorem 2 holds with the cost terms, and V falls at twice `rate`.
+
+    `values` gives the plant, the gains, P1, P2, QF, QJ, T1, T2, delta and eta.
+    """
+    conditions, balls = derivation().conditions, as_balls(values)
+    with np.errstate(all="ignore"):
+        matrices = [-balls["P1"], -balls["P2"], evaluate(conditions.jump_schur, balls, BALLS)]
+        for at_end in _at_ends(balls, BALLS):
+            M, V, flow = (
+                evaluate(matrix, at_end, BALLS)
+                for matrix in (conditions.M, conditions.V_mu, conditions.flow)
+            )
+            matrices += [flow, M + V * (2 * rate)]
+        return np.logical_and.reduce([matrix.is_negative_definite() for matrix in matrices])
+
+
+def decay_rate(values: dict[str, Any]) -> Array:
+    """Propose Theorem 1's rate for each design, for `conditions_hold` to confirm."""
+    conditions, rates = derivation().conditions, []
+    with np.errstate(all="ignore"):
+        for at_end in _at_ends(values):
+            M, V = evaluate(conditions.M, at_end), evaluate(conditions.V_mu, at_end)
+            rates.append(_least_ratio(-M, V) / 2)
+    return np.minimum(*rates) * (1 - BACK_OFF)
+
+
+def overshoot(values: dict[str, Any], back_off: float = BACK_OFF) -> Array:
+    """Bound the square root of the ratio of V1's largest value to its least, for |e| = 1."""
+    weight, P1 = derivation().conditions.weight, values["P1"]
+    with np.errstate(all="ignore"):
+        ends = [evaluate(weight, values | {"tau": tau}) for tau in (0 * values["T2"], values["T2"])]
+        identity = np.eye(P1.shape[-1])
+        least = _least_ratio(P1, identity)[..., None, None] * (1 - back_off)
+        proved = (Ball.of(least * identity) - P1).is_negative_definite()
+        spread = (ends[0] / np.minimum(*ends) / least)[..., 0, 0]
+        return np.where(
+            proved, np.sqrt(spread * Ball.of(P1).eigenvalue_bound() * (1 + 1e-9)), np.inf
+        )
+
+
+def _at_ends(values: dict[str, Any], *arithmetic: Any) -> list[dict[str, Any]]:
+    return [
+        values | {symbol.name: evaluate(x, values, *arithmetic) for symbol, x in end.items()}
+        for end in derivation().conditions.ends
+    ]
+
+
+def _least_ratio(top: Array, bottom: Array) -> Array:
+    """Return the least ``x' top x / x' bottom x``, or NaN where `top` is not positive definite.
+
+    It is found as the inverse of a largest eigenvalue, which is accurate at any scaling.
+    """
+    scale = np.sqrt(np.abs(np.diagonal(top, axis1=-2, axis2=-1)))
+    per_pair = scale[..., None] * scale[..., None, :]
+    eigenvalues, vectors = np.linalg.eigh(_finite(top / per_pair))
+    root = vectors / np.sqrt(eigenvalues)[..., None, :]
+    largest = np.linalg.eigvalsh(_finite(root.mT @ (bottom / per_pair) @ root))[..., -1]
+    return np.where(eigenvalues[..., 0] > 0, 1 / largest, np.nan)
+
+
+def _finite(matrix: Array) -> Array:
+    return np.where(np.isfinite(matrix).all(axis=(-2, -1), keepdims=True), matrix, 0)
