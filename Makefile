@@ -24,3 +24,9 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ .venv/installed
+
+# Run after a change to derive/. A test fails while either file is stale.
+generated: .venv/installed
+	$(BIN)/intersample derive --format markdown --output docs/derivation.md
+	$(BIN)/python -c "from intersample.derive.codegen import observer_module as m; print(m(), end='')" \
+		> numeric/estimation/generated.py

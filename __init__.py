@@ -22,7 +22,15 @@ if _TYPE_CHECKING:
     from .numeric.core.systems import Observer as Observer
     from .numeric.core.systems import Plant as Plant
     from .numeric.design import design as design
+    from .numeric.estimation.live import LiveObserver as LiveObserver
+    from .numeric.estimation.recorded import Estimate as Estimate
+    from .numeric.estimation.recorded import estimate as estimate
     from .numeric.limit import max_interval as max_interval
+    from .numeric.simulation.arc import Arc as Arc
+    from .numeric.simulation.batch import Runs as Runs
+    from .numeric.simulation.batch import simulate_batch as simulate_batch
+    from .numeric.simulation.sampling import Sampling as Sampling
+    from .numeric.simulation.single import simulate as simulate
     from .pipeline.files.designs import load_design as load_design
     from .pipeline.files.examples import example as example
     from .pipeline.files.plants import load_plant as load_plant
@@ -41,7 +49,13 @@ _NAMES_BY_MODULE = {
     ".numeric.core.results": ["Certificate", "Design", "Limit", "Status", "Verdict", "Witness"],
     ".numeric.core.systems": ["Noise", "Observer", "Plant"],
     ".numeric.design": ["design"],
+    ".numeric.estimation.live": ["LiveObserver"],
+    ".numeric.estimation.recorded": ["Estimate", "estimate"],
     ".numeric.limit": ["max_interval"],
+    ".numeric.simulation.arc": ["Arc"],
+    ".numeric.simulation.batch": ["Runs", "simulate_batch"],
+    ".numeric.simulation.sampling": ["Sampling"],
+    ".numeric.simulation.single": ["simulate"],
     ".pipeline.files.designs": ["load_design"],
     ".pipeline.files.examples": ["example"],
     ".pipeline.files.plants": ["load_plant"],

@@ -4,5 +4,6 @@ from . import symbols
 from .algebra import DerivationError
 from .chain import Derivation, derivation
 from .model import MODEL, Model
+from .rendering import render
 
-__all__ = ["MODEL", "Derivation", "DerivationError", "Model", "derivation", "symbols"]
+__all__ = ["MODEL", "Derivation", "DerivationError", "Model", "derivation", "render", "symbols"]

@@ -14,14 +14,18 @@ class Derivation:
     ----------
     model : Model
         What was typed in.
-    error, sampled, observer
-        The dynamics in ``(e, theta_tilde)``, in ``(e, theta)`` and in ``(zhat, theta)``.
+    plant, error, sampled, observer
+        The dynamics in ``z``, in ``(e, theta_tilde)``, in ``(e, theta)`` and in ``(zhat, theta)``.
     conditions, synthesis
         The paper's inequalities for given gains, and for design.
     """
 
     def __init__(self, model: Model) -> None:
         self.model = model
+
+    @cached_property
+    def plant(self) -> dynamics.PlantDynamics:
+        return dynamics.plant_dynamics(self.model)
 
     @cached_property
     def error(self) -> dynamics.ErrorDynamics:

@@ -11,12 +11,21 @@ from .model import Model
 
 
 @dataclass(frozen=True)
+class PlantDynamics:
+    """``dz/dt = flow (z, u) + process w`` and ``y = output (z, u, v)``."""
+
+    flow: BlockMatrix
+    process: BlockMatrix
+    output: BlockMatrix
+
+
+@dataclass(frozen=True)
 class ErrorDynamics:
     """The paper's error system, in ``x = (e, theta_tilde)``.
 
     Between samples ``dx/dt = F x + process w``. A sample sends x to ``G x + sensor v``.
     `from_state` gives x from ``(z, zhat, theta)``, and `to_observer` gives ``(zhat, theta)``
-    from ``(z, e, theta_tilde)``.
+    from ``(z, e, theta_tilde)``. `error` gives e from x, and `to_sampled` gives ``(e, theta)``.
     """
 
     F: BlockMatrix
@@ -25,6 +34,8 @@ class ErrorDynamics:
     sensor: BlockMatrix
     from_state: BlockMatrix
     to_observer: BlockMatrix
+    error: BlockMatrix
+    to_sampled: BlockMatrix
 
 
 @dataclass(frozen=True)
@@ -60,6 +71,15 @@ class ObserverDynamics:
     jump_input: BlockMatrix
 
 
+def plant_dynamics(model: Model) -> PlantDynamics:
+    """Collect the plant's equations into matrices."""
+    return PlantDynamics(
+        flow=jacobian([model.plant_flow], [s.z, s.u]),
+        process=jacobian([model.plant_flow], [s.w]),
+        output=jacobian([model.output], [s.z, s.u, s.v]),
+    )
+
+
 def error_dynamics(model: Model) -> ErrorDynamics:
     """Change variables to the paper's ``(e, theta_tilde)``."""
     zhat = solved(s.e, model.error, s.zhat)
@@ -74,6 +94,8 @@ def error_dynamics(model: Model) -> ErrorDynamics:
         sensor=jacobian(jump, [s.v]),
         from_state=jacobian(definitions, [s.z, s.zhat, s.theta]),
         to_observer=jacobian([zhat, theta], [s.z, *state]),
+        error=jacobian([s.e], state),
+        to_sampled=jacobian([s.e, theta], state),
     )
 
 

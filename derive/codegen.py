@@ -1,0 +1,29 @@
+"""Write the observer's equations as a NumPy module, so that running it needs no SymPy."""
+
+from .chain import derivation
+from .printing import Code
+
+_TEMPLATE = '''"""The observer's matrices. Generated from derive/model.py by `make generated`: do not edit."""
+
+import numpy as np
+
+from ..core.checks import Array
+
+
+def observer_matrices(
+    A: Array, B: Array, C: Array, D: Array, L: Array, F: Array, H: Array
+) -> dict[str, Array]:
+    """Return the fields of `derive.dynamics.ObserverDynamics`."""
+    n_y, n_z = C.shape
+    n_u = B.shape[1]
+    return {{
+{entries}
+    }}  # fmt: skip
+'''
+
+
+def observer_module() -> str:
+    """Return the source of numeric/estimation/generated.py."""
+    matrices = vars(derivation().observer).items()
+    entries = [f'        "{name}": {Code()(matrix)},' for name, matrix in matrices]
+    return _TEMPLATE.format(entries="\n".join(entries))

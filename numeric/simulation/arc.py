@@ -1,0 +1,72 @@
+"""The result of one simulation."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..core.checks import Array
+from ..core.systems import Observer
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import Dataset
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Arc:
+    """A hybrid arc, with a point on each side of every jump.
+
+    Attributes
+    ----------
+    t, j : (points,) ndarray
+        The time, and the number of samples taken so far.
+    z, zhat, error : (points, n) ndarray
+        The state, its estimate, and ``z - zhat``.
+    theta : (points, p) ndarray
+        The injected signal.
+    tau : (points,) ndarray
+        The timer: the time left until the next sample.
+    cost : (points,) ndarray
+        The cost J so far. ``cost[-1]`` is that of the whole arc.
+    V : (points,) ndarray or None
+        The Lyapunov function, if a design was simulated.
+    sample_times : (samples,) ndarray
+        When the samples were taken.
+    y : (samples, p) ndarray
+        What the sensor reported.
+    diverged : bool
+        Whether the error would grow without bound if these intervals were repeated.
+    observer : Observer
+        What was simulated.
+    """
+
+    t: Array
+    j: np.ndarray
+    z: Array
+    zhat: Array
+    error: Array
+    theta: Array
+    tau: Array
+    cost: Array
+    V: Array | None
+    sample_times: Array
+    y: Array
+    diverged: bool
+    observer: Observer
+
+    def plot(self) -> "Figure":
+        """Draw the states with their estimates, and the size of the error."""
+        from ...pipeline.figures.arcs import arc_figure
+
+        return arc_figure(self)
+
+    def to_xarray(self) -> "Dataset":
+        """Return the arc as a labelled dataset."""
+        from ...pipeline.labelled import arc_dataset
+
+        return arc_dataset(self)
+
+    def __repr__(self) -> str:
+        outcome = "diverged" if self.diverged else f"cost={self.cost[-1]:.5g}"
+        return f"Arc(t_end={self.t[-1]:g}, samples={len(self.sample_times)}, {outcome})"

@@ -1,0 +1,75 @@
+"""What a simulation says about a certificate: V, divergence, and the worst sampling."""
+
+import numpy as np
+
+from ...derive import derivation
+from ..core.checks import Array
+from ..core.evaluate import evaluate, observer_values
+from ..core.flows import exponential_and_gramian
+from ..core.options import make_problem
+from ..core.results import Certificate
+from ..core.scaling import spectral_radius
+from ..core.systems import Observer
+from ..exact.goal import Goal, gains_of, sampled_matrices, transition
+
+_AT_ONCE = 1024
+_LETTERS = 33
+_BEAM = 64
+
+
+def lyapunov_values(observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
+    """Return V at each ``x = (e, theta_tilde)`` and timer value.
+
+    For an exact certificate, V is the cost until the next sample plus ``e' P e`` just before it.
+    """
+    c, values = certificate, observer_values(observer)
+    N, error = sampled_matrices(observer.plant, gains_of(observer), "N", "error")
+    to_sampled = evaluate(derivation().error.to_sampled, values)
+
+    def form(tau: Array) -> Array:
+        if c.method == "lmi":
+            known = {
+                "P1": c.P,
+                "P2": c.P2,
+                "delta": c.delta,
+                "eta": c.eta,
+                "tau": tau[:, None, None],
+            }
+            return evaluate(derivation().conditions.V, values | known)
+        flow, gramian = exponential_and_gramian(N, error.T @ c.QF @ error, tau)
+        return to_sampled.T @ ((error @ flow).mT @ c.P @ error @ flow + gramian) @ to_sampled
+
+    pieces = [slice(i, i + _AT_ONCE) for i in range(0, len(x), _AT_ONCE)]
+    return np.concatenate([np.einsum("ki,kij,kj->k", x[i], form(tau[i]), x[i]) for i in pieces])
+
+
+def diverges(observer: Observer, intervals: Array) -> bool:
+    """Say whether the product of the maps over `intervals` has an eigenvalue outside the unit disc."""
+    product, log_size = np.eye(observer.plant.n_states), 0.0
+    for start in range(0, len(intervals), _AT_ONCE):
+        for Phi in transition(
+            observer.plant, gains_of(observer), intervals[start : start + _AT_ONCE]
+        ):
+            product = Phi @ product
+            if not 0 < (size := np.abs(product).max()) < np.inf:
+                return bool(size != 0)
+            product, log_size = product / size, log_size + np.log(size)
+    return bool(log_size + np.log(spectral_radius(product)) > 1e-9)
+
+
+def worst_intervals(
+    observer: Observer, certificate: Certificate, error0: Array, samples: int
+) -> Array:
+    """Search for the intervals that cost most from `error0`, by a beam guided by ``e' P e``."""
+    c = certificate
+    letters = np.unique(np.linspace(c.T1, c.T2, _LETTERS))
+    goal = Goal(make_problem(observer.plant, [], QF=c.QF, QJ=c.QJ), c.T1, c.T2)
+    Phi, Q = goal.maps(gains_of(observer), letters)
+    errors, costs, words = error0[None], np.zeros(1), np.empty((1, 0))
+    for _ in range(samples):
+        costs = (costs + np.einsum("bi,kij,bj->kb", errors, Q, errors)).ravel()
+        errors = (errors @ Phi.mT).reshape(len(costs), -1)
+        kept = np.argsort(-costs - np.sum(errors @ c.P * errors, axis=1), kind="stable")[:_BEAM]
+        words = np.c_[words[kept % len(words)], letters[kept // len(words)]]
+        errors, costs = errors[kept], costs[kept]
+    return words[costs.argmax()]
