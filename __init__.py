@@ -34,6 +34,7 @@ if _TYPE_CHECKING:
     from .pipeline.files.designs import load_design as load_design
     from .pipeline.files.examples import example as example
     from .pipeline.files.plants import load_plant as load_plant
+    from .pipeline.store.reading import open_store as open_store
     from .pipeline.sweeps.run import sweep as sweep
 
 # Each name is imported on first use, because JAX, cvxpy and dask take seconds to load.
@@ -59,6 +60,7 @@ _NAMES_BY_MODULE = {
     ".pipeline.files.designs": ["load_design"],
     ".pipeline.files.examples": ["example"],
     ".pipeline.files.plants": ["load_plant"],
+    ".pipeline.store.reading": ["open_store"],
     ".pipeline.sweeps.run": ["sweep"],
 }
 _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}

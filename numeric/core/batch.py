@@ -14,19 +14,18 @@ from .systems import Observer
 
 @dataclass(frozen=True)
 class Batch:
-    """`values` holds NaN where a point is not certified. `firm` marks a solver's firm infeasible."""
+    """`values` holds NaN where a point is not certified."""
 
     status: np.ndarray
-    firm: np.ndarray
     values: dict[str, Array]
 
     @staticmethod
     def pending(problem: Problem, size: int) -> "Batch":
         values = {name: np.full((size, *shape), np.nan) for name, shape in shapes(problem).items()}
-        return Batch(np.full(size, Status.PENDING, np.int8), np.zeros(size, bool), values)
+        return Batch(np.full(size, Status.PENDING, np.int8), values)
 
     def put(self, rows: Any, other: "Batch") -> None:
-        self.status[rows], self.firm[rows] = other.status, other.firm
+        self.status[rows] = other.status
         for name, values in other.values.items():
             self.values[name][rows] = values
 

@@ -17,7 +17,9 @@ SCALAR_OPTIONS = {
     "lmi": ("delta", "eta", "alpha1", "alpha2"),
     "exact": ("decay", "max_F", "max_L"),
 }
-_MAY_BE_ZERO = ("alpha1", "alpha2", "decay", "max_F", "max_L")
+DEFAULT_ALPHAS = {"alpha1": 1.0, "alpha2": 1.0}
+AXES = ("T1", "T2", *SCALAR_OPTIONS["lmi"], *SCALAR_OPTIONS["exact"])
+MAY_BE_ZERO = ("alpha1", "alpha2", "decay", "max_F", "max_L")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,7 @@ def make_problem(
 def scalar_options(**options: Any) -> dict[str, float]:
     """Check the scalar options, and drop those that are None."""
     return {
-        name: checks.positive(name, value, or_zero=name in _MAY_BE_ZERO)
+        name: checks.positive(name, value, or_zero=name in MAY_BE_ZERO)
         for name, value in options.items()
         if value is not None
     }

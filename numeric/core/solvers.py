@@ -1,10 +1,6 @@
 """Clarabel and SCS behind one call, on conic data."""
 
 import math
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cache
@@ -15,6 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from .checks import Array
+from .interrupts import deferred_interrupt
 
 # At its default of 1e-4, SCS misses the objective of the paper's program by up to 18%.
 _SCS_TOLERANCE = 1e-9
@@ -104,7 +101,7 @@ def _clarabel(problem: Conic) -> tuple[Outcome, Array, Array]:
     if len(problem.b) < _LONG_SOLVE_ROWS:
         result = solver.solve()
     else:
-        with _deferred_interrupt() as interrupted:
+        with deferred_interrupt() as interrupted:
             solver.set_termination_callback(lambda _: interrupted.is_set())
             result = solver.solve()
     outcome = _CLARABEL_OUTCOMES.get(str(result.status), Outcome.FAILED)
@@ -150,20 +147,3 @@ def _scs_row_order(sizes: tuple[int, ...]) -> Array:
         order.append(start + np.lexsort((rows, columns)))
         start += math.comb(size + 1, 2)
     return np.concatenate(order)
-
-
-@contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Turn Ctrl-C into a flag that the solver polls, and deliver it when the solver returns."""
-    interrupted = threading.Event()
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        yield interrupted
-        return
-    signal.signal(signal.SIGINT, lambda *_: interrupted.set())
-    try:
-        yield interrupted
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    if interrupted.is_set():
-        previous(signal.SIGINT, None)

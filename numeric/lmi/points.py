@@ -1,5 +1,8 @@
 """Solve the paper's program at many points, and check every answer outside the solver."""
 
+import threading
+from collections import defaultdict
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +14,7 @@ from ..core.checks import Array
 from ..core.evaluate import evaluate
 from ..core.options import FREE_GAINS, Problem
 from ..core.results import Status
-from ..core.solvers import Outcome, solve, solver_order
+from ..core.solvers import Outcome, Proposal, solve, solver_order
 from ..core.systems import Observer
 from ..proof import theorems
 from .program import Program
@@ -20,75 +23,100 @@ from .program import Program
 _MARGINS = (5e-5, 5e-4, 1e-2, 0.3, 10.0)
 _ALPHAS = ("alpha1", "alpha2")
 
-_program = lru_cache(maxsize=32)(Program)
+_cached_program = lru_cache(maxsize=32)(Program)
+# cvxpy is not thread-safe, and a caller's dask workers may have several threads.
+_BUILDING = threading.Lock()
 
 
 def solve_points(
-    problem: Problem, points: dict[str, Array], observer: Observer | None = None
+    problem: Problem,
+    points: dict[str, Array],
+    observer: Observer | None = None,
+    *,
+    skip: bool = False,
 ) -> Batch:
     """Design at each of `points`, or certify `observer` there.
 
-    `points` gives T1, T2, delta, eta, alpha1 and alpha2. No result depends on the other points.
+    `points` gives T1, T2, delta, eta, alpha1 and alpha2. With `skip`, a point is not solved if a
+    narrower range is firmly infeasible. Otherwise no result depends on the other points.
     """
-    batch = Batch.pending(problem, len(points["T1"]))
+    work = _Work(problem, points, skip, Batch.pending(problem, len(points["T1"])))
     has_F = "F" in FREE_GAINS[problem.structure]
     kinds = np.c_[
         np.log2(points["T2"]).round(), points["alpha1"] > 0, has_F & (points["alpha2"] > 0)
     ]
+    narrowest_first = np.lexsort((-points["T1"], points["T2"]))
     for kind in np.unique(kinds, axis=0):
         penalised = tuple(alpha for alpha, used in zip(_ALPHAS, kind[1:], strict=True) if used)
-        program = _program(derivation(), problem, 2.0 ** kind[0], penalised, observer)
-        rows = np.flatnonzero((kinds == kind).all(axis=1))
+        with _BUILDING:
+            program = _cached_program(derivation(), problem, 2.0 ** kind[0], penalised, observer)
+        rows = narrowest_first[(kinds[narrowest_first] == kind).all(axis=1)]
         for solver in solver_order(problem.solver):
-            _solve_rows(problem, program, solver, points, rows, batch)
-            rows = rows[batch.status[rows] == Status.PENDING]
-        batch.status[rows] = Status.FAILED
-    return batch
+            work.solve_rows(program, solver, rows)
+            rows = rows[work.batch.status[rows] == Status.PENDING]
+        work.batch.status[rows] = Status.FAILED
+    return work.batch
 
 
-def _solve_rows(
-    problem: Problem,
-    program: Program,
-    solver: str,
-    points: dict[str, Array],
-    rows: Any,
-    batch: Batch,
-) -> None:
-    for margin in _MARGINS:
-        if not len(rows):
-            return
-        chosen = {name: values[rows] for name, values in points.items()}
-        conics = program.compiled.conics(chosen | {"margin": np.array(margin)})
-        proposals = [solve(conic, solver) for conic in conics]
-        outcomes = np.array([proposal.outcome for proposal in proposals])
-        # Once a solver has proposed a point, a later "infeasible" only shows that it is lost.
-        if margin == _MARGINS[0]:
-            firm = outcomes == Outcome.INFEASIBLE
-            batch.status[rows[firm | (outcomes == Outcome.SEEMS_INFEASIBLE)]] = Status.INFEASIBLE
-            batch.firm[rows[firm]] = True
-        rows = rows[[proposal.x is not None for proposal in proposals]]
-        if len(rows):
-            solutions = np.array([proposal.x for proposal in proposals if proposal.x is not None])
-            values = program.recovered(solutions)
-            values |= {name: x[rows, None, None] for name, x in points.items()}
-            rows = rows[~_record_if_proved(problem, values, rows, batch)]
+@dataclass
+class _Work:
+    problem: Problem
+    points: dict[str, Array]
+    skip: bool
+    batch: Batch
+    # For each delta and eta, the ranges that are firmly infeasible. The alphas do not matter.
+    infeasible: dict[Any, list[Any]] = field(default_factory=lambda: defaultdict(list))
 
+    def solve_rows(self, program: Program, solver: str, rows: Any) -> None:
+        for margin in _MARGINS:
+            if not len(rows):
+                return
+            chosen = {name: values[rows] for name, values in self.points.items()}
+            conics = program.compiled.conics(chosen | {"margin": np.array(margin)})
+            # Once a solver has proposed a point, a later "infeasible" only shows that it is lost.
+            if margin == _MARGINS[0]:
+                proposals = [
+                    self._first_try(*pair, solver) for pair in zip(rows, conics, strict=True)
+                ]
+            else:
+                proposals = [solve(conic, solver) for conic in conics]
+            rows = rows[[proposal.x is not None for proposal in proposals]]
+            if len(rows):
+                values = program.recovered(np.array([x.x for x in proposals if x.x is not None]))
+                values |= {name: x[rows, None, None] for name, x in self.points.items()}
+                rows = rows[~self._record_if_proved(values, rows)]
 
-def _record_if_proved(problem: Problem, values: dict[str, Any], rows: Any, batch: Batch) -> Any:
-    rate, overshoot = theorems.decay_rate(values), theorems.overshoot(values)
-    proved = (
-        theorems.conditions_hold(values, rate[:, None, None]) & (rate > 0) & (overshoot < np.inf)
-    )
-    cost = np.einsum("ij,kji->k", problem.X0, values["P1"])
-    objective = cost
-    with np.errstate(all="ignore"):
-        for alpha, penalty in zip(_ALPHAS, derivation().synthesis.penalties, strict=True):
-            gamma = np.where(proved[:, None, None], evaluate(penalty, values), 0)
-            objective = objective + values[alpha].ravel() * np.linalg.eigvalsh(gamma)[:, -1]
-    found = values | {"P": values["P1"], "objective": objective, "cost_bound": cost}
-    found |= {"decay_rate": rate, "overshoot": overshoot}
-    found |= {name: values[name].ravel() for name in ("delta", "eta")}
-    for name, column in batch.values.items():
-        column[rows[proved]] = np.broadcast_to(found[name], (len(rows), *column.shape[1:]))[proved]
-    batch.status[rows[proved]] = Status.CERTIFIED
-    return proved
+    def _first_try(self, row: int, conic: Any, solver: str) -> Proposal:
+        T1, T2, *scalars = (self.points[name].item(row) for name in ("T1", "T2", "delta", "eta"))
+        known = self.infeasible[tuple(scalars)]
+        if any(T1 <= shortest and longest <= T2 for shortest, longest in known):
+            proposal = Proposal(Outcome.SEEMS_INFEASIBLE)
+        else:
+            proposal = solve(conic, solver)
+        if proposal.outcome is Outcome.INFEASIBLE and self.skip:
+            known.append((T1, T2))
+        if proposal.outcome in (Outcome.INFEASIBLE, Outcome.SEEMS_INFEASIBLE):
+            self.batch.status[row] = Status.INFEASIBLE
+        return proposal
+
+    def _record_if_proved(self, values: dict[str, Any], rows: Any) -> Any:
+        rate, overshoot = theorems.decay_rate(values), theorems.overshoot(values)
+        proved = (
+            theorems.conditions_hold(values, rate[:, None, None])
+            & (rate > 0)
+            & (overshoot < np.inf)
+        )
+        with np.errstate(all="ignore"):
+            objective = cost = (self.problem.X0 * values["P1"]).sum(axis=(1, 2))
+            for alpha, penalty in zip(_ALPHAS, derivation().synthesis.penalties, strict=True):
+                gamma = np.where(proved[:, None, None], evaluate(penalty, values), 0)
+                objective = objective + values[alpha].ravel() * np.linalg.eigvalsh(gamma)[:, -1]
+        found = values | {"P": values["P1"], "objective": objective, "cost_bound": cost}
+        found |= {"decay_rate": rate, "overshoot": overshoot}
+        found |= {name: values[name].ravel() for name in ("delta", "eta")}
+        for name, column in self.batch.values.items():
+            column[rows[proved]] = np.broadcast_to(found[name], (len(rows), *column.shape[1:]))[
+                proved
+            ]
+        self.batch.status[rows[proved]] = Status.CERTIFIED
+        return proved

@@ -48,9 +48,7 @@ def best_point(
         if objective(best) < np.inf:
             return tried[best if first_found else _descend(objective, best, free)]
     # A breakdown at some extreme delta does not outweigh a clear answer at the others.
-    result = next((x for x in tried.values() if x.status[0] == Status.INFEASIBLE), tried[best])
-    result.firm[0] &= not any(free)
-    return result
+    return next((x for x in tried.values() if x.status[0] == Status.INFEASIBLE), tried[best])
 
 
 def _descend(

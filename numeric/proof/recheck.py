@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.evaluate import observer_values
-from ..core.results import Certificate
+from ..core.results import Certificate, Design
 from ..core.systems import Observer
 from . import theorems
 from .balls import Ball
@@ -15,6 +15,21 @@ from .cover import unproved_at
 
 # Sums of products differ in their last digits from one machine to the next.
 _SAME = 1e-9
+
+
+def design_flaw(design: Design) -> str | None:
+    """Name the first claim of `design`, or of its certificate, that cannot be proved."""
+    observer, c, options = design.observer, design.certificate, design.options
+    if not design.objective >= (c.variance_bound or c.cost_bound) * (1 - _SAME):
+        return f"the objective {design.objective:g} is below the certified bound"
+    if c.decay_rate < options.get("decay", 0):
+        return f"the decay rate is below decay = {options['decay']:g}"
+    for name in "FL":
+        if np.linalg.norm(getattr(observer, name), 2) > options.get(f"max_{name}", math.inf) * (
+            1 + _SAME
+        ):
+            return f"{name} exceeds max_{name}"
+    return flaw(observer, c)
 
 
 def flaw(observer: Observer, certificate: Certificate) -> str | None:

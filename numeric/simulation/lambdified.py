@@ -50,4 +50,5 @@ def covariance_root(covariance: Any) -> Any:
     scale = jnp.sqrt(jnp.abs(jnp.diagonal(covariance, axis1=-2, axis2=-1)))[..., None]
     divisor = jnp.where(scale > 0, scale, 1)
     variances, axes = jnp.linalg.eigh(covariance / divisor / divisor.mT)
-    return scale * axes * jnp.sqrt(variances.clip(0))[..., None, :]
+    # The square root of a rounding error would be noise in a direction that has none.
+    return scale * axes * jnp.sqrt(jnp.where(variances > 1e-14, variances, 0))[..., None, :]

@@ -1,0 +1,219 @@
+"""Saved designs, format 1. docs/files.md describes it."""
+
+import hashlib
+import json
+from os import PathLike
+from typing import Any, Literal
+
+import numpy as np
+
+from ... import __version__
+from ...numeric.core import checks
+from ...numeric.core.errors import InputError
+from ...numeric.core.results import Certificate, Design
+from ...numeric.core.systems import Noise, Observer
+from .access import as_path, naming, replacing, write_text
+from .archives import read_variables
+from .documents import Strict, read_document, validated
+from .plants import plant_from_table
+
+FORMAT = "intersample design"
+FORMAT_VERSION = 1
+
+_Matrix = list[list[float]]
+
+
+class _Gains(Strict):
+    L: _Matrix
+    F: _Matrix
+    H: _Matrix
+
+
+class _Noise(Strict):
+    process: _Matrix
+    sensor: _Matrix
+
+
+class _Certificate(Strict):
+    method: Literal["exact", "lmi"]
+    T1: float
+    T2: float
+    P: _Matrix
+    cost_bound: float
+    decay_rate: float
+    overshoot: float
+    QF: _Matrix
+    QJ: _Matrix
+    X0: _Matrix
+    P2: _Matrix | None = None
+    delta: float | None = None
+    eta: float | None = None
+    noise: _Noise | None = None
+    covariance: _Matrix | None = None
+
+
+class _Saved(Strict):
+    format: str
+    format_version: int
+    package_version: str
+    plant: dict[str, Any]
+    observer: _Gains
+    structure: Literal["hybrid", "jump", "predictor", "hold"]
+    objective: float
+    options: dict[str, float]
+    certificate: _Certificate
+    sha256: str = ""
+
+
+def save_design(design: Design, path: str | PathLike[str]) -> None:
+    """Write `design` as JSON or, for MATLAB, as a .mat file that holds the JSON too."""
+    _require_proof(design, "The design was not saved")
+    content = _content(design)
+    document = {"format": FORMAT, "format_version": FORMAT_VERSION, "package_version": __version__}
+    document |= content | {"sha256": _digest(content)}
+    lines = [f"  {json.dumps(key)}: {_indented(value)}" for key, value in document.items()]
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    if as_path(path).suffix.lower() != ".mat":
+        return write_text(path, text)
+    import scipy.io
+
+    variables = content["plant"] | content["observer"] | content["certificate"] | content["options"]
+    variables |= {
+        name: np.array(x, dtype=object) for name, x in variables.items() if name.endswith("_names")
+    }
+    variables |= {"objective": design.objective, "structure": design.structure, "design_json": text}
+    with replacing(path) as file:
+        scipy.io.savemat(file, variables)
+
+
+def load_design(path: str | PathLike[str]) -> Design:
+    """Read a design that `Design.save` wrote.
+
+    Its certificate was proved when it was saved, and a checksum shows that nothing has changed.
+    If something has, the certificate is proved again. ``intersample certify`` always does that.
+
+    Parameters
+    ----------
+    path : path
+        A ``.json`` or ``.mat`` file.
+
+    Returns
+    -------
+    Design
+
+    Raises
+    ------
+    InputError
+        If the file is no saved design, or was changed so that its certificate does not hold.
+    """
+    design, unchanged = read_design(path)
+    if not unchanged:
+        _require_proof(design, f"{path} was changed after it was saved")
+    return design
+
+
+def read_design(path: Any) -> tuple[Design, bool]:
+    """Return the design in a file, unproved, and whether it matches its checksum."""
+    with naming(path):
+        document = _document(path)
+        if document.get("format") != FORMAT:
+            raise InputError(
+                "This is not a saved design. Make one with `intersample design -o`, or Design.save."
+            )
+        if document.get("format_version") != FORMAT_VERSION:
+            raise InputError(
+                f"The design has format version {document.get('format_version')}, and this release "
+                f"reads version {FORMAT_VERSION}. Upgrade intersample."
+            )
+        saved = validated(_Saved, document, "The design")
+        observer = Observer(plant_from_table(saved.plant), **dict(saved.observer))
+        design = Design(
+            observer=observer,
+            certificate=_certificate(saved.certificate, observer),
+            objective=saved.objective,
+            structure=saved.structure,
+            options=saved.options,
+        )
+        return design, saved.sha256 == _digest(_content(design))
+
+
+def is_saved_design(path: Any) -> bool:
+    """Tell a saved design from a plant file."""
+    try:
+        return _document(path).get("format") == FORMAT
+    except InputError:
+        return False
+
+
+def flaw_of(design: Design) -> str | None:
+    """Name the first claim of `design` that cannot be proved, or return None."""
+    from ...numeric.proof.recheck import design_flaw
+
+    return design_flaw(design)
+
+
+def _require_proof(design: Design, what_happened: str) -> None:
+    if flaw := flaw_of(design):
+        raise InputError(
+            f"{what_happened}, and its certificate does not hold: {flaw}. Certify the gains again."
+        )
+
+
+def _document(path: Any) -> dict[str, Any]:
+    if as_path(path).suffix.lower() != ".mat":
+        return read_document(path)
+    variables = read_variables(path)
+    try:
+        return dict(json.loads(variables["design_json"].value.item()))
+    except (KeyError, AttributeError, TypeError, ValueError, RecursionError):
+        return {}
+
+
+def _certificate(saved: _Certificate, observer: Observer) -> Certificate:
+    n, p = observer.F.shape
+    fields = dict(saved)
+    for name in ("P", "QF", "QJ", "X0", "P2", "covariance"):
+        if fields[name] is not None:
+            fields[name] = checks.matrix(name, fields[name], (p, p) if name == "P2" else (n, n))
+    if saved.noise:
+        fields["noise"] = Noise(**dict(saved.noise))
+    return Certificate(**fields)
+
+
+def _content(design: Design) -> dict[str, Any]:
+    certificate = _plain(vars(design.certificate))
+    if noise := design.certificate.noise:
+        certificate["noise"] = _plain(
+            dict(zip(("process", "sensor"), noise.matrices(design.plant), strict=True))
+        )
+    return {
+        "plant": _plain(vars(design.plant)),
+        "observer": {name: getattr(design.observer, name).tolist() for name in "LFH"},
+        "structure": design.structure,
+        "objective": design.objective,
+        "options": dict(design.options),
+        "certificate": certificate,
+    }
+
+
+def _plain(fields: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: x.tolist() if isinstance(x, np.ndarray) else x
+        for name, x in fields.items()
+        if x is not None
+    }
+
+
+def _digest(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _indented(value: Any) -> str:
+    """Put each field of a table on one line, where json's own indent gives each number one."""
+    if not (isinstance(value, dict) and value):
+        return json.dumps(value)
+    return (
+        "{\n"
+        + ",\n".join(f"    {json.dumps(k)}: {json.dumps(x)}" for k, x in value.items())
+        + "\n  }"
+    )

@@ -1,0 +1,45 @@
+"""The plants and studies that come with the package."""
+
+from pathlib import Path
+from typing import Any
+
+from ... import data
+from ...numeric.core.checks import choice, suggestion
+from ...numeric.core.errors import InputError
+from ...numeric.core.systems import Plant
+from .access import as_path
+
+DATA = Path(data.__file__).parent
+
+
+def example(name: str) -> Plant:
+    """Return an example plant.
+
+    Parameters
+    ----------
+    name : {"oscillator", "cart_pendulum", "dc_motor", "rendezvous"}
+        The oscillator is the paper's.
+
+    Returns
+    -------
+    Plant
+    """
+    from .plants import load_plant
+
+    return load_plant(DATA / "plants" / f"{choice('The example', name, _names('plants'))}.toml")
+
+
+def example_or_path(value: Any, kind: str = "plants") -> Path:
+    """Return the file that `value` names: the user's own if there is one, or else an example."""
+    path = as_path(value)
+    if path.suffix or path.is_file():
+        return path
+    if str(value).lower() in (names := _names(kind)):
+        return DATA / kind / f"{str(value).lower()}.toml"
+    raise InputError(
+        f"{value} is neither a file nor one of the examples ({', '.join(names)}).{suggestion(str(value), names)}"
+    )
+
+
+def _names(kind: str) -> list[str]:
+    return sorted(path.stem for path in (DATA / kind).glob("*.toml"))

@@ -1,0 +1,126 @@
+"""Pick a plant's matrices from among the variables of a file."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ...numeric.core import checks
+from ...numeric.core.errors import InputError
+from ...numeric.core.systems import Plant
+from .archives import Variable
+
+_LISTED = 40
+_SAMPLING_NAMES = ("ts", "dt", "fs", "tsam", "sample_time", "sampletime")
+
+
+def picked_plant(
+    variables: dict[str, Variable], names: dict[str, str], given: dict[str, Any], continuous: bool
+) -> Plant:
+    """Build a plant from the `given` matrices, the variables in `names`, and those called A to D."""
+    prefix = _struct_of_plant(variables, names)
+    matrices = _packed(variables) if not (names or _find(variables, f"{prefix}A")) else {}
+    for letter in "ABCD":
+        found = _find(variables, names.get(letter, prefix + letter))
+        if found and letter not in given:
+            matrices[letter] = _value(variables, found)
+        elif letter in names or (letter in "AC" and letter not in matrices | given):
+            raise InputError(
+                f"There is no variable {names.get(letter, letter)}. The file holds {_listing(variables)}. "
+                f"Pick one with --{letter} NAME, or load_plant(path, {letter}='NAME')."
+            )
+    matrices |= given
+    if "D" not in matrices:
+        _mention_feedthrough(variables, prefix)
+    plant = Plant(**matrices)
+    if not continuous:
+        _refuse_discrete(variables, prefix, plant)
+    return plant
+
+
+def _find(variables: dict[str, Variable], name: str) -> str | None:
+    if name in variables:
+        return name
+    # Beside an A, a lower-case b or d is more likely a damping coefficient than a matrix.
+    prefix, dot, letter = name.rpartition(".")
+    if letter in ("B", "C", "D") and f"{prefix}{dot}A" in variables:
+        lower = variables.get(prefix + dot + letter.lower())
+        if letter != "C" and (lower is None or np.prod(lower.shape) <= 1):
+            return None
+    matches = [x for x in variables if x.strip().lower() == name.strip().lower()]
+    return matches[0] if len(matches) == 1 else None
+
+
+def _struct_of_plant(variables: dict[str, Variable], names: dict[str, str]) -> str:
+    """Return the start of the names that go with A: nothing, or a struct's name and a dot."""
+    if "A" in names:
+        return "".join(names["A"].rpartition(".")[:2])
+    structs = {x[:-1] for x in variables if x.lower().endswith(".a")}
+    return structs.pop() if len(structs) == 1 and not _find(variables, "A") else ""
+
+
+def _value(variables: dict[str, Variable], name: str) -> Any:
+    if variables[name].obstacle:
+        raise InputError(f"The variable {name} cannot be used ({variables[name]}).")
+    return variables[name].value
+
+
+def _packed(variables: dict[str, Variable]) -> dict[str, Any]:
+    """Unpack the ``ABCD`` and ``nx`` that Modelica tools write."""
+    if not {"ABCD", "nx"} <= variables.keys():
+        return {}
+    whole, n = (
+        np.atleast_2d(_value(variables, "ABCD")),
+        checks.vector("nx", _value(variables, "nx"), 1)[0],
+    )
+    if not (n.is_integer() and 0 < n <= min(whole.shape)):
+        raise InputError(
+            f"nx = {n:g} does not fit ABCD, which is {variables['ABCD']}. Save the file again."
+        )
+    n = int(n)
+    return {"A": whole[:n, :n], "B": whole[:n, n:], "C": whole[n:, :n], "D": whole[n:, n:]}
+
+
+def _mention_feedthrough(variables: dict[str, Variable], prefix: str) -> None:
+    candidates = [
+        name
+        for name, variable in variables.items()
+        if name.startswith(f"{prefix}D") and isinstance(variable.value, np.ndarray)
+        if variable.value.dtype.kind in "iuf" and variable.value.any()
+    ]
+    if candidates:
+        warnings.warn(
+            f"D is taken as zero, though the file holds {', '.join(candidates)}. "
+            "If one is the feedthrough of known inputs, pick it with --D, and its B with --B.",
+            stacklevel=4,
+        )
+
+
+def _refuse_discrete(variables: dict[str, Variable], prefix: str, plant: Plant) -> None:
+    """A file does not say which kind of time it has. Go by a sampling variable and by the poles."""
+    for name, variable in variables.items():
+        value = variable.value
+        is_sampling = name.removeprefix(prefix).lower() in _SAMPLING_NAMES and isinstance(
+            value, np.ndarray
+        )
+        if is_sampling and value.size == 1 and value.dtype.kind in "iuf" and value.item():
+            poles = np.linalg.eigvals(plant.A)
+            sign = f"The file holds {name} = {value.item():g}"
+            if prefix or ((abs(poles) <= 1 + 1e-6) | (abs(poles - 1) < 0.5)).all():
+                raise InputError(
+                    f"{sign}, so the system seems to be discrete-time, which does not say what the state "
+                    "does between irregular samples. Give the continuous-time model; if this is it, "
+                    "pass --continuous, or continuous=True."
+                )
+            warnings.warn(
+                f"{sign}, but A is read as continuous-time. --continuous confirms that.",
+                stacklevel=4,
+            )
+
+
+def _listing(variables: dict[str, Variable]) -> str:
+    listed = [f"{name[:60]} ({variable})" for name, variable in list(variables.items())[:_LISTED]]
+    return (
+        ", ".join(listed + [f"and {len(variables) - _LISTED} more"] * (len(variables) > _LISTED))
+        or "nothing"
+    )

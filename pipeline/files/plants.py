@@ -1,0 +1,124 @@
+"""The one reader of plants, which serves `load_plant` and every command."""
+
+import warnings
+from os import PathLike
+from typing import Any
+
+from ...numeric.core.errors import InputError
+from ...numeric.core.systems import Plant
+from . import archives, documents, matrices
+from .access import as_path, naming
+from .examples import example_or_path
+from .picking import picked_plant
+
+STUDY_TABLES = ("plant", "design", "grid", "simulation")
+
+_NAME_LISTS = ("state_names", "output_names", "input_names")
+_KEYS = (*"ABCD", *_NAME_LISTS, "name", "description", "dt", "Ts")
+
+Source = str | PathLike[str]
+
+
+def load_plant(
+    path: Source | None = None,
+    *,
+    A: Source | None = None,
+    B: Source | None = None,
+    C: Source | None = None,
+    D: Source | None = None,
+    continuous: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Plant:
+    """Read a plant from a file, or from one file or string for each matrix.
+
+    Nothing in a file is evaluated or unpickled.
+
+    Parameters
+    ----------
+    path : path, optional
+        A ``.toml``, ``.json``, ``.mat`` or ``.npz`` file, or the name of an example.
+    A, B, C, D : str or path, optional
+        A MATLAB string such as ``"[0 1; -1 0]"``, a CSV or whitespace-separated file, or the name
+        of a variable in the ``.mat`` or ``.npz`` file, such as ``"C2"`` or ``"sys.C"``. Each takes
+        the place of the matrix in `path`.
+    continuous : bool
+        Confirms that a ``.mat`` or ``.npz`` file with a sampling time is continuous-time.
+    decimal : {".", ","}, optional
+        The decimal mark of the matrix files, where they are ambiguous.
+    encoding : str, optional
+        The encoding of the text files, where it is not Unicode.
+
+    Returns
+    -------
+    Plant
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> isa.load_plant(A="[0.2 -1.01; 1 0]", C="[0.5 -1]")
+    Plant(states=2, outputs=1, inputs=0)
+    """
+    sources = {name: x for name, x in zip("ABCD", (A, B, C, D), strict=True) if x is not None}
+    path = None if path is None else example_or_path(path)
+    is_archive = path is not None and path.suffix.lower() in archives.SUFFIXES
+    names = {name: x for name, x in sources.items() if is_archive and _is_variable(x)}
+    reader = matrices.MatrixReader(decimal, encoding)
+    given = {name: reader.read(name, x) for name, x in sources.items() if name not in names}
+    if path is None:
+        if not {"A", "C"} <= given.keys():
+            raise InputError("No plant is given. Name a file or an example, or give both A and C.")
+        return Plant(**given)
+    with naming(path):
+        if is_archive:
+            return picked_plant(archives.read_variables(path), names, given, continuous)  # pyright: ignore
+        if path.suffix.lower() not in documents.SUFFIXES:
+            raise InputError(
+                "A plant file must end in .toml, .json, .mat or .npz. For one CSV file per matrix, "
+                "pass --A A.csv --C C.csv, or load_plant(A='A.csv', C='C.csv')."
+            )
+        return plant_from_table(_plant_table(documents.read_document(path, encoding)), given)
+
+
+def plant_from_table(table: Any, given: dict[str, Any] | None = None) -> Plant:
+    """Build a plant from the ``[plant]`` table of a document. The `given` matrices come first."""
+    table = documents.keyed(table, _KEYS, "The plant")
+    for key in ("dt", "Ts"):
+        if table.get(key):
+            raise InputError(
+                f"The plant is discrete-time ({key} = {table[key]}), so it does not say what the state "
+                "does between irregular samples. Give the continuous-time model."
+            )
+    arguments = {x: matrices.from_value(x, table[x]) for x in "ABCD" if table.get(x) is not None}
+    arguments |= (given or {}) | {key: _stripped(table[key]) for key in _NAME_LISTS if key in table}
+    if missing := [name for name in "AC" if name not in arguments]:
+        raise InputError(
+            f"The plant lacks {' and '.join(missing)}. Add a line such as {missing[0]} = [[1, 0], [0, 1]]."
+        )
+    return Plant(**arguments)  # pyright: ignore[reportArgumentType]
+
+
+def _is_variable(source: Source) -> bool:
+    is_name = isinstance(source, str) and not matrices.looks_literal(source)
+    return is_name and as_path(source).suffix.lower() not in (".csv", ".tsv", ".txt", ".dat")
+
+
+def _plant_table(document: dict[str, Any]) -> Any:
+    if "format_version" in document and "plant" in document:
+        return document["plant"]
+    if not any(isinstance(value, dict) for value in document.values()):
+        return document
+    tables = documents.keyed(document, STUDY_TABLES, "The file")
+    if "design" in tables:
+        warnings.warn(
+            "Only the [plant] table of the study is used, not its [design].", stacklevel=3
+        )
+    return tables.get("plant", {})
+
+
+def _stripped(names: Any) -> Any:
+    return (
+        [x.strip() if isinstance(x, str) else x for x in names]
+        if isinstance(names, list)
+        else names
+    )

@@ -1,0 +1,57 @@
+"""A study file: a plant, fixed options, and a grid."""
+
+from typing import Any
+
+from ...numeric.core.errors import InputError
+from ...numeric.core.options import AXES
+from ...numeric.core.systems import Noise
+from . import matrices
+from .access import naming
+from .documents import keyed, read_document
+from .examples import example, example_or_path
+from .plants import STUDY_TABLES, plant_from_table
+
+_WEIGHTS = ("QF", "QJ", "X0")
+_DESIGN_KEYS = ("method", "structure", "solver", "noise", *_WEIGHTS)
+_SIMULATION_KEYS = ("runs", "samples", "seed")
+
+
+def read_study(source: Any, encoding: str | None = None) -> dict[str, Any]:
+    """Return the study as the arguments of `sweep`, which checks their values."""
+    path = example_or_path(source, "studies")
+    with naming(path):
+        tables = keyed(read_document(path, encoding), STUDY_TABLES, "The study")
+        if missing := [name for name in ("plant", "grid") if name not in tables]:
+            raise InputError(f"The study lacks a [{missing[0]}] table. Add one.")
+        grid = keyed(tables["grid"], AXES, "[grid]")
+        if missing := [name for name in ("T1", "T2") if name not in grid]:
+            raise InputError(
+                f"[grid] lacks {missing[0]}. Add a line such as {missing[0]} = [0.1, 0.5]."
+            )
+        plant = tables["plant"]
+        return {
+            "plant": example(plant) if isinstance(plant, str) else plant_from_table(plant),
+            **{
+                name: x if isinstance(x, dict) else matrices.from_value(name, x)
+                for name, x in grid.items()
+            },
+            **_design_options(tables.get("design", {})),
+            **keyed(tables.get("simulation", {}), _SIMULATION_KEYS, "[simulation]"),
+        }
+
+
+def _design_options(table: Any) -> dict[str, Any]:
+    options = keyed(table, (*_DESIGN_KEYS, *AXES), "[design]")
+    if misplaced := [name for name in options if name in AXES]:
+        raise InputError(
+            f"{misplaced[0]} is an axis. Move it from [design] to [grid], where one value is fine."
+        )
+    options |= {
+        name: matrices.from_value(name, options[name]) for name in _WEIGHTS if name in options
+    }
+    if "noise" in options:
+        parts = keyed(options["noise"], ("process", "sensor"), "noise")
+        options["noise"] = Noise(
+            **{name: matrices.from_value(name, x) for name, x in parts.items()}
+        )
+    return options

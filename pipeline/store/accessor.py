@@ -1,0 +1,212 @@
+"""``ds.intersample``. xarray imports this module for every user, so it loads nothing heavy."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendEntrypoint
+
+from ...numeric.core.checks import suggestion
+from ...numeric.core.errors import InputError
+from ...numeric.core.options import AXES
+from ...numeric.core.results import Design, Status
+
+# Where no point is certified, the first of these that occurs speaks for the rest.
+_PRECEDENCE = (
+    Status.CERTIFIED,
+    Status.PENDING,
+    Status.FAILED,
+    Status.INCONCLUSIVE,
+    Status.INFEASIBLE,
+)
+
+
+@xr.register_dataset_accessor("intersample")
+class SweepAccessor:
+    """Trade-off questions about a sweep, or about any selection from one."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._ds = dataset
+
+    def counts(self) -> dict[str, int]:
+        """Return how many points have each status that occurs."""
+        status = self._status()
+        totals = xr.Dataset({x.name.lower(): (status == x).sum() for x in Status}).compute()
+        return {str(name): int(total) for name, total in totals.items() if total}
+
+    def best(
+        self,
+        over: str | Sequence[str] | None = None,
+        *,
+        by: str = "objective",
+        maximize: bool = False,
+    ) -> xr.Dataset:
+        """Keep the best certified design along some axes. Lazy on dask arrays.
+
+        Parameters
+        ----------
+        over : str or sequence of str, optional
+            The axes to tune away, such as ``["delta", "eta"]``. By default all of them.
+        by : str
+            The variable to minimise.
+        maximize : bool
+            Whether to maximise it instead.
+
+        Returns
+        -------
+        xarray.Dataset
+            Without those dimensions. The values chosen along them become variables.
+        """
+        ds, status = self._ds, self._status()
+        dims = self._axes(over)
+        if not dims:
+            return ds
+        score = (-1 if maximize else 1) * self._metric(by)
+        is_best = (status == Status.CERTIFIED) & (
+            score == score.where(status == Status.CERTIFIED, np.inf).min(dims)
+        )
+        shape = [ds.sizes[dim] for dim in dims]
+        position = xr.DataArray(np.arange(np.prod(shape)).reshape(shape), dims=dims)
+        chosen = position == position.where(is_best, position.size).min(dims)
+        varying = [
+            name for name, x in ds.variables.items() if set(dims) & set(x.dims) and name != "status"
+        ]
+        picked = {
+            name: ds[name].where(chosen).sum(dims, min_count=1, keep_attrs=True) for name in varying
+        }
+        summary = xr.full_like(status.isel(dict.fromkeys(dims, 0), drop=True), Status.INVALID)
+        for outcome in reversed(_PRECEDENCE):
+            summary = summary.where(~(status == outcome).any(dims), np.int8(outcome))
+        picked = {name: x.transpose(*summary.dims, ...) for name, x in picked.items()}
+        return ds.drop_dims(dims).assign(picked | {"status": summary})
+
+    def max_T2(self, *, keep: str | Sequence[str] = "T1") -> xr.DataArray:
+        """Return the largest certified T2 of the grid, or NaN. Lazy on dask arrays.
+
+        Parameters
+        ----------
+        keep : str or sequence of str
+            The axes to keep. Along the others, any certified point counts.
+
+        Returns
+        -------
+        xarray.DataArray
+        """
+        status = self._status()
+        kept = [] if keep == "T1" and "T1" not in status.dims else self._axes(keep)
+        largest = (
+            self._ds["T2"]
+            .where(status == Status.CERTIFIED, 0)
+            .max([x for x in status.dims if x not in kept])
+        )
+        return (
+            largest.where(largest > 0)
+            .rename("max_T2")
+            .assign_attrs(long_name="largest certified T2")
+        )
+
+    def pareto(self, *metrics: str, maximize: str | Sequence[str] = ()) -> xr.Dataset:
+        """Return the certified designs that no other beats in every metric. Loads the metrics only.
+
+        Parameters
+        ----------
+        *metrics : str
+            Two or more variables or axes, such as ``"cost_bound", "norm_F"``.
+        maximize : str or sequence of str
+            Those of them for which more is better.
+
+        Returns
+        -------
+        xarray.Dataset
+            Along the dimension ``point``, best first in the first metric.
+        """
+        maximize = [maximize] if isinstance(maximize, str) else maximize
+        if len(metrics) < 2 or not set(maximize) <= set(metrics):
+            raise InputError(
+                f"The metrics are {metrics}. Give at least two, with those to maximize among them."
+            )
+        status = self._status()
+        certified = np.flatnonzero(status.to_numpy() == Status.CERTIFIED)
+        columns = [self._metric(x).broadcast_like(status).transpose(*status.dims) for x in metrics]
+        costs = np.array(
+            [x.to_numpy().ravel()[certified] * (-1 if x.name in maximize else 1) for x in columns]
+        )
+        front = np.unravel_index(certified[_undominated(costs)], status.shape or (1,))
+        return self._ds.isel(
+            {dim: xr.DataArray(i, dims="point") for dim, i in zip(status.dims, front, strict=False)}
+        )
+
+    def design(self, **point: float) -> Design:
+        """Return one point as a Design, after proving its certificate again.
+
+        Parameters
+        ----------
+        **point : float
+            A value for each axis that still has several, such as ``T1=0.5, T2=0.7``.
+
+        Returns
+        -------
+        Design
+        """
+        from .points import stored_design
+
+        ds = self._ds
+        for name in self._axes(list(point)):
+            if not (
+                matches := np.flatnonzero(np.isclose(ds[name], point[name], rtol=1e-9, atol=0))
+            ).size:
+                raise InputError(
+                    f"{name} = {point[name]} is not on the grid, which has {ds[name].to_numpy()}."
+                )
+            ds = ds.isel({name: matches[0]})
+        if several := [str(dim) for dim in ds["status"].dims if ds.sizes[dim] != 1]:
+            raise InputError(
+                f"This is more than one point. Give a value for {', '.join(several)}, or call best() first."
+            )
+        return stored_design(ds.squeeze(list(ds["status"].dims)).compute())
+
+    def _status(self) -> xr.DataArray:
+        from .schema import check_format
+
+        check_format(self._ds.attrs, "The dataset")
+        return self._ds["status"]
+
+    def _axes(self, names: str | Sequence[str] | None) -> list[str]:
+        present = [str(dim) for dim in self._status().dims]
+        names = present if names is None else [names] if isinstance(names, str) else list(names)
+        for name in names:
+            if name not in present:
+                raise InputError(
+                    f"{name!r} is not one of the axes {present}.{suggestion(name, present)}"
+                )
+        return names
+
+    def _metric(self, name: str) -> xr.DataArray:
+        dims = set(self._status().dims)
+        known = [str(k) for k, x in self._ds.variables.items() if set(x.dims) == dims or k in AXES]
+        if name not in known:
+            raise InputError(
+                f"{name!r} is not one of the metrics {known}.{suggestion(name, known)}"
+            )
+        return self._ds[name]
+
+
+def _undominated(costs: np.ndarray) -> np.ndarray:
+    """Return the columns of `costs` that no other is at or below in every row. Ties keep one."""
+    front, left = [], np.lexsort(costs[::-1])
+    while left.size:
+        front.append(int(left[0]))
+        left = left[(costs[:, left] < costs[:, left[:1]]).any(axis=0)]
+    return np.array(front, int)
+
+
+class Backend(BackendEntrypoint):
+    """``xarray.open_dataset(path, engine="intersample")``: zarr, with a check of the version."""
+
+    description = "Open the store of an intersample sweep"
+
+    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
+        from .reading import open_store
+
+        return open_store(filename_or_obj, dask=False).drop_vars(drop_variables or [])

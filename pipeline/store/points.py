@@ -1,0 +1,26 @@
+"""One point of a store, as a Design."""
+
+import xarray as xr
+
+from ...numeric.core.batch import as_design
+from ...numeric.core.errors import InputError
+from ...numeric.core.options import DEFAULT_ALPHAS
+from ...numeric.core.results import Design, Status
+from ...numeric.proof.recheck import design_flaw
+from .schema import stored_study
+
+
+def stored_design(point: xr.Dataset) -> Design:
+    """Return the design in a dataset that has no axis left, with its certificate proved again."""
+    if (status := Status(int(point["status"]))) is not Status.CERTIFIED:
+        raise InputError(
+            f"This point is {status.name.lower()}, so it has no design. Choose a certified one."
+        )
+    arrays = {str(name): variable.to_numpy() for name, variable in point.variables.items()}
+    problem = stored_study(point.attrs, arrays).problem
+    design = as_design(problem, DEFAULT_ALPHAS | arrays)
+    if flaw := design_flaw(design):
+        raise InputError(
+            f"The stored certificate does not hold: {flaw}. The data was changed: sweep it again."
+        )
+    return design
