@@ -55,7 +55,7 @@ def _expanded(expression: Any) -> Iterator[tuple[Word, Any]]:
     elif isinstance(expression, MatMul):
         yield from _product(expression.args)
     elif isinstance(expression, MatPow):
-        yield from _product(expression.args[:1] * int(expression.exp))
+        yield from _product(expression.args[:1] * int(str(expression.exp)))
     elif not isinstance(expression, ZeroMatrix):
         raise DerivationError(f"Cannot expand {expression}. Use sums, products and transposes.")
 

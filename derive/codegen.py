@@ -3,7 +3,7 @@
 from .chain import derivation
 from .printing import Code
 
-_TEMPLATE = '''"""The observer's matrices. Generated from derive/model.py by `make generated`: do not edit."""
+_TEMPLATE = '''"""Generated from derive/model.py by `make generated`. Do not edit."""
 
 import numpy as np
 

@@ -1,10 +1,11 @@
 """The paper's matrix inequalities, from the Lyapunov function and the error dynamics."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sympy
-from sympy import BlockMatrix, Expr, Identity, MatrixExpr, Transpose
+from sympy import BlockMatrix, Identity, MatrixExpr, Transpose
 
 from . import symbols as s
 from .algebra import (
@@ -22,6 +23,7 @@ from .algebra import (
 from .dynamics import ErrorDynamics
 from .model import Model
 
+TIMER_RANGE = (0, s.T2)
 _STATE = (s.e, s.theta_tilde)
 
 
@@ -30,26 +32,31 @@ class Conditions:
     """Theorem 2 with the cost terms of Theorem 3, for given gains.
 
     With ``x = (e, theta_tilde)``, the Lyapunov function is ``x' V x = weight x' V_mu x`` and its
-    rate is ``weight x' M x``. The cost adds a term in ``mu_tilde = 1 / weight``, which gives `flow`.
+    rate is ``weight x' M x``. `flow` adds the cost, weighted by ``mu_tilde = 1 / weight``.
     That is affine in mu, so it is negative for every tau if it is at the two `ends`.
     A sample changes V plus the cost by at most ``e' jump e``, and `jump_schur` is its Schur form.
     """
 
     V: BlockMatrix
-    weight: Expr
-    mu: Expr
+    weight: Any
+    mu: Any
     V_mu: BlockMatrix
     M: BlockMatrix
     flow: BlockMatrix
-    ends: tuple[dict[Any, Any], dict[Any, Any]]
     jump: MatrixExpr
     jump_schur: BlockMatrix
 
-    def at_ends(self, matrix: BlockMatrix) -> tuple[BlockMatrix, ...]:
-        """Return `matrix` at the two ends of the timer's range."""
-        return tuple(
-            map_blocks(matrix, lambda block, end=end: substituted(block, end)) for end in self.ends
-        )
+    @cached_property
+    def ends(self) -> tuple[dict[Any, Any], ...]:
+        """The values of mu and mu_tilde at the two ends of the timer's range."""
+        return tuple(self.scalars_at(tau) for tau in TIMER_RANGE)
+
+    def scalars_at(self, tau: Any) -> dict[Any, Any]:
+        return {s.mu: self.mu.subs(s.tau, tau), s.mu_tilde: 1 / self.weight.subs(s.tau, tau)}
+
+    def at_timer(self, matrix: BlockMatrix, tau: Any) -> BlockMatrix:
+        """Return `matrix` with mu and mu_tilde at one value of the timer."""
+        return map_blocks(matrix, lambda block: substituted(block, self.scalars_at(tau)))
 
 
 @dataclass(frozen=True)
@@ -86,9 +93,6 @@ def conditions(model: Model, dynamics: ErrorDynamics) -> Conditions:
     M = in_mu(rate)
     (M11, M12), lower_row = blocks(M)
     jump, jump_schur = _jump_conditions(dynamics, weight)
-    first, last = (
-        {s.mu: mu.subs(s.tau, tau), s.mu_tilde: 1 / weight.subs(s.tau, tau)} for tau in (0, s.T2)
-    )
     return Conditions(
         V=quadratic_form(V, _STATE),
         weight=weight,
@@ -96,7 +100,6 @@ def conditions(model: Model, dynamics: ErrorDynamics) -> Conditions:
         V_mu=in_mu(V),
         M=M,
         flow=BlockMatrix([[normal(M11 + s.mu_tilde * s.QF), M12], lower_row]),
-        ends=(first, last),
         jump=jump,
         jump_schur=jump_schur,
     )
@@ -130,7 +133,7 @@ def _jump_conditions(dynamics: ErrorDynamics, weight: Any) -> tuple[Any, BlockMa
     (J, G12), (G21, G22) = blocks(dynamics.G)
     if any(terms(block) for block in (G12, G21, G22)):
         raise DerivationError("The jump condition needs a sample to set theta_tilde to zero.")
-    # V2 drops to zero, which only helps. V1 is largest where the timer restarts at its weight's peak.
+    # V2 drops to zero, which only helps. V1 is largest where its weight is.
     worst = weight.subs(s.tau, s.T1 if _require_monotone(weight) < 0 else s.T2)
     before = s.QJ - weight.subs(s.tau, 0) * s.P1
     return (

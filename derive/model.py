@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sympy import Expr, Identity, Integer, MatrixExpr, exp
+from sympy import Expr, Identity, Integer, exp
 
 from . import symbols as s
 
@@ -30,17 +30,17 @@ class Model:
         The two parts of the Lyapunov function.
     """
 
-    plant_flow: MatrixExpr
-    output: MatrixExpr
-    estimate_flow: MatrixExpr
-    theta_flow: MatrixExpr
-    estimate_jump: MatrixExpr
-    theta_jump: MatrixExpr
+    plant_flow: Expr
+    output: Expr
+    estimate_flow: Expr
+    theta_flow: Expr
+    estimate_jump: Expr
+    theta_jump: Expr
     timer_flow: Expr
-    error: MatrixExpr
-    theta_error: MatrixExpr
-    V1: MatrixExpr
-    V2: MatrixExpr
+    error: Expr
+    theta_error: Expr
+    V1: Expr
+    V2: Expr
 
 
 _innovation = s.y - s.C * s.zhat - s.D * s.u

@@ -125,7 +125,7 @@ def _markdown(sections: list[Step], numbers: Numbers) -> Iterator[str]:
             if isinstance(group, str):
                 yield _with_latex(group)
             else:
-                yield f"```math\n\\begin{{aligned}}\n{_aligned(group, numbers)}\n\\end{{aligned}}\n```"
+                yield f"```math\n{_aligned('aligned', group, numbers)}\n```"
 
 
 def _latex(sections: list[Step], numbers: Numbers) -> Iterator[str]:
@@ -140,9 +140,11 @@ def _latex(sections: list[Step], numbers: Numbers) -> Iterator[str]:
     yield rf"\section*{{{_TITLE}}}" + "\n" + _INTRODUCTION
     for step in sections:
         yield rf"\subsection*{{{step.title}}}" + "".join(
-            "\n" + _with_latex(group)
-            if isinstance(group, str)
-            else f"\n\\begin{{align*}}\n{_aligned(group, numbers)}\n\\end{{align*}}"
+            (
+                "\n" + _with_latex(group)
+                if isinstance(group, str)
+                else "\n" + _aligned("align*", group, numbers)
+            )
             for group in _paragraphs(step)
         )
     yield r"\end{document}"
@@ -158,10 +160,11 @@ def _with_latex(sentence: str) -> str:
 def _paragraphs(step: Step) -> Iterator[Any]:
     """Yield each sentence, and each run of equations as a list."""
     for is_sentence, run in groupby(step.items, lambda item: isinstance(item, str)):
-        yield from run if is_sentence else [list(run)]
+        items = list(run)
+        yield from items if is_sentence else [items]
 
 
-def _aligned(equations: list[Equation], numbers: Numbers) -> str:
+def _aligned(environment: str, equations: list[Equation], numbers: Numbers) -> str:
     write, lines = Latex(numbers), []
     for equation in equations:
         is_grid = isinstance(equation.value, BlockMatrix | sympy.MatrixBase)
@@ -169,4 +172,6 @@ def _aligned(equations: list[Equation], numbers: Numbers) -> str:
         per_line = 2 if numbers and isinstance(equation.value, MatrixExpr) else 6
         rows = [" ".join(parts[i : i + per_line]) for i in range(0, len(parts), per_line)]
         lines.append(f"{equation.latex} &= " + " \\\\\n&\\quad ".join(rows))
-    return " \\\\\n".join(lines)
+    return "\n".join(
+        [rf"\begin{{{environment}}}", " \\\\\n".join(lines), rf"\end{{{environment}}}"]
+    )

@@ -59,7 +59,8 @@ def _errors(derived: Derivation) -> Step:
             r"Change variables to $x = (e, theta_tilde)|x = (\varepsilon, \tilde{\theta})$:",
             Equation("e", r"\varepsilon", derived.model.error),
             Equation("theta_tilde", r"\tilde{\theta}", derived.model.theta_error),
-            r"The state and the input cancel. Without noise, $dx/dt = Flow x|\dot{x} = \mathsf{F} x$ "
+            r"The state and the input cancel. Without noise, $dx/dt = Flow x|\dot{x} ="
+            r" \mathsf{F} x$ "
             r"and $x+ = Jump x|x^+ = \mathsf{G} x$, with these blocks:",
             *_by_block("Flow", r"\mathsf{F}", derived.error.F),
             *_by_block("Jump", r"\mathsf{G}", derived.error.G),
@@ -117,7 +118,7 @@ def _design(derived: Derivation) -> Step:
             r"The flow condition becomes linear. $R_i|\mathsf{R}_i$ is this matrix at "
             r"$(mu_i, mu_tilde_i)|(\mu_i, \tilde{\mu}_i)$, and must be negative definite:",
             *_by_block("R", r"\mathsf{R}", synthesis.R, symmetric=True),
-            "So does the jump condition:",
+            "The jump condition becomes linear too, and must be negative semidefinite:",
             *_by_block("S", r"\mathsf{S}", synthesis.jump, symmetric=True),
             r"The gains are penalised through $gamma1|\gamma_1$ and $gamma2|\gamma_2$, which must "
             "keep these positive semidefinite:",
@@ -136,7 +137,8 @@ def _exact(derived: Derivation) -> Step:
     return Step(
         "The exact condition",
         [
-            r"In the coordinates $(e, theta)|(\varepsilon, \theta)$ the flow matrix is $N$. A sample "
+            r"In the coordinates $(e, theta)|(\varepsilon, \theta)$ the flow matrix is $N$. A"
+            r" sample "
             r"sends any state to $R e + Rv v|R \varepsilon + R_v v$, process noise enters "
             "through $Bw|B_w$, and $E$ picks out the error:",
             Equation("N", "N", sampled.N),
@@ -144,12 +146,16 @@ def _exact(derived: Derivation) -> Step:
             Equation("Rv", "R_v", sampled.sensor),
             Equation("Bw", "B_w", sampled.process),
             Equation("E", "E", sampled.error),
-            r"So the error just before a sample is mapped by $Phi(T) = E exp(N T) R|\Phi(T) = E e^{NT} R$ "
+            r"So the error just before a sample is mapped by $Phi(T) = E exp(N T) R|\Phi(T) = E"
+            r" e^{NT} R$ "
             "to the error just before the next, $T$ later. The flow between them costs "
             r"$e' W(T) e|\varepsilon^\top W(T) \varepsilon$, where $W(T)$ is the integral of "
-            r"$Phi(s)' QF Phi(s)|\Phi(s)^\top Q_F \Phi(s)$ from 0 to $T$. The observer converges, at a "
-            r"cost of at most $e' P e|\varepsilon^\top P \varepsilon$, if $P$ is positive definite and "
-            r"$Phi(T)' P Phi(T) - P + W(T) + QJ|\Phi(T)^\top P \Phi(T) - P + W(T) + Q_J$ is negative "
+            r"$Phi(s)' QF Phi(s)|\Phi(s)^\top Q_F \Phi(s)$ from 0 to $T$. The observer converges,"
+            r" at a "
+            r"cost of at most $e' P e|\varepsilon^\top P \varepsilon$, if $P$ is positive definite"
+            r" and "
+            r"$Phi(T)' P Phi(T) - P + W(T) + QJ|\Phi(T)^\top P \Phi(T) - P + W(T) + Q_J$ is"
+            r" negative "
             "semidefinite for every $T$ in $[T1, T2]|[T_1, T_2]$.",
         ],
     )

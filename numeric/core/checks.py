@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .errors import InputError
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 
 
 def real_array(name: str, value: Any, *, allow_nan: bool = False) -> Array:
@@ -20,7 +20,7 @@ def real_array(name: str, value: Any, *, allow_nan: bool = False) -> Array:
     if hasattr(value, "toarray"):
         value = value.toarray()
     if np.ma.isMaskedArray(value):
-        value = value.astype(np.result_type(value, float)).filled(np.nan)
+        value = np.ma.filled(value * 1.0, np.nan)
     try:
         array = np.array(value)
     except ValueError:
@@ -29,12 +29,12 @@ def real_array(name: str, value: Any, *, allow_nan: bool = False) -> Array:
             "Give every row the same number of entries."
         ) from None
     if array.dtype.kind == "c":
-        if array.imag.any():
-            entry = array[array.imag != 0].flat[0]
+        if np.imag(array).any():
+            entry = array[np.imag(array) != 0].flat[0]
             raise InputError(
                 f"{name} has the complex entry {entry}. Use a real realisation of the system."
             )
-        array = array.real
+        array = np.real(array)
     array = _as_float(name, array, value)
     bad = np.isinf(array) if allow_nan else ~np.isfinite(array)
     if bad.any():

@@ -49,7 +49,7 @@ def repeated_sum(M: Array, Q: Array) -> Array:
 
 def spectral_radius(M: Array) -> Array:
     """Return the spectral radius of each matrix of a stack; infinity where one has overflowed."""
-    finite = np.isfinite(M).all(axis=(-2, -1))
+    finite = np.asarray(np.isfinite(M).all(axis=(-2, -1)))
     radii = np.abs(np.linalg.eigvals(np.where(finite[..., None, None], M, 0))).max(axis=-1)
     return np.where(finite, radii, np.inf)
 

@@ -139,7 +139,7 @@ def _zero_matrix(size: int) -> Any:
 
 
 @cache
-def _scs_row_order(sizes: tuple[int, ...]) -> Array:
+def _scs_row_order(sizes: tuple[int, ...]) -> np.ndarray:
     """SCS lists a lower triangle column by column."""
     order, start = [], 0
     for size in sizes:

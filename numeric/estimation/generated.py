@@ -1,4 +1,4 @@
-"""The observer's matrices. Generated from derive/model.py by `make generated`: do not edit."""
+"""Generated from derive/model.py by `make generated`. Do not edit."""
 
 import numpy as np
 

@@ -68,7 +68,10 @@ class Estimate:
         return estimate_dataset(self)
 
     def __repr__(self) -> str:
-        return f"Estimate(rows={len(self.t)}, samples={self.sampled.sum()}, outside={self.outside.sum()})"
+        return (
+            f"Estimate(rows={len(self.t)}, samples={self.sampled.sum()},"
+            f" outside={self.outside.sum()})"
+        )
 
 
 def estimate(
@@ -139,7 +142,7 @@ def estimate(
             f"output_times[{wanted.argmin()}] is before t[0], where the estimate starts."
         )
 
-    sampled = ~np.isnan(y).any(axis=1)
+    sampled = np.isfinite(y.sum(axis=1))
     events = np.unique(
         np.r_[times, wanted, held.times[held.times < max(times[-1], wanted.max(initial=0))]]
     )

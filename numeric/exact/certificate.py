@@ -16,7 +16,7 @@ from .scan import minima, probes
 
 # Each estimate is relaxed by these factors in turn, until it can be proved.
 _RELAXATIONS = (1.002, 1.05, 1.5, 4.0, 30.0)
-# A deadbeat observer has no finite rate. Claim no more than this shrinkage over the longest interval.
+# A deadbeat observer has no finite rate. Claim at most this shrinkage in one interval.
 _GREATEST_SHRINKAGE = 1e3
 
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
 from ..core.checks import Array
 from ..core.scaling import spectral_radius
@@ -86,7 +85,7 @@ class Descent:
             model = _Model(self, bound, discount)
             while True:
                 gains = model.step(damping)
-                trial = gains and self._bound(gains, bound.X, discount)
+                trial = self._bound(gains, bound.X, discount) if gains else None
                 if trial and trial.objective < bound.objective:
                     break
                 damping *= 6
@@ -121,7 +120,7 @@ class Descent:
 
 
 class _Model:
-    """The program around one bound, linear in a change of the gains, with Gauss-Newton curvature."""
+    """The program around one bound: linear in the gains, with Gauss-Newton curvature."""
 
     def __init__(self, descent: Descent, bound: Bound, discount: float) -> None:
         self._descent, self._gains = descent, bound.gains
@@ -145,10 +144,10 @@ class _Model:
         self._curvature = (curvature + curvature.T) / 2
 
     def step(self, damping: float) -> Gains | None:
-        """Return the gains that the model prefers, closer to the present ones as `damping` grows."""
+        """Return the gains that the model prefers. More `damping` makes a shorter step."""
         count, diagonal = len(self._curvature), np.diag(self._curvature)
         penalty = (1 + damping) * self._curvature + damping * np.diag(0.03 * diagonal + 0.01)
-        quadratic = scipy.linalg.block_diag(np.zeros((len(self._c) - count,) * 2), penalty)
+        quadratic = np.pad(penalty, (len(self._c) - count, 0))
         _, x, _ = minimise(self._c, self._lmis, self._descent.solver, quadratic)
         if x is None:
             return None
@@ -167,9 +166,11 @@ class _Model:
         sizes = [self._gains[name].size * (name in free) for name in lefts]
         parts = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1], axis=1)
         return {
-            name: lefts[name] @ part.reshape(-1, *self._gains[name].shape) @ right
-            if name in free
-            else np.zeros((len(part), *self._gains[name].shape))
+            name: (
+                lefts[name] @ part.reshape(-1, *self._gains[name].shape) @ right
+                if name in free
+                else np.zeros((len(part), *self._gains[name].shape))
+            )
             for name, part in zip(lefts, parts, strict=True)
         }
 

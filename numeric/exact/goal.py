@@ -6,7 +6,6 @@ M is Phi and X is P. For the covariance, M is the transpose of Phi and X is S.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike

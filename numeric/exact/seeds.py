@@ -32,12 +32,12 @@ def gain_units(goal: Goal) -> tuple[Array, Array]:
 
 
 def seeds(goal: Goal, best_jump: Gains, free: str, limits: Mapping[str, float]) -> Iterator[Gains]:
-    """Yield gains of the structure `free` that imitate `best_jump` as far as the limits let them."""
+    """Yield gains of the structure `free` that imitate `best_jump`, within the limits."""
     zero = zero_gains(goal.plant)
     base = clipped(zero | {"F": best_jump["F"]}, limits) if "F" in free else zero
     if "H" in free:
-        missing = np.linalg.norm(best_jump["F"], 2)
-        fastest = min(limits.get("L", np.inf) / max(missing, 1e-100), 30 / goal.T1)
+        size = float(np.linalg.norm(best_jump["F"], 2))
+        fastest = min(limits.get("L", np.inf) / max(size, 1e-100), 30 / goal.T1)
         for speed in sorted({fastest, min(fastest, 3 / goal.T2)}, reverse=True):
             yield clipped(imitation(goal, best_jump, base, speed), limits)
     elif "L" in free:

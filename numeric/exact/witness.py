@@ -56,7 +56,7 @@ def switching_witness(
 
 
 def _best_words(maps: Array) -> Iterator[tuple[float, np.ndarray]]:
-    """Beam search. Yield, for each length, the growth per sample and the letters of the best word."""
+    """Beam search. Yield the growth per sample and the letters of the best word of each length."""
     try:
         G = root(repeated_sum(0.99 * maps, maps.mT @ maps + _even_weight(maps)).mean(axis=0))
         maps = G @ maps @ np.linalg.inv(G) if np.isfinite(G).all() else maps
@@ -103,7 +103,7 @@ def _first_proved(observer: Observer, candidates: Iterable[Array]) -> Witness | 
             product = _product(transition(observer.plant, gains_of(observer), intervals))
             eigenvalues, vectors = np.linalg.eig(product)
             largest = np.abs(eigenvalues).argmax()
-            direction = vectors[:, largest].real
+            direction = np.real(vectors[:, largest])
             direction = frozen(direction / np.linalg.norm(direction))
             return Witness(frozen(intervals), float(abs(eigenvalues[largest])), direction)
     return None

@@ -89,7 +89,7 @@ class _Work:
     def _first_try(self, row: int, conic: Any, solver: str) -> Proposal:
         T1, T2, *scalars = (self.points[name].item(row) for name in ("T1", "T2", "delta", "eta"))
         known = self.infeasible[tuple(scalars)]
-        if any(T1 <= shortest and longest <= T2 for shortest, longest in known):
+        if any(shortest >= T1 and longest <= T2 for shortest, longest in known):
             proposal = Proposal(Outcome.SEEMS_INFEASIBLE)
         else:
             proposal = solve(conic, solver)

@@ -9,6 +9,7 @@ import scipy.linalg
 import sympy
 
 from ...derive import Derivation, symbols
+from ...derive.lyapunov import TIMER_RANGE
 from ..core.checks import Array
 from ..core.evaluate import evaluate, observer_values, plant_values
 from ..core.options import FREE_GAINS, Problem
@@ -40,6 +41,7 @@ class Program:
     """Theorem 3 for a design or, given an `observer`, Theorem 2 with the cost terms.
 
     It is scaled for intervals near `period`. `penalised` names the alphas that are not zero.
+    The flow inequality is imposed at `timer_values`.
     """
 
     def __init__(
@@ -49,9 +51,10 @@ class Program:
         period: float,
         penalised: tuple[str, ...],
         observer: Observer | None,
+        timer_values: tuple[Any, ...] = TIMER_RANGE,
     ) -> None:
         self._derived, self._problem, self._observer = derived, problem, observer
-        self._period, self._penalised = period, penalised
+        self._period, self._penalised, self._timer_values = period, penalised, timer_values
         plant = problem.plant
         self._known = observer_values(observer) if observer else plant_values(plant)
         self._known |= {"QF": problem.QF, "QJ": problem.QJ, "Z": np.zeros(plant.C.T.shape)}
@@ -103,7 +106,7 @@ class Program:
         values |= {_GAMMAS[alpha]: values[_GAMMAS[alpha]][0, 0] for alpha in self._penalised}
 
         def scaled(matrix: Any, *units: Array) -> Any:
-            inverse = np.linalg.inv(scipy.linalg.block_diag(*units))
+            inverse = np.linalg.inv(np.asarray(scipy.linalg.block_diag(*units)))
             return inverse.T @ evaluate(matrix, values, arithmetic) @ inverse
 
         def parameter(name: str) -> Any:
@@ -133,9 +136,12 @@ class Program:
 
     def _conditions(self) -> tuple[tuple[Any, ...], Any]:
         conditions, synthesis = self._derived.conditions, self._derived.synthesis
-        if self._observer:
-            return conditions.at_ends(conditions.flow), conditions.jump_schur
-        return conditions.at_ends(synthesis.R), synthesis.jump
+        flow, jump = (
+            (conditions.flow, conditions.jump_schur)
+            if self._observer
+            else (synthesis.R, synthesis.jump)
+        )
+        return tuple(conditions.at_timer(flow, tau) for tau in self._timer_values), jump
 
 
 def _invertible(matrices: Array) -> Array:

@@ -37,7 +37,7 @@ class Claims:
         return self._weighted(rate, P, Ball.of(P))
 
     def excursion(self, P: Array, rate: float, overshoot: float) -> Inequality:
-        """``exp(2 rate s) Phi(s)' Phi(s) < overshoot^2 P / |P|``, for the times s after a sample."""
+        """``exp(2 rate s) Phi(s)' Phi(s) < overshoot^2 P / |P|``, at s after a sample."""
         largest = float(Ball.of(P).eigenvalue_bound())
         return self._weighted(rate, np.eye(len(P)), Ball.of(P) * overshoot * overshoot / largest)
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -49,8 +50,8 @@ class _Points:
     x: Ball
     accrued: Ball
 
-    def __getitem__(self, index: object) -> "_Points":
-        return _Points(self.T[index], self.x[index], self.accrued[index])  # pyright: ignore
+    def __getitem__(self, index: Any) -> "_Points":
+        return _Points(self.T[index], self.x[index], self.accrued[index])
 
     def advanced(self, step: Step, h: float) -> "_Points":
         accrued = self.accrued + self.x.mT @ (step.gramian @ self.x)
@@ -95,7 +96,7 @@ class _Cover:
             pending += [(halves[i : i + batch], h / 2) for i in range(0, len(halves.T), batch)]
         return None
 
-    def _examine(self, left: _Points, h: float) -> tuple[Array, float | None]:
+    def _examine(self, left: _Points, h: float) -> tuple[np.ndarray, float | None]:
         """Say which cells [T, T + h] are proved, and name a T that no halving can prove."""
         step = self._steps(h)
         right = left.advanced(step, h)

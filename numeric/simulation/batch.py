@@ -115,7 +115,7 @@ def simulate_batch(
         arrays = _in_pieces(
             each, table, start, shared, checks.count("seed", seed), bool(history), many
         )
-    return Runs(*(x if many or x is None else x[0] for x in arrays))
+    return Runs(*(x if many else x[0] for x in arrays if x is not None))
 
 
 def _in_pieces(
@@ -163,7 +163,8 @@ def _stacked(matrices: list[dict[str, Array]]) -> dict[str, Array]:
     shapes = {x["C"].shape for x in matrices}
     if len(shapes) != 1:
         raise InputError(
-            f"The observers have the (outputs, states) {sorted(shapes)}. Give at least one, all of one size."
+            f"The observers have the (outputs, states) {sorted(shapes)}. Give at least one, all of"
+            " one size."
         )
     return {name: np.stack([x[name] for x in matrices]) for name in matrices[0]}
 

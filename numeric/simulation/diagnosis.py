@@ -44,7 +44,7 @@ def lyapunov_values(observer: Observer, certificate: Certificate, x: Array, tau:
 
 
 def diverges(observer: Observer, intervals: Array) -> bool:
-    """Say whether the product of the maps over `intervals` has an eigenvalue outside the unit disc."""
+    """Say whether the product of the maps over `intervals` has a spectral radius above 1."""
     product, log_size = np.eye(observer.plant.n_states), 0.0
     for start in range(0, len(intervals), _AT_ONCE):
         for Phi in transition(

@@ -99,40 +99,45 @@ def _polynomial_step(Phi: Any, W: Any, low: Any, high: Any) -> _Step:
 def _digit_step(
     dynamics: SampledDynamics, values: dict[str, Any], N: Any, reset: Any, error: Any, running: Any
 ) -> _Step:
-    """Flow by each power of two in the interval's binary expansion, which is exact at any stiffness."""
+    """Flow by each power of two in the interval's binary expansion: exact at any stiffness."""
     top, bottom = jnp.frexp(values["high"])[1], jnp.frexp(values["low"])[1]
     levels = jnp.minimum(top - bottom + 53, _LEVELS)
     steps = jnp.ldexp(1.0, top - 1 - jnp.arange(_LEVELS))
     flow, gramian = flows(N, running, steps)
-    noisy = "key" in values
-    if noisy:
-        process, sensor = (lambdified(x, values) for x in (dynamics.process, dynamics.sensor))
-        roots = noise_roots(N, process @ values["W"] @ process.T, steps)
-        sensor_root = sensor @ covariance_root(values["V"])
-
-    def noise(root: Any, k: Any, level: Any, runs: int) -> Any:
-        key = jax.random.fold_in(jax.random.fold_in(values["key"], k), level)
-        return _product(root, jax.random.normal(key, (root.shape[1], runs)))
+    noise = _noise(dynamics, values, N, steps) if "key" in values else lambda *_: 0
 
     def step(before: Any, T: Any, k: Any) -> tuple[Any, Any]:
         def digit(level: Any, state: Any) -> Any:
             x, cost, left = state
             is_set = left >= steps[level]
-            moved = _product(flow[level], x) + (
-                noise(roots[level], k, level, len(T)) if noisy else 0
-            )
             return (
-                jnp.where(is_set[None], moved, x),
+                jnp.where(is_set[None], _product(flow[level], x) + noise(k, level), x),
                 cost + jnp.where(is_set, _dot(x, _product(gramian[level], x)), 0),
                 left - is_set * steps[level],
             )
 
-        x = _product(reset, before) + (noise(sensor_root, k, _LEVELS, len(T)) if noisy else 0)
+        x = _product(reset, before) + noise(k, None)
         at_sample = _dot(before, _product(values["QJ"], before))
         x, cost, _ = jax.lax.fori_loop(0, levels, digit, (x, at_sample, T))
         return _product(error, x), cost
 
     return step
+
+
+def _noise(
+    dynamics: SampledDynamics, values: dict[str, Any], N: Any, steps: Any
+) -> Callable[..., Any]:
+    """Return what noise adds in interval k: over a level's step, or for None at the sample."""
+    process, sensor = (lambdified(x, values) for x in (dynamics.process, dynamics.sensor))
+    roots = noise_roots(N, process @ values["W"] @ process.T, steps)
+    sensor_root = sensor @ covariance_root(values["V"])
+
+    def draw(k: Any, level: Any) -> Any:
+        root, stream = (sensor_root, _LEVELS) if level is None else (roots[level], level)
+        key = jax.random.fold_in(jax.random.fold_in(values["key"], k), stream)
+        return _product(root, jax.random.normal(key, (root.shape[1], len(values["error0"]))))
+
+    return draw
 
 
 def _product(matrix: Any, columns: Any) -> Any:

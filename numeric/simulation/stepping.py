@@ -14,8 +14,8 @@ from .lambdified import covariance_root, flows, lambdified, noise_roots
 def advance(derived: Derivation, values: dict[str, Any], state: Any, steps: dict[str, Any]) -> Any:
     """Take `steps` from ``state = (z, x, cost)``, where x is ``(e, theta_tilde)``.
 
-    A step is a sample if its `jump` is set, and otherwise a flow for its `duration`. It has an input
-    `u` and, with noise, standard normal `draws`. Returns the state after each step, and its y.
+    A step is a sample if its `jump` is set, and otherwise a flow for its `duration`. It has an
+    input `u` and, with noise, standard normal `draws`. Returns each state after it, and y.
     """
     plant, error = derived.plant, derived.error
     F, G, to_error = (lambdified(x, values) for x in (error.F, error.G, error.error))

@@ -1,6 +1,13 @@
 """What every figure shares. Nothing here touches pyplot or Matplotlib's global settings."""
 
+import io
+from typing import Any
+
+import numpy as np
 from matplotlib.figure import Figure
+
+from ...numeric.core.checks import Array
+from ..files.access import figure_path, replacing
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE = "#0072B2"
@@ -8,17 +15,66 @@ ORANGE = "#E69F00"
 GREEN = "#009E73"
 VERMILION = "#D55E00"
 PURPLE = "#CC79A7"
-SKY = "#56B4E9"
 YELLOW = "#F0E442"
 GREY = "#7F7F7F"
-SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
+
+MOST_PANELS = 6
+_LARGEST_DRAWN = 1e100
+
+
+class _Figure(Figure):
+    """Shows itself in a notebook, which otherwise happens only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png")
+        return image.getvalue()
 
 
 def new_figure(width: float, height: float) -> Figure:
     """Return an empty figure of this size in inches."""
-    return Figure(figsize=(width, height), dpi=130, layout="constrained")
+    return _Figure(figsize=(width, height), dpi=130, layout="constrained")
+
+
+def stacked_panels(count: int) -> tuple[Figure, Any]:
+    """Return a figure with panels above one another, along one time axis."""
+    figure = new_figure(7.5, 1.0 + 1.6 * count)
+    panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
+    for panel in panels:
+        panel.grid(alpha=0.25)
+        panel.margins(x=0.01)
+    panels[-1].set_xlabel("time")
+    figure.align_ylabels(panels)
+    return figure, panels
+
+
+def legend_below(figure: Figure, *, columns: int = 4) -> None:
+    """Add one legend for all the panels, where it covers no data."""
+    entries = {}
+    for panel in figure.axes:
+        handles, labels = panel.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    figure.legend(
+        entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False
+    )
+
+
+def save_figure(figure: Figure, path: Any) -> None:
+    """Write a PNG, SVG or PDF file, atomically."""
+    with replacing(path := figure_path(path)) as file:
+        figure.savefig(file, format=path.suffix[1:].lower())
 
 
 def literal(name: str) -> str:
     """Keep a name from a file as text, where Matplotlib would read ``$...$`` as a formula."""
     return "".join(c if c.isprintable() else " " for c in name).replace("$", r"\$")
+
+
+def drawable(values: Array) -> Array:
+    """Leave out the values of a diverged run that would overflow an axis."""
+    return np.where(np.abs(values) < _LARGEST_DRAWN, values, np.nan)
+
+
+def sizes(vectors: Array) -> Array:
+    """Return the norm along the last axis, ready for a logarithmic axis."""
+    norms = np.linalg.norm(drawable(vectors), axis=-1)
+    return np.where(norms > 0, norms, np.nan)

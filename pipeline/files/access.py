@@ -141,3 +141,18 @@ def replacing(value: Any) -> Iterator[BinaryIO]:
 def write_text(value: Any, text: str) -> None:
     with replacing(value) as file:
         file.write(text.encode())
+
+
+def figure_path(value: Any) -> Path:
+    """Return the path of a figure that can be written."""
+    if (path := writable(value)).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path} is not a kind of figure. End the name in .png, .svg or .pdf.")
+    return path
+
+
+def output_folder(value: Any) -> Path:
+    """Return a folder to write into, made if need be."""
+    if (path := as_path(value)).exists() and not path.is_dir():
+        raise InputError(f"{path} is a file. Name a folder to write into.")
+    path.mkdir(parents=True, exist_ok=True)
+    return path

@@ -120,19 +120,14 @@ def signal_columns(
         with_inputs = not (header.named or u) and len(rest) == plant.n_outputs + plant.n_inputs
         if len(rest) != plant.n_outputs and not with_inputs:
             raise InputError(
-                f"The plant's outputs ({', '.join(plant.output_names)}) are not among the columns {header}. "
-                "Name each with --output-column."
+                f"The plant's outputs ({', '.join(plant.output_names)}) are not among the columns"
+                f" {header}. Name each with --output-column."
             )
         y, u = rest[: plant.n_outputs], u or rest[plant.n_outputs :]
         if header.named and len(y) > 1:
             warnings.warn(
                 "No column has an output's name, so they are taken in order.", stacklevel=3
             )
-    if plant.n_inputs and not u:
-        warnings.warn(
-            "The log has no column for the input, so it is taken as zero. See --input-column.",
-            stacklevel=3,
-        )
     return y, u
 
 

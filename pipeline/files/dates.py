@@ -12,7 +12,10 @@ from ...numeric.core.errors import InputError
 
 DATE_ORDERS = ("ymd", "dmy", "mdy")
 
-_MONTHS = ("january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december")  # fmt: skip
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
 _CLOCK = re.compile(
     r"(?:^|[ T_])([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,]([0-9]{1,12}))?)?"
     r" ?([AP]M)? ?(Z|UTC|GMT|[-+][0-9]{2}(?::?[0-9]{2})?)?$",
@@ -49,12 +52,15 @@ def read_dates(cells: Sequence[str], where: Callable[[int], str], order: str | N
         texts = list(cells)
     moments = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
     if (bad := np.flatnonzero(~np.isin(moments.year, _YEARS))).size:
-        raise InputError(_unreadable(where(bad[0]), cells[bad[0]]))
+        raise InputError(_unreadable(where(row := int(bad[0])), cells[row]))
     return moments.tz_localize(None).to_numpy()
 
 
 def _unreadable(where: str, cell: str) -> str:
-    return f"{where} is {cell[:60]!r}, which is not a time. Write it like 2024-01-31 13:45:00.250, or drop the row."
+    return (
+        f"{where} is {cell[:60]!r}, which is not a time. Write it like 2024-01-31 13:45:00.250, or"
+        " drop the row."
+    )
 
 
 def _split(cell: str) -> tuple[str, str, str] | None:
@@ -90,8 +96,8 @@ def _days(dates: list[str], order: str | None) -> dict[str, datetime.date]:
         )
     if len({tuple(day - days[dates[0]] for day in days.values()) for days in whole.values()}) > 1:
         raise InputError(
-            f"Dates such as {dates[0]!r} and {dates[1]!r} are ambiguous: the day or the month may come "
-            f"first. Settle it with --date-order {' or '.join(whole)}."
+            f"Dates such as {dates[0]!r} and {dates[1]!r} are ambiguous: the day or the month may"
+            f" come first. Settle it with --date-order {' or '.join(whole)}."
         )
     return next(iter(whole.values()))
 

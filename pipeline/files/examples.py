@@ -37,7 +37,8 @@ def example_or_path(value: Any, kind: str = "plants") -> Path:
     if str(value).lower() in (names := _names(kind)):
         return DATA / kind / f"{str(value).lower()}.toml"
     raise InputError(
-        f"{value} is neither a file nor one of the examples ({', '.join(names)}).{suggestion(str(value), names)}"
+        f"{value} is neither a file nor one of the examples"
+        f" ({', '.join(names)}).{suggestion(str(value), names)}"
     )
 
 

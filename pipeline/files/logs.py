@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -54,6 +55,7 @@ def read_log(
     path: Any,
     plant: Plant,
     *,
+    with_inputs: bool = True,
     time_column: str | None = None,
     output_column: Sequence[str] = (),
     input_column: Sequence[str] = (),
@@ -68,6 +70,11 @@ def read_log(
         header = find_header(table.rows, time_column)
         times = time_columns(header, time_column)
         outputs, inputs = signal_columns(header, plant, times, output_column, input_column)
+        if with_inputs and plant.n_inputs and not inputs:
+            warnings.warn(
+                "The log has no column for the input, so it is taken as zero. See --input-column.",
+                stacklevel=2,
+            )
         rows, lines = table.rows[header.start :], table.lines[header.start :]
         _check_widths(rows, lines, header)
         cells = {
@@ -173,7 +180,8 @@ def _dated_times(
     moments = read_dates(stamps, where, order)
     if time_unit is None:
         raise InputError(
-            f"The times are dates, such as {stamps[0]!r}. State the plant's unit of time, such as --time-unit s."
+            f"The times are dates, such as {stamps[0]!r}. State the plant's unit of time, such as"
+            " --time-unit s."
         )
     return elapsed("The time column", moments, moments[0], time_unit)
 
@@ -185,7 +193,8 @@ def _per_unit(header: Header, column: int, time_unit: str | None) -> float:
         return TIME_UNITS[stated] / TIME_UNITS[choice("time_unit", time_unit, tuple(TIME_UNITS))]
     if stated not in (None, "s"):
         raise InputError(
-            f"The column {header.names[column]!r} is in {stated}. State the plant's unit of time, such as --time-unit s."
+            f"The column {header.names[column]!r} is in {stated}. State the plant's unit of time,"
+            " such as --time-unit s."
         )
     return 1.0
 

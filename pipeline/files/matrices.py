@@ -141,7 +141,8 @@ def _from_rows(name: str, rows: list[list[Any]], decimal: str = ".") -> Array:
 def _check_size(name: str, rows: list[list[Any]]) -> None:
     if (size := max([len(rows), *map(len, rows)])) > MAX_STATES:
         raise InputError(
-            f"{name} has {size} rows or columns, and the limit is {MAX_STATES}. Reduce the model first."
+            f"{name} has {size} rows or columns, and the limit is {MAX_STATES}. Reduce the model"
+            " first."
         )
 
 

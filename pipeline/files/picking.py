@@ -17,7 +17,7 @@ _SAMPLING_NAMES = ("ts", "dt", "fs", "tsam", "sample_time", "sampletime")
 def picked_plant(
     variables: dict[str, Variable], names: dict[str, str], given: dict[str, Any], continuous: bool
 ) -> Plant:
-    """Build a plant from the `given` matrices, the variables in `names`, and those called A to D."""
+    """Build a plant from the `given` matrices, the variables in `names`, and those named A-D."""
     prefix = _struct_of_plant(variables, names)
     matrices = _packed(variables) if not (names or _find(variables, f"{prefix}A")) else {}
     for letter in "ABCD":
@@ -26,8 +26,9 @@ def picked_plant(
             matrices[letter] = _value(variables, found)
         elif letter in names or (letter in "AC" and letter not in matrices | given):
             raise InputError(
-                f"There is no variable {names.get(letter, letter)}. The file holds {_listing(variables)}. "
-                f"Pick one with --{letter} NAME, or load_plant(path, {letter}='NAME')."
+                f"There is no variable {names.get(letter, letter)}. The file holds"
+                f" {_listing(variables)}. Pick one with --{letter} NAME, or load_plant(path,"
+                f" {letter}='NAME')."
             )
     matrices |= given
     if "D" not in matrices:
@@ -108,9 +109,9 @@ def _refuse_discrete(variables: dict[str, Variable], prefix: str, plant: Plant) 
             sign = f"The file holds {name} = {value.item():g}"
             if prefix or ((abs(poles) <= 1 + 1e-6) | (abs(poles - 1) < 0.5)).all():
                 raise InputError(
-                    f"{sign}, so the system seems to be discrete-time, which does not say what the state "
-                    "does between irregular samples. Give the continuous-time model; if this is it, "
-                    "pass --continuous, or continuous=True."
+                    f"{sign}, so the system seems to be discrete-time, which does not say what the"
+                    " state does between irregular samples. Give the continuous-time model; if"
+                    " this is it, pass --continuous, or continuous=True."
                 )
             warnings.warn(
                 f"{sign}, but A is read as continuous-time. --continuous confirms that.",

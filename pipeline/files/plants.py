@@ -86,14 +86,15 @@ def plant_from_table(table: Any, given: dict[str, Any] | None = None) -> Plant:
     for key in ("dt", "Ts"):
         if table.get(key):
             raise InputError(
-                f"The plant is discrete-time ({key} = {table[key]}), so it does not say what the state "
-                "does between irregular samples. Give the continuous-time model."
+                f"The plant is discrete-time ({key} = {table[key]}), so it does not say what the"
+                " state does between irregular samples. Give the continuous-time model."
             )
     arguments = {x: matrices.from_value(x, table[x]) for x in "ABCD" if table.get(x) is not None}
     arguments |= (given or {}) | {key: _stripped(table[key]) for key in _NAME_LISTS if key in table}
     if missing := [name for name in "AC" if name not in arguments]:
         raise InputError(
-            f"The plant lacks {' and '.join(missing)}. Add a line such as {missing[0]} = [[1, 0], [0, 1]]."
+            f"The plant lacks {' and '.join(missing)}. Add a line such as {missing[0]} = [[1, 0],"
+            " [0, 1]]."
         )
     return Plant(**arguments)  # pyright: ignore[reportArgumentType]
 

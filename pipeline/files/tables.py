@@ -30,7 +30,7 @@ class Table:
 
 
 def split(text: str, delimiter: str | None = None) -> Table:
-    """Split `text` at `delimiter`, or at the one that it uses. Lines that start with # or % are skipped."""
+    """Split `text` at `delimiter`, or at the one that it uses. Comment lines are skipped."""
     if declared := _DECLARED.match(text):
         text, delimiter = text[declared.end() - 1 :], declared[1]
     # A comment may hold a stray quote, so it goes before the cells are split.

@@ -137,6 +137,29 @@ class SweepAccessor:
             {dim: xr.DataArray(i, dims="point") for dim, i in zip(status.dims, front, strict=False)}
         )
 
+    def at(self, **point: float) -> xr.Dataset:
+        """Like ``ds.sel``, but a value need only match the grid's to nine digits.
+
+        Parameters
+        ----------
+        **point : float
+            A value for each axis to fix.
+
+        Returns
+        -------
+        xarray.Dataset
+        """
+        ds = self._ds
+        for name in self._axes(list(point)):
+            if not (
+                matches := np.flatnonzero(np.isclose(ds[name], point[name], rtol=1e-9, atol=0))
+            ).size:
+                raise InputError(
+                    f"{name} = {point[name]} is not on the grid, which has {ds[name].to_numpy()}."
+                )
+            ds = ds.isel({name: matches[0]})
+        return ds
+
     def design(self, **point: float) -> Design:
         """Return one point as a Design, after proving its certificate again.
 
@@ -151,18 +174,11 @@ class SweepAccessor:
         """
         from .points import stored_design
 
-        ds = self._ds
-        for name in self._axes(list(point)):
-            if not (
-                matches := np.flatnonzero(np.isclose(ds[name], point[name], rtol=1e-9, atol=0))
-            ).size:
-                raise InputError(
-                    f"{name} = {point[name]} is not on the grid, which has {ds[name].to_numpy()}."
-                )
-            ds = ds.isel({name: matches[0]})
+        ds = self.at(**point)
         if several := [str(dim) for dim in ds["status"].dims if ds.sizes[dim] != 1]:
             raise InputError(
-                f"This is more than one point. Give a value for {', '.join(several)}, or call best() first."
+                f"This is more than one point. Give a value for {', '.join(several)}, or call"
+                " best() first."
             )
         return stored_design(ds.squeeze(list(ds["status"].dims)).compute())
 

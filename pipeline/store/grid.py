@@ -116,7 +116,8 @@ def _parsed(name: str, value: Any) -> Any:
         spaced = validated(_Range, dict(value), f"The axis {name}")
         if spaced.scale == "log" and min(spaced.start, spaced.stop) <= 0:
             raise InputError(
-                f"The axis {name} is logarithmic from {spaced.start:g} to {spaced.stop:g}. Make both positive."
+                f"The axis {name} is logarithmic from {spaced.start:g} to {spaced.stop:g}. Make"
+                " both positive."
             )
         return spaced
     values = np.atleast_1d(checks.real_array(name, value).squeeze())
@@ -137,7 +138,8 @@ def _check_size(lengths: dict[str, int]) -> None:
         lengths.values()
     ) > MAX_AXIS_VALUES:
         raise InputError(
-            f"The grid has {size:,} points ({' x '.join(f'{n:,} {name}' for name, n in lengths.items())}). "
-            f"The limits are {MAX_POINTS:,} points, and {MAX_AXIS_VALUES:,} values on one axis. "
-            "Use fewer values, or several stores."
+            f"The grid has {size:,} points"
+            f" ({' x '.join(f'{n:,} {name}' for name, n in lengths.items())}). The limits are"
+            f" {MAX_POINTS:,} points, and {MAX_AXIS_VALUES:,} values on one axis. Use fewer values,"
+            " or several stores."
         )

@@ -66,7 +66,7 @@ class Location:
         return [path.removeprefix(f"{self.root}/") for path in self.filesystem.find(self.root)]
 
     def metadata(self, member: str = "") -> dict[str, Any]:
-        """Return the zarr.json of the root or of a `member`, or nothing if there is no such thing."""
+        """Return the zarr.json of the root or of a `member`, or nothing if there is none."""
         try:
             root = json.loads(self.filesystem.cat_file(posixpath.join(self.root, member, METADATA)))
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):

@@ -37,6 +37,9 @@ def _local_lock(location: Location) -> Iterator[Callable[[], None]]:
     try:
         yield lambda: None
     finally:
+        # Removed while still held. filelock sees that a file it has just locked is gone.
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
         lock.release()
 
 

@@ -118,7 +118,7 @@ class Study:
         )
 
     def differences(self, stored: "Study") -> dict[str, str]:
-        """Describe, by name, each way in which `stored` is another sweep. Axis values may differ."""
+        """Describe, by name, each way in which `stored` differs, but for the values on its axes."""
         mine, theirs = (x.options() | {"the axes": ", ".join(x.grid.axes)} for x in (self, stored))
         found = {
             k: f"{k}: {theirs[k]} in the store, {x} here" for k, x in mine.items() if theirs[k] != x
@@ -145,8 +145,8 @@ def check_format(attributes: Any, where: str) -> None:
         )
     if found > FORMAT_VERSION:
         raise InputError(
-            f"{where} has format version {found}, and this release reads up to version {FORMAT_VERSION}. "
-            "Upgrade intersample."
+            f"{where} has format version {found}, and this release reads up to version"
+            f" {FORMAT_VERSION}. Upgrade intersample."
         )
 
 
@@ -158,9 +158,11 @@ def stored_study(attributes: Any, arrays: dict[str, np.ndarray]) -> Study:
     problem = make_problem(
         plant,
         [],
-        noise=Noise(process=arrays["process_noise"], sensor=arrays["sensor_noise"])
-        if has_noise
-        else None,
+        noise=(
+            Noise(process=arrays["process_noise"], sensor=arrays["sensor_noise"])
+            if has_noise
+            else None
+        ),
         **{name: attributes[name] for name in ("method", "structure", "solver")},
         **{name: arrays[name] for name in ("QF", "QJ", "X0")},
     )

@@ -52,7 +52,7 @@ class Store:
 
     def write(self, region: Region, values: dict[str, np.ndarray]) -> None:
         """Write the data, and only then the status that says it is there."""
-        # zarr writes from another thread. Cut loose by Ctrl-C, a write could land after a later one.
+        # zarr writes from another thread. After Ctrl-C, a write could overtake a later one.
         with deferred_interrupt():
             self._confirm_lock()
             for name in sorted(values, key=lambda name: name == "status"):
@@ -72,7 +72,8 @@ def writable_store(location: Location, study: Study, *, any_solver: bool) -> Ite
             differences.pop("solver", None)
         if differences:
             raise InputError(
-                f"{location.name} holds another sweep ({'; '.join(differences.values())}). Choose another path"
+                f"{location.name} holds another sweep ({'; '.join(differences.values())}). Choose"
+                " another path"
                 + (
                     ", or retry its failed points with --retry-failed."
                     if [*differences] == ["solver"]
@@ -96,7 +97,8 @@ def _existing_root(location: Location) -> dict[str, Any] | None:
         return None
     if not root.get("consolidated_metadata"):
         raise InputError(
-            f"{location.name} has lost its consolidated metadata. Run zarr.consolidate_metadata on it."
+            f"{location.name} has lost its consolidated metadata. Run zarr.consolidate_metadata"
+            " on it."
         )
     return root
 
@@ -106,7 +108,7 @@ def _create(location: Location, study: Study) -> dict[str, Any]:
     target = location.sibling() if location.is_local else location
     try:
         if not location.is_local:
-            # Nothing can be renamed here, so claim the place first. A later run may then finish the job.
+            # Nothing can be renamed here, so claim the place, for a later run to finish.
             claim = {"format": FORMAT, "format_version": FORMAT_VERSION, "under_construction": True}
             location.put(
                 METADATA,
@@ -131,7 +133,8 @@ def _extend(
     files = empty_store(study, old.root["attributes"], "." if _separator(old.root) == "/" else "/")
     if added := sorted(old.arrays.keys() - LONG_NAMES.keys()):
         raise InputError(
-            f"{location.name} holds {', '.join(added)}, which a larger grid would lose. Extend a copy without it."
+            f"{location.name} holds {', '.join(added)}, which a larger grid would lose. Extend a"
+            " copy without it."
         )
     for key, content in files.items():
         if not key.endswith(METADATA):

@@ -71,7 +71,8 @@ def remote_client(address: str) -> Iterator[Client]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"Cannot reach a dask scheduler at {address!r}: {error}. Give the address that `dask scheduler` printed."
+            f"Cannot reach a dask scheduler at {address!r}: {error}. Give the address that `dask"
+            " scheduler` printed."
         ) from None
     with client:
         yield client

@@ -1,0 +1,116 @@
+"""Points per second of `sweep`, against cvxpy loops and with a second worker."""
+
+import itertools
+import os
+import tempfile
+import warnings
+
+import measuring
+
+# isort: split
+import cvxpy as cp
+import numpy as np
+
+import intersample as isa
+
+PLANT = isa.example("oscillator")
+A, C = PLANT.A, PLANT.C
+
+
+def feasible_grid(deltas):
+    return {
+        "T1": np.linspace(0.1, 0.3, 5),
+        "T2": np.linspace(0.3, 0.5, 10),
+        "delta": np.geomspace(0.03, 0.3, deltas),
+        "eta": [1e-4, 1e-3],
+        "alpha1": np.geomspace(0.1, 10, 5),
+        "alpha2": [1, 10],
+    }
+
+
+MIXED_GRID = feasible_grid(10) | {
+    "T2": np.linspace(0.3, 1.2, 19),
+    "delta": np.geomspace(0.003, 1, 10),
+}
+
+
+def coefficients(T1, T2, delta, eta, alpha1, alpha2):
+    growth = np.exp(delta * T2)
+    return delta, eta, (1 + eta) * growth - 1, growth, np.exp(delta * T1), alpha1, alpha2
+
+
+def paper_program(delta, mu1, mu2, growth, shrink, alpha1, alpha2):
+    """The paper's problem as a user would type it into cvxpy."""
+    P1, P2, X = cp.Variable((2, 2), symmetric=True), cp.Variable((1, 1)), cp.Variable((1, 1))
+    Y, Z, gamma = cp.Variable((2, 1)), cp.Variable((2, 1)), cp.Variable((2, 1))
+    constraints = [P2 >= 0]
+    for mu, scale in ((mu1, 1), (mu2, growth)):
+        half, corner = P1 @ A - Y @ C, Y + mu * (P2 @ C @ A - X @ C).T
+        top = half + half.T + delta * P1 + scale * np.eye(2)
+        constraints.append(cp.bmat([[top, corner], [corner.T, 2 * mu * X - delta * P2]]) << 0)
+    corner = P1 - C.T @ Z.T
+    constraints.append(cp.bmat([[0.01 * np.eye(2) - P1, corner], [corner.T, -shrink * P1]]) << 0)
+    constraints += [cp.bmat([[P1, K], [K.T, gamma[i : i + 1]]]) >> 0 for i, K in enumerate((Y, Z))]
+    objective = cp.trace(P1) + alpha1 * gamma[0, 0] + alpha2 * gamma[1, 0]
+    return cp.Problem(cp.Minimize(objective), constraints)
+
+
+def rebuilding_loop(points):
+    return [paper_program(*coefficients(*point)).solve(cp.CLARABEL) for point in points]
+
+
+def parameter_loop(points):
+    parameters = [cp.Parameter() for _ in range(7)]
+    problem, values = paper_program(*parameters), []
+    for point in points:
+        for parameter, value in zip(parameters, coefficients(*point), strict=True):
+            parameter.value = value
+        values.append(problem.solve(cp.CLARABEL, enforce_dpp=True))
+    return values
+
+
+def sweep_rate(grid, **options):
+    """Return the points per second, set-up, checks and storage included, and the results."""
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, ds = measuring.timed(
+            lambda: isa.sweep(PLANT, f"{folder}/s.zarr", **grid, **options)
+        )
+        return ds.status.size / seconds, ds[["status", "objective"]].load()
+
+
+def main():
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")
+    grid = feasible_grid(50)
+    measuring.print_head("50,000 feasible points", "Points/s", "Ratio")
+    one, _ = sweep_rate(grid, workers=1)
+    two, _ = sweep_rate(grid, workers=2)
+    measuring.print_row("one worker, which is the calling process", one, 1)
+    measuring.print_row(f"two workers on {os.cpu_count()} cores, start-up included", two, two / one)
+
+    measuring.use_one_core()
+    grid = feasible_grid(5)
+    points = list(itertools.product(*grid.values()))
+    rate, ds = sweep_rate(grid, workers=1)
+    assert (ds.status == isa.Status.CERTIFIED).all()
+    measuring.print_head("5,000 feasible points, one core", "Points/s", "`sweep` is faster by")
+    for name, loop in (("rebuilt", rebuilding_loop), ("with parameters", parameter_loop)):
+        seconds, objectives = measuring.timed(lambda loop=loop: loop(points))
+        np.testing.assert_allclose(ds.objective.to_numpy().ravel(), objectives, rtol=2e-3)
+        measuring.print_row(f"cvxpy, {name}", len(points) / seconds, rate * seconds / len(points))
+    measuring.print_row("`sweep`, checked and stored", rate, "")
+
+    (slow, solved), (fast, skipped) = (
+        sweep_rate(MIXED_GRID, workers=1, skip=x) for x in (False, True)
+    )
+    share = float((solved.status == isa.Status.INFEASIBLE).mean())
+    measuring.print_head(
+        f"19,000 points, {share:.0%} infeasible, one core", "Points/s", "Statuses changed"
+    )
+    measuring.print_row("every point solved", slow, "")
+    measuring.print_row(
+        "settled points skipped", fast, int((solved.status != skipped.status).sum())
+    )
+
+
+if __name__ == "__main__":
+    main()

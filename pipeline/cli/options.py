@@ -1,0 +1,153 @@
+"""Options that several commands share, and their conversion to the library's arguments."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from ...numeric.core.errors import InputError
+
+Decorator = Callable[[Any], Any]
+
+
+def option(name: str, help: str, type: Any = str, **settings: Any) -> Decorator:
+    """An option whose parameter keeps its letter case, such as --T1 and --max-F."""
+    spellings = dict.fromkeys([f"--{name.replace('_', '-')}", *settings.pop("also", ())])
+    return click.option(*spellings, name, type=type, help=help, **settings)
+
+
+def group(key: str, **options: Decorator) -> Decorator:
+    """Add `options` to a command, which receives those that were given as one dict, `key`."""
+
+    def decorate(command: Callable[..., Any]) -> Any:
+        @functools.wraps(command)
+        def grouped(**arguments: Any) -> Any:
+            taken = {name: arguments.pop(name) for name in options}
+            return command(
+                **arguments, **{key: {k: x for k, x in taken.items() if x not in (None, ())}}
+            )
+
+        for add in reversed(options.values()):
+            grouped = add(grouped)
+        return grouped
+
+    return decorate
+
+
+def _options(type: Any = str, metavar: str | None = None, **helps: str) -> dict[str, Decorator]:
+    return {name: option(name, text, type, metavar=metavar) for name, text in helps.items()}
+
+
+def _pick(options: dict[str, Decorator], *names: str) -> dict[str, Decorator]:
+    return {name: options[name] for name in names}
+
+
+_TEXT = _options(
+    decimal="The decimal mark of a text file, . or , where it is ambiguous.",
+    encoding="The encoding of a text file that is not Unicode.",
+)
+_SCALARS = _options(
+    float,
+    delta="lmi: the timer's rate in V. Searched for if left out.",
+    eta="lmi: the offset in V. Searched for if left out.",
+    alpha1="lmi: the penalty on L. [default: 1]",
+    alpha2="lmi: the penalty on F. [default: 1]",
+    decay="exact: the least decay rate, per unit of time.",
+    max_F="exact: a hard bound on the spectral norm of F.",
+    max_L="exact: a hard bound on the spectral norm of L.",
+)
+_CHOICES = _options(
+    method="exact, or lmi for the paper's conditions. [default: exact, or lmi with its options]",
+    structure="hybrid, jump, predictor or hold. [default: hybrid]",
+    solver="auto, clarabel or scs. [default: auto]",
+)
+_WEIGHTS = _options(
+    metavar="MATRIX",
+    QF="The weight on the error between samples. [default: 1]",
+    QJ="The weight on the error at a sample. [default: 0.01]",
+    X0="The weight on the initial error. [default: 1]",
+)
+
+plant_argument = click.argument("source", metavar="[PLANT]", required=False)
+observer_argument = click.argument("source", metavar="[DESIGN|PLANT]", required=False)
+plant_options = group(
+    "reading",
+    **_options(
+        metavar="MATRIX",
+        **{x: f'{x} as "[1 2; 3 4]", a CSV file, or a variable of PLANT.' for x in "ABCD"},
+    ),
+    continuous=option(
+        "continuous",
+        "PLANT is continuous-time, though it holds a sampling time.",
+        None,
+        is_flag=True,
+        default=None,
+    ),
+    **_TEXT,
+)
+gain_options = group(
+    "gains",
+    **_options(
+        metavar="MATRIX", **{x: f"The gain {x}, typed out or as a CSV file." for x in "LFH"}
+    ),
+)
+range_options = group(
+    "span",
+    **_options(
+        float, T1="The shortest time between samples.", T2="The longest time between samples."
+    ),
+)
+design_options = group("settings", **_CHOICES, **_WEIGHTS, **_SCALARS)
+certify_options = group(
+    "settings", **_pick(_CHOICES, "method", "solver"), **_WEIGHTS, **_pick(_SCALARS, "delta", "eta")
+)
+limit_options = group(
+    "settings", **_CHOICES, **_pick(_SCALARS, "delta", "eta", "decay", "max_F", "max_L")
+)
+weight_options = group("settings", **_pick(_WEIGHTS, "QF", "QJ"))
+noise_options = group(
+    "noise",
+    **_options(
+        metavar="MATRIX",
+        process_noise="The intensity of the process noise.",
+        sensor_noise="The covariance of the sensor noise.",
+    ),
+)
+log_options = group(
+    "columns",
+    time_column=option("time_column", "The log's column of times.", metavar="NAME"),
+    output_column=option(
+        "output_column",
+        "The log's column of an output. Once for each.",
+        multiple=True,
+        metavar="NAME",
+    ),
+    input_column=option(
+        "input_column",
+        "The log's column of an input. Once for each.",
+        multiple=True,
+        metavar="NAME",
+    ),
+    time_unit=option(
+        "time_unit",
+        "The plant's unit of time: ns, us, ms, s, min, h or d. Dates need it.",
+        metavar="UNIT",
+    ),
+    date_order=option(
+        "date_order", "ymd, dmy or mdy, where the dates are ambiguous.", metavar="ORDER"
+    ),
+)
+
+
+def output_option(help: str, **settings: Any) -> Decorator:
+    return option("output", help, metavar="PATH", also=["-o"], **settings)
+
+
+def required_range(span: dict[str, float]) -> tuple[float, float]:
+    if missing := [name for name in ("T1", "T2") if name not in span]:
+        raise InputError(
+            f"--{missing[0]} is missing. Give the range of times between samples, as in --T1 0.5"
+            " --T2 1.1."
+        )
+    return span["T1"], span["T2"]

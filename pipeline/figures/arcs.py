@@ -1,0 +1,106 @@
+"""Figures of simulations."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...numeric.core.checks import Array
+from ...numeric.core.results import Certificate
+from ...numeric.simulation.arc import Arc
+from . import style
+
+_BANDS = 60
+
+
+def draw_hybrid(panel: Any, arc: Arc, values: Array, color: str, label: str, **line: Any) -> None:
+    """Draw the flows solid and the jumps dotted."""
+    values, jumps = style.drawable(values), np.flatnonzero(np.diff(arc.j))
+    t, flows = (np.insert(x, jumps + 1, np.nan) for x in (arc.t, values))
+    panel.plot(t, flows, color=color, label=label, **line)
+    panel.vlines(
+        arc.t[jumps], values[jumps], values[jumps + 1], color=color, linestyle=":", linewidth=1.2
+    )
+
+
+def arc_figure(arc: Arc) -> Figure:
+    """Draw the first few states with their estimates, and the size of the error."""
+    names = arc.observer.plant.state_names
+    shown = names[: style.MOST_PANELS]
+    figure, panels = style.stacked_panels(len(shown) + 1)
+    for i, (name, panel) in enumerate(zip(shown, panels, strict=False)):
+        panel.plot(
+            arc.t,
+            style.drawable(arc.z[:, i]),
+            color=style.GREY,
+            linewidth=3,
+            alpha=0.5,
+            label="state",
+        )
+        draw_hybrid(panel, arc, arc.zhat[:, i], style.BLUE, "estimate (jumps dotted)")
+        panel.set_ylabel(style.literal(name))
+    sizes = style.sizes(arc.error)
+    draw_hybrid(panels[-1], arc, sizes, style.VERMILION, "error")
+    bottom = {"transform": panels[-1].get_xaxis_transform(), "color": "black", "label": "samples"}
+    panels[-1].plot(arc.sample_times, 0 * arc.sample_times + 0.04, "|", **bottom)
+    panels[-1].set(ylabel="|error|", yscale="log" if np.isfinite(sizes).any() else "linear")
+    title = "The error diverges" if arc.diverged else "State and estimate"
+    figure.suptitle(
+        title + (f" (first {len(shown)} of {len(names)} states)" if shown != names else "")
+    )
+    style.legend_below(figure)
+    return figure
+
+
+def spread_figure(
+    intervals: Array,
+    history: Array,
+    certificate: Certificate | None,
+    worst: Arc | None,
+    *,
+    noisy: bool,
+) -> Figure:
+    """Draw the spread of the error before each sample, and the envelope of the `certificate`."""
+    t = np.c_[np.zeros(len(intervals)), intervals.cumsum(axis=1)]
+    sizes, end = style.sizes(history), t[:, -1].min()
+    figure = style.new_figure(7.5, 4.4)
+    panel = figure.subplots()
+    edges, bands = _quantile_bands(t, sizes, end)
+    middles = (edges[1:] + edges[:-1]) / 2
+    panel.fill_between(
+        middles, bands[0], bands[4], color=style.BLUE, alpha=0.15, linewidth=0, label="all runs"
+    )
+    panel.fill_between(
+        middles, bands[1], bands[3], color=style.BLUE, alpha=0.3, linewidth=0, label="middle 80%"
+    )
+    panel.plot(middles, bands[2], color=style.BLUE, label="median")
+    if worst:
+        draw_hybrid(
+            panel,
+            worst,
+            style.sizes(worst.error),
+            style.VERMILION,
+            "costliest sampling found",
+            linewidth=1,
+        )
+    if certificate:
+        envelope = certificate.overshoot * sizes[0, 0] * np.exp(-certificate.decay_rate * edges)
+        label = "certified envelope" + (", without noise" if noisy else "")
+        panel.plot(edges, envelope, color="black", linestyle="--", label=label)
+    panel.set(xlabel="time", ylabel="|error| just before a sample", yscale="log", xlim=(0, end))
+    if noisy:
+        panel.set_ylim(bottom=np.nanmin(bands[1]) / 30)
+    panel.set_title(f"The error of {len(intervals):,} runs")
+    panel.grid(alpha=0.25)
+    style.legend_below(figure, columns=3)
+    return figure
+
+
+def _quantile_bands(t: Array, sizes: Array, end: float) -> tuple[Array, Array]:
+    edges = np.linspace(0, end, min(_BANDS, t.shape[1] - 1) + 1)
+    bands = np.full((5, len(edges) - 1), np.nan)
+    for k in range(len(edges) - 1):
+        inside = sizes[(t >= edges[k]) & (t <= edges[k + 1]) & np.isfinite(sizes)]
+        if inside.size:
+            bands[:, k] = np.quantile(inside, [0, 0.1, 0.5, 0.9, 1])
+    return edges, bands
