@@ -67,4 +67,4 @@ def imitation(goal: Goal, target: Gains, base: Gains, speed: float) -> Gains:
     start = scaled(base)
     effects = np.array([(scaled(base | {"L": unit}) - start).ravel() for unit in units])
     weights = np.linalg.lstsq(effects.T, (scaled(target) - start).ravel(), rcond=1e-6)[0]
-    return base | {"L": np.tensordot(weights, units, 1)}
+    return {**base, "L": np.tensordot(weights, units, 1)}

@@ -55,6 +55,8 @@ def _run_design(dynamics: SampledDynamics, history: bool, values: dict[str, Any]
 def _run(step: _Step, values: dict[str, Any], history: bool) -> Any:
     intervals, start = values["intervals"].T, values["error0"].T
     halfway = len(intervals) // 2
+    # XLA does not vectorise a loop that ends by stacking its rows, so a few are carried apart.
+    carried = list if len(start) <= _UNROLLED_ROWS else jnp.asarray
 
     def advance(state: Any, item: Any) -> tuple[Any, Any]:
         (error, cost, early_peak), (k, T) = state, item
@@ -62,13 +64,13 @@ def _run(step: _Step, values: dict[str, Any], history: bool) -> Any:
         early_peak = jnp.where(
             k <= halfway, jnp.maximum(early_peak, _dot(error, error)), early_peak
         )
-        return (after, cost + added, early_peak), after.T if history else None
+        return (carried(after), cost + added, early_peak), jnp.asarray(after).T if history else None
 
     zeros = jnp.zeros(intervals.shape[1])
     (error, cost, early_peak), errors = jax.lax.scan(
-        advance, (start, zeros, zeros), (jnp.arange(len(intervals)), intervals)
+        advance, (carried(start), zeros, zeros), (jnp.arange(len(intervals)), intervals)
     )
-    return error.T, cost, early_peak, errors
+    return jnp.asarray(error).T, cost, early_peak, errors
 
 
 def _polynomial_step(Phi: Any, W: Any, low: Any, high: Any) -> _Step:
@@ -89,7 +91,7 @@ def _polynomial_step(Phi: Any, W: Any, low: Any, high: Any) -> _Step:
 
         after = [sum(entry(Phi, i, j) * error[j] for j in range(n)) for i in range(n)]
         pairs = [(i, j) for i in range(n) for j in range(i + 1)]
-        return jnp.stack(after), sum(
+        return after, sum(
             (2 - (i == j)) * entry(W, i, j) * error[i] * error[j] for i, j in pairs
         )
 
@@ -143,7 +145,7 @@ def _noise(
 def _product(matrix: Any, columns: Any) -> Any:
     if len(columns) > _UNROLLED_ROWS + 1:
         return matrix @ columns
-    return sum(matrix[:, j, None] * columns[None, j] for j in range(len(columns)))
+    return sum(matrix[:, j, None] * columns[j][None] for j in range(len(columns)))
 
 
 def _dot(a: Any, b: Any) -> Any:
