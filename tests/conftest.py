@@ -3,6 +3,7 @@ import json
 import os
 from pathlib import Path
 
+import hypothesis
 import pytest
 
 import intersample as isa
@@ -12,14 +13,46 @@ from intersample.derive import model
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # JAX must not mend a wrong shape in silence.
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+pytest.register_assert_rewrite("oracles", "processes", "stores")
 
-REFERENCE_FOLDER = Path(__file__).parents[2] / "shared"
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=300,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)
+hypothesis.settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
 
 
 @pytest.fixture(scope="session")
 def plant():
     """The paper's plant."""
     return isa.Plant([[0.2, -1.01], [1, 0]], [[0.5, -1]])
+
+
+@pytest.fixture(scope="session")
+def hybrid_design(plant):
+    """An exact design in which L, F and H are all at work."""
+    return isa.design(plant, 0.5, 1.1, max_F=0.4, max_L=10)
+
+
+@pytest.fixture(scope="session")
+def lmi_design(plant):
+    return isa.design(plant, 0.5, 0.7, delta=0.03, eta=1e-4)
+
+
+@pytest.fixture(scope="session")
+def noise_design(plant):
+    return isa.design(plant, 0.5, 1.1, noise=isa.Noise(process=0.01, sensor=0.01))
 
 
 @pytest.fixture(scope="session")
@@ -49,9 +82,9 @@ def change_model(monkeypatch):
 @pytest.fixture(scope="session")
 def reference_folder():
     """Third-party plants and files, which are not distributed with the project."""
-    if not REFERENCE_FOLDER.is_dir():
+    if not (folder := ROOT.parent / "shared").is_dir():
         pytest.skip("the third-party reference files are absent")
-    return REFERENCE_FOLDER
+    return folder
 
 
 @pytest.fixture(scope="session")

@@ -20,7 +20,7 @@ from ..proof import theorems
 from .program import Program
 
 # In units of the cost of one interval. A point whose answer fails the check gets the next margin.
-_MARGINS = (5e-5, 5e-4, 1e-2, 0.3, 10.0)
+_MARGINS = (1e-5, 1e-4, 1e-3, 1e-2, 0.3, 10.0)
 _ALPHAS = ("alpha1", "alpha2")
 
 _cached_program = lru_cache(maxsize=32)(Program)

@@ -91,9 +91,7 @@ def _polynomial_step(Phi: Any, W: Any, low: Any, high: Any) -> _Step:
 
         after = [sum(entry(Phi, i, j) * error[j] for j in range(n)) for i in range(n)]
         pairs = [(i, j) for i in range(n) for j in range(i + 1)]
-        return after, sum(
-            (2 - (i == j)) * entry(W, i, j) * error[i] * error[j] for i, j in pairs
-        )
+        return after, sum((2 - (i == j)) * entry(W, i, j) * error[i] * error[j] for i, j in pairs)
 
     return step
 

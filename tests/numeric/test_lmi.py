@@ -1,0 +1,105 @@
+"""The paper's program and its Theorem 2."""
+
+import dataclasses
+
+import numpy as np
+import oracles
+import pytest
+
+import intersample as isa
+from intersample.numeric.core import solvers
+from intersample.numeric.lmi import points
+from intersample.numeric.proof.recheck import flaw
+
+# T1, T2, delta, eta, alpha1, alpha2, and the optimum on which Clarabel and CVXOPT agree.
+OPTIMA = [
+    (0.5, 0.7, 0.03, 1e-4, 100, 0.1, 1742.42),
+    (0.5, 0.7, 0.03, 1e-4, 1, 1, 32.942),
+    (0.2, 0.5, 0.1, 1e-3, 1, 1, 10.742),
+    (0.1, 0.3, 0.5, 1e-2, 10, 10, 68.958),
+    (0.5, 0.7, 0.03, 1e-4, 0, 0, 14.42),
+]
+
+
+def assert_printed_inequalities_hold(observer, c):
+    A, C, L, F, H = observer.plant.A, observer.plant.C, observer.L, observer.F, observer.H
+    for growth in (1, np.exp(c.delta * c.T2)):
+        mu = (1 + c.eta) * growth - 1
+        top, bottom = c.P @ (A - L @ C), mu * c.P2 @ (C @ L + H)
+        corner = c.P @ L + mu * (C @ A - C @ L @ C - H @ C).T @ c.P2
+        upper = top + top.T + c.delta * c.P + growth * c.QF
+        M = np.block([[upper, corner], [corner.T, bottom + bottom.T - c.delta * c.P2]])
+        assert np.linalg.eigvalsh(M).max() < 0
+    J = np.eye(len(A)) - F @ C
+    assert np.linalg.eigvalsh(np.exp(-c.delta * c.T1) * J.T @ c.P @ J - c.P + c.QJ).max() < 0
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "SCS", "auto"])
+@pytest.mark.parametrize("case", OPTIMA)
+def test_known_optima(plant, case, solver):
+    *point, optimum = case
+    options = dict(zip(("T1", "T2", "delta", "eta", "alpha1", "alpha2"), point, strict=True))
+    d = isa.design(plant, solver=solver, **options)
+    assert d.objective == pytest.approx(optimum, rel=2e-3)
+    assert_printed_inequalities_hold(d.observer, d.certificate)
+    assert flaw(d.observer, d.certificate) is None
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "scs"])
+def test_the_paper_s_own_point_is_infeasible(plant, solver):
+    with pytest.raises(isa.InfeasibleError, match="method='exact'.*limit"):
+        isa.design(plant, 0.5, 1.1, delta=0.03, eta=1e-4, solver=solver)
+
+
+def test_the_search_beats_the_paper_s_scalars(plant, lmi_design):
+    assert isa.design(plant, 0.5, 0.7, method="lmi").objective < lmi_design.objective
+    assert isa.design(plant, 0.5, 0.7, delta=0.03).certificate.delta == 0.03
+    assert isa.design(plant, 0.5, 0.7, eta=1e-3).certificate.eta == 1e-3
+
+
+def test_predictor_does_not_jump(plant):
+    d = isa.design(plant, 0.2, 0.4, delta=0.3, eta=1e-3, structure="predictor")
+    assert not d.observer.F.any()
+    assert_printed_inequalities_hold(d.observer, d.certificate)
+
+
+@pytest.mark.parametrize(("n", "p"), [(1, 1), (3, 1), (3, 2), (4, 4), (2, 3)])
+def test_any_size_gives_a_certificate_that_survives_attack(n, p):
+    d = isa.design(
+        oracles.random_plant(np.random.default_rng(n + p), n, p), 0.02, 0.05, method="lmi"
+    )
+    assert_printed_inequalities_hold(d.observer, d.certificate)
+    oracles.attack(d.observer, d.certificate)
+
+
+def test_theorem_2_certifies_designed_gains_and_not_the_printed_ones(lmi_design, table_rows):
+    verdict = isa.certify(lmi_design.observer, 0.5, 0.7, delta=0.03, eta=1e-4)
+    assert verdict.certificate.cost_bound == pytest.approx(15.392, rel=5e-3)
+    oracles.attack(lmi_design.observer, verdict.certificate)
+    refused = isa.certify(table_rows["II"], 0.5, 1.1, method="lmi")
+    assert refused.status is isa.Status.INFEASIBLE
+    assert not refused
+
+
+def test_a_wrong_optimal_answer_is_never_certified(plant, monkeypatch):
+    def shrunk(conic, solver):
+        proposal = solvers.solve(conic, "clarabel")
+        return dataclasses.replace(proposal, x=proposal.x * 0.01)
+
+    monkeypatch.setattr(points, "solve", shrunk)
+    with pytest.raises(isa.SolverFailure):
+        isa.design(plant, 0.5, 0.7, delta=0.03, eta=1e-4)
+
+
+def test_auto_turns_to_scs_when_clarabel_panics(plant, monkeypatch):
+    def panic(_):
+        raise BaseException("panic")
+
+    monkeypatch.setattr(solvers, "_clarabel", panic)
+    assert isa.design(plant, 0.5, 0.7, delta=0.03, eta=1e-4).objective == pytest.approx(
+        32.942, 2e-3
+    )
+    assert isa.design(plant, 0.5, 1.1).objective == pytest.approx(1.516, 2e-3)
+    for options in ({}, {"delta": 0.03, "eta": 1e-4}):
+        with pytest.raises(isa.SolverFailure):
+            isa.design(plant, 0.5, 0.7, solver="clarabel", **options)
