@@ -14,6 +14,14 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
 
+# The wheel is built from the sdist, so this shows that neither lacks a file.
+wheel: .venv/installed-dev
+	rm -rf dist
+	$(BIN)/python -m build --outdir dist .
+	trial=$$(mktemp -d) && trap 'rm -rf "$$trial"' EXIT && $(PYTHON) -m venv "$$trial/env" && \
+		"$$trial/env/bin/python" -m pip install --quiet dist/*.whl && \
+		cd "$$trial" && env/bin/intersample demo
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 

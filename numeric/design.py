@@ -5,11 +5,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .core import checks
-from .core.modes import require_detectable
 from .core.options import make_problem, scalar_options
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import Design
 from .core.systems import Noise, as_plant
+from .linalg.modes import require_detectable
 from .methods import designer
 
 

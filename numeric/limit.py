@@ -6,13 +6,13 @@ from typing import Any, TypeVar
 
 from .core import checks
 from .core.errors import DesignError, InputError
-from .core.modes import first_hidden_mode, require_detectable
 from .core.options import Problem, make_problem, scalar_options
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import Design, Limit, Witness
 from .core.systems import Observer, as_observer, as_plant
 from .exact.exchange import Tick
 from .exact.witness import periodic_witness, switching_witness
+from .linalg.modes import first_hidden_mode, require_detectable
 from .methods import certifier, designer
 
 _Found = TypeVar("_Found")

@@ -1,13 +1,16 @@
 import dataclasses
 import json
 import os
+import shlex
 from pathlib import Path
 
 import hypothesis
 import pytest
+from click.testing import CliRunner
 
 import intersample as isa
 from intersample.derive import model
+from intersample.pipeline.cli import cli
 
 # The tests already run side by side, and more threads than cores only slow them down.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -91,3 +94,21 @@ def reference_folder():
 def published_plants(reference_folder):
     entries = json.loads((reference_folder / "plants.json").read_text())
     return {entry["name"]: entry for entry in entries}
+
+
+@pytest.fixture
+def in_tmp_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def run(in_tmp_path):
+    """Run a command line in an empty folder, and expect an exit status and no crash."""
+
+    def invoke(line, status=0):
+        result = CliRunner().invoke(cli, shlex.split(line, comments=True), catch_exceptions=False)
+        assert result.exit_code == status, f"{line}\n{result.output}"
+        return result
+
+    return invoke

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import chebyshev
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.flows import exponential
 from ..core.results import Design
 from ..core.signals import HeldInput, elapsed, require_increasing, signal, time_stamps
 from ..core.systems import Observer, as_observer
+from ..linalg import chebyshev
+from ..linalg.flows import exponential
 from .system import System, outside_certificate
 
 if TYPE_CHECKING:

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from ..core.modes import spelled, unobservable_mode
 from ..core.options import Problem
 from ..core.results import Status, Verdict, Witness
-from ..core.solvers import Outcome
 from ..core.systems import Observer
+from ..linalg.modes import spelled, unobservable_mode
+from ..linalg.solvers import Outcome
 from .certificate import complete
 from .exchange import Exchange, Tick
 from .goal import Goal, gains_of

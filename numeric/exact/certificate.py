@@ -6,8 +6,8 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.results import Certificate
-from ..core.scaling import inverse_root
 from ..core.systems import Observer
+from ..linalg.scaling import inverse_root
 from ..proof.claims import Claims
 from ..proof.cover import unproved_at
 from .exchange import decay_rates

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.checks import Array
-from ..core.scaling import spectral_radius
-from ..core.solvers import Outcome, solver_order
+from ..linalg.scaling import spectral_radius
+from ..linalg.solvers import Outcome, solver_order
 from .exchange import Exchange, first_reference
 from .goal import Gains
 from .gridded import Bound, GriddedProgram

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..core.checks import Array
-from ..core.scaling import inverse_root, repeated_sum, root
-from ..core.solvers import Outcome, solver_order
 from ..core.systems import Observer
+from ..linalg.scaling import inverse_root, repeated_sum, root
+from ..linalg.solvers import Outcome, solver_order
 from ..proof.claims import Claims
 from ..proof.cover import unproved_at
 from ..proof.recheck import is_positive_definite

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from ...derive import derivation
 from ..core.checks import Array
-from ..core.evaluate import evaluate, plant_values
-from ..core.flows import exponential, exponential_and_gramian
 from ..core.options import Problem
-from ..core.scaling import inverse_root, open_loop, typical_cost
 from ..core.systems import Observer, Plant
+from ..linalg.evaluate import evaluate, plant_values
+from ..linalg.flows import exponential, exponential_and_gramian
+from ..linalg.scaling import inverse_root, open_loop, typical_cost
 
 Gains = dict[str, Array]
 

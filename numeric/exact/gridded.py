@@ -6,8 +6,8 @@ import numpy as np
 import scipy.linalg
 
 from ..core.checks import Array
-from ..core.scaling import inverse_root, open_loop, output_scale, root
-from ..core.solvers import Outcome
+from ..linalg.scaling import inverse_root, open_loop, output_scale, root
+from ..linalg.solvers import Outcome
 from .goal import Gains, Goal, zero_gains
 from .sdp import Lmi, congruence_slopes, minimise, packed, unpacked
 

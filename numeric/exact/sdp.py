@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from ..core.checks import Array
-from ..core.solvers import Conic, Outcome, solve
+from ..linalg.solvers import Conic, Outcome, solve
 
 
 @dataclass(frozen=True)

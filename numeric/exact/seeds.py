@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..core.checks import Array
-from ..core.scaling import open_loop, output_scale, root
+from ..linalg.scaling import open_loop, output_scale, root
 from .goal import Gains, Goal, transition, zero_gains
 
 # The bounds are hard, so stay clear of the rounding in anyone's norm.

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.errors import InconclusiveError, InfeasibleError, SolverFailure
-from ..core.modes import first_hidden_mode, spelled, unobservable_mode
 from ..core.options import FREE_GAINS, Problem
 from ..core.results import Design
-from ..core.scaling import open_loop, output_scale
-from ..core.solvers import Outcome
 from ..core.systems import Observer
+from ..linalg.modes import first_hidden_mode, spelled, unobservable_mode
+from ..linalg.scaling import open_loop, output_scale
+from ..linalg.solvers import Outcome
 from .certificate import complete
 from .descent import Descent
 from .exchange import Exchange, Tick

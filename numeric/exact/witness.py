@@ -6,10 +6,10 @@ from functools import reduce
 import numpy as np
 
 from ..core.checks import Array, frozen
-from ..core.modes import aliasing_periods
 from ..core.results import Witness
-from ..core.scaling import repeated_sum, root, spectral_radius
 from ..core.systems import Observer
+from ..linalg.modes import aliasing_periods
+from ..linalg.scaling import repeated_sum, root, spectral_radius
 from ..proof.claims import Claims
 from .goal import gains_of, transition
 from .scan import minima, probes

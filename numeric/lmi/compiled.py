@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse
 
 from ..core.checks import Array
-from ..core.evaluate import Arithmetic, Values, evaluate
-from ..core.solvers import Conic
+from ..linalg.evaluate import Arithmetic, Values, evaluate
+from ..linalg.solvers import Conic
 
 
 class CvxpyArithmetic(Arithmetic):

@@ -11,11 +11,11 @@ import numpy as np
 from ...derive import derivation
 from ..core.batch import Batch
 from ..core.checks import Array
-from ..core.evaluate import evaluate
 from ..core.options import FREE_GAINS, Problem
 from ..core.results import Status
-from ..core.solvers import Outcome, Proposal, solve, solver_order
 from ..core.systems import Observer
+from ..linalg.evaluate import evaluate
+from ..linalg.solvers import Outcome, Proposal, solve, solver_order
 from ..proof import theorems
 from .program import Program
 

@@ -11,10 +11,10 @@ import sympy
 from ...derive import Derivation, symbols
 from ...derive.lyapunov import TIMER_RANGE
 from ..core.checks import Array
-from ..core.evaluate import evaluate, observer_values, plant_values
 from ..core.options import FREE_GAINS, Problem
-from ..core.scaling import output_scale, root, typical_cost
 from ..core.systems import Observer
+from ..linalg.evaluate import evaluate, observer_values, plant_values
+from ..linalg.scaling import output_scale, root, typical_cost
 from .compiled import Compiled, CvxpyArithmetic
 
 _GAMMAS = {"alpha1": "gamma1", "alpha2": "gamma2"}

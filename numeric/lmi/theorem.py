@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 from ..core.batch import as_design
 from ..core.errors import InfeasibleError, SolverFailure
-from ..core.modes import first_hidden_mode
 from ..core.options import DEFAULT_ALPHAS, Problem
 from ..core.results import Design, Status, Verdict
 from ..core.systems import Observer
+from ..linalg.modes import first_hidden_mode
 from .search import best_point
 
 _BREAKDOWN = "The solvers gave no answer that passed the check. Try another solver, delta or eta."

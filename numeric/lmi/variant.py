@@ -12,8 +12,8 @@ import numpy as np
 from ...derive import derivation, symbols
 from ..core.errors import SolverFailure
 from ..core.options import make_problem
-from ..core.solvers import solve
 from ..core.systems import Plant
+from ..linalg.solvers import solve
 from .program import Program
 
 

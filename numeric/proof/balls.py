@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import Array
-from ..core.evaluate import Arithmetic, stacked_block
+from ..linalg.evaluate import Arithmetic, stacked_block
 
 UNIT_ROUNDOFF = 2.0**-53
 # Covers the rounding of the radii themselves, and of norms, for any size that fits in memory.

@@ -8,8 +8,8 @@ import scipy.linalg
 
 from ...derive import derivation
 from ..core.checks import Array
-from ..core.evaluate import evaluate, observer_values
 from ..core.systems import Noise, Observer
+from ..linalg.evaluate import evaluate, observer_values
 from .balls import BALLS, Ball, as_balls
 from .cover import Inequality
 from .steps import Steps

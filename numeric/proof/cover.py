@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import Array
-from ..core.flows import exponential, exponential_and_gramian
+from ..linalg.flows import exponential, exponential_and_gramian
 from .balls import ROUND_UP, Ball, power_of_two
 from .steps import Step, Steps
 

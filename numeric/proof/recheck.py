@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.evaluate import observer_values
 from ..core.results import Certificate, Design
 from ..core.systems import Observer
+from ..linalg.evaluate import observer_values
 from . import theorems
 from .balls import Ball
 from .claims import Claims

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...derive import derivation
 from ..core.checks import Array
-from ..core.evaluate import evaluate
+from ..linalg.evaluate import evaluate
 from .balls import BALLS, Ball, as_balls
 
 # Theorem 1's constants are computed in floating point, then backed off by this share and proved.
@@ -20,13 +20,13 @@ def conditions_hold(values: dict[str, Any], rate: Any = 0.0) -> Any:
     """
     conditions, balls = derivation().conditions, as_balls(values)
     with np.errstate(all="ignore"):
-        matrices = [-balls["P1"], -balls["P2"], evaluate(conditions.jump_schur, balls, BALLS)]
+        matrices = [evaluate(conditions.jump_schur, balls, BALLS)]
         for at_end in _at_ends(balls, BALLS):
             M, V, flow = (
                 evaluate(matrix, at_end, BALLS)
                 for matrix in (conditions.M, conditions.V_mu, conditions.flow)
             )
-            matrices += [flow, M + V * (2 * rate)]
+            matrices += [-V, flow, M + V * (2 * rate)]
         return np.logical_and.reduce([matrix.is_negative_definite() for matrix in matrices])
 
 

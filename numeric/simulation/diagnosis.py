@@ -4,13 +4,13 @@ import numpy as np
 
 from ...derive import derivation
 from ..core.checks import Array
-from ..core.evaluate import evaluate, observer_values
-from ..core.flows import exponential_and_gramian
 from ..core.options import make_problem
 from ..core.results import Certificate
-from ..core.scaling import spectral_radius
 from ..core.systems import Observer
 from ..exact.goal import Goal, gains_of, sampled_matrices, transition
+from ..linalg.evaluate import evaluate, observer_values
+from ..linalg.flows import exponential_and_gramian
+from ..linalg.scaling import spectral_radius
 
 _AT_ONCE = 1024
 _LETTERS = 33

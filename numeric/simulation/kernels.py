@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 
 from ...derive.dynamics import SampledDynamics
-from ..core import chebyshev
+from ..linalg import chebyshev
 from .lambdified import covariance_root, flows, lambdified, noise_roots
 
 # One level for each binary digit of an interval, with room for intervals of very different sizes.

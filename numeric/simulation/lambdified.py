@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import sympy
 
 from ...derive import symbols
-from ..core.flows import STEP_NORM, doubled, norm_bound, short_step
+from ..linalg.flows import STEP_NORM, doubled, norm_bound, short_step
 
 
 def lambdified(matrix: Any, values: dict[str, Any]) -> Any:

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.options import Problem
-from ..core.scaling import root
 from ..core.systems import Observer
 from ..exact.goal import sampled_matrices
+from ..linalg.scaling import root
 
 SETTLED = 0.02
 METRICS = ("sim_cost_max", "sim_cost_mean", "sim_jump_max", "sim_settling_time")

@@ -10,10 +10,10 @@ from ...derive import derivation
 from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.evaluate import evaluate, observer_values
 from ..core.results import Design, Witness
 from ..core.signals import HeldInput, require_increasing
 from ..core.systems import Noise, Observer, as_noise, as_observer
+from ..linalg.evaluate import evaluate, observer_values
 from .arc import Arc
 from .diagnosis import diverges, lyapunov_values
 from .sampling import Sampling

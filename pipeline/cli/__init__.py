@@ -1,4 +1,4 @@
-"""The ``intersample`` command. Each module defines the command of its name.
+"""The ``intersample`` command.
 
 Commands import the library when they run, so that ``--help`` stays quick.
 """
@@ -34,7 +34,9 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f".{cmd_name}", __name__).command if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        return import_module(f".commands.{cmd_name}", __name__).command
 
     def invoke(self, ctx: click.Context) -> Any:
         """Turn each expected error into one message and its exit status."""

@@ -7,8 +7,8 @@ from ...numeric.core.results import Design
 from ...numeric.core.systems import Noise, Observer, Plant
 from ..files.access import as_path, writable
 from ..files.designs import is_saved_design, load_design
-from ..files.matrices import MatrixReader
 from ..files.plants import load_plant
+from ..files.text.matrices import MatrixReader
 
 _MATRIX_OPTIONS = (
     "QF",

@@ -10,12 +10,13 @@ import numpy as np
 from ... import __version__
 from ...numeric.core import checks
 from ...numeric.core.errors import InputError
+from ...numeric.core.options import FREE_GAINS
 from ...numeric.core.results import Certificate, Design
 from ...numeric.core.systems import Noise, Observer
 from .access import as_path, naming, replacing, write_text
 from .archives import read_variables
-from .documents import Strict, read_document, validated
 from .plants import plant_from_table
+from .text.documents import Strict, read_document, validated
 
 FORMAT = "intersample design"
 FORMAT_VERSION = 1
@@ -58,7 +59,7 @@ class _Saved(Strict):
     package_version: str
     plant: dict[str, Any]
     observer: _Gains
-    structure: Literal["hybrid", "jump", "predictor", "hold"]
+    structure: str
     objective: float
     options: dict[str, float]
     certificate: _Certificate
@@ -131,7 +132,7 @@ def read_design(path: Any) -> tuple[Design, bool]:
             observer=observer,
             certificate=_certificate(saved.certificate, observer),
             objective=saved.objective,
-            structure=saved.structure,
+            structure=checks.choice("structure", saved.structure, tuple(FREE_GAINS)),
             options=saved.options,
         )
         return design, saved.sha256 == _digest(_content(design))

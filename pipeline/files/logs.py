@@ -17,10 +17,10 @@ from ...numeric.core.errors import InputError
 from ...numeric.core.signals import TIME_UNITS, elapsed
 from ...numeric.core.systems import Plant
 from ...numeric.estimation.recorded import Estimate
-from . import numerals, tables
 from .access import MAX_LOG_BYTES, naming, read_text, replacing
-from .columns import MISSING, Header, find_header, signal_columns, time_columns
-from .dates import is_date, read_dates
+from .text import numerals, tables
+from .text.columns import MISSING, Header, find_header, signal_columns, time_columns
+from .text.dates import is_date, read_dates
 
 _PLAIN_COLUMN = re.compile(r"[-+0-9.eE \n]*")
 # From this size on, a float has too few digits left for the gaps.

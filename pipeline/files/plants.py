@@ -6,10 +6,11 @@ from typing import Any
 
 from ...numeric.core.errors import InputError
 from ...numeric.core.systems import Plant
-from . import archives, documents, matrices
+from . import archives
 from .access import as_path, naming
 from .examples import example_or_path
 from .picking import picked_plant
+from .text import documents, matrices
 
 STUDY_TABLES = ("plant", "design", "grid", "simulation")
 

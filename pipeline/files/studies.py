@@ -5,11 +5,11 @@ from typing import Any
 from ...numeric.core.errors import InputError
 from ...numeric.core.options import AXES
 from ...numeric.core.systems import Noise
-from . import matrices
 from .access import naming
-from .documents import keyed, read_document
 from .examples import example, example_or_path
 from .plants import STUDY_TABLES, plant_from_table
+from .text import matrices
+from .text.documents import keyed, read_document
 
 _WEIGHTS = ("QF", "QJ", "X0")
 _DESIGN_KEYS = ("method", "structure", "solver", "noise", *_WEIGHTS)

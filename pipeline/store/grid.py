@@ -13,7 +13,7 @@ from ...numeric.core import checks
 from ...numeric.core.checks import Array
 from ...numeric.core.errors import InputError
 from ...numeric.core.options import AXES, MAY_BE_ZERO
-from ..files.documents import Strict, validated
+from ..files.text.documents import Strict, validated
 
 MAX_POINTS = 100_000_000
 MAX_AXIS_VALUES = 1_000_000

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from ...numeric.core import checks
 from ...numeric.core.errors import InputError
-from ...numeric.core.modes import require_detectable
 from ...numeric.core.options import make_problem
 from ...numeric.core.progress import progress_bar, warn_if_slow
 from ...numeric.core.systems import Noise, as_plant
+from ...numeric.linalg.modes import require_detectable
 from ...numeric.simulation.metrics import Trials
 from ..store.grid import Grid
 from ..store.location import Location

@@ -8,7 +8,7 @@ import scipy.optimize
 
 import intersample as isa
 from intersample import Status
-from intersample.numeric.core import solvers
+from intersample.numeric.linalg import solvers
 from intersample.numeric.proof.recheck import flaw
 
 # Briat, Automatica 49 (2013) 3449-3457, examples 1 and 4, written as observers.

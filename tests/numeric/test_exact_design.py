@@ -136,7 +136,7 @@ def test_largest_T2(plant):
     ],
 )
 def test_ceilings(A, C, ceiling):
-    from intersample.numeric.core.modes import first_hidden_mode
+    from intersample.numeric.linalg.modes import first_hidden_mode
 
     hidden = first_hidden_mode(isa.Plant(A, C), 0.1)
     assert (hidden.period if hidden else np.inf) == pytest.approx(ceiling)

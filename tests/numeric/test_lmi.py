@@ -7,7 +7,7 @@ import oracles
 import pytest
 
 import intersample as isa
-from intersample.numeric.core import solvers
+from intersample.numeric.linalg import solvers
 from intersample.numeric.lmi import points
 from intersample.numeric.proof.recheck import flaw
 

@@ -1,0 +1,91 @@
+"""Coordinates in which the solvers see numbers near one, whatever the user's units."""
+
+import warnings
+
+import numpy as np
+import scipy.linalg
+
+from ...derive import derivation
+from ..core.checks import Array
+from ..core.options import Problem
+from ..core.systems import Plant
+from .evaluate import evaluate, plant_values
+from .flows import exponential_and_gramian
+
+
+def open_loop(plant: Plant) -> tuple[Array, Array]:
+    """Return the derived flow of the error without injection, and what a sample sees of it."""
+    sampled, values = derivation().sampled, plant_values(plant)
+    return evaluate(sampled.drift, values), evaluate(sampled.sensing, values)
+
+
+def typical_cost(problem: Problem, period: float, decay: float = 0.0) -> Array:
+    """Guess the size of P in every direction, from the best gain for one constant period.
+
+    The guess follows a change of units as P does, so problems scaled by it do not depend on them.
+    """
+    A, C = open_loop(problem.plant)
+    flow, gramian = exponential_and_gramian(A, problem.QF, period)
+    one_interval = gramian + problem.QJ
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            flow = flow * np.exp(decay * period)
+            jump = np.eye(len(A)) - _periodic_gain(flow, C, problem.X0) @ C
+            P = repeated_sum(flow @ jump, jump.T @ gramian @ jump + problem.QJ)
+            guess = P + flow.T @ P @ flow / max(1, spectral_radius(flow) ** 2) + one_interval
+        except (np.linalg.LinAlgError, ValueError):
+            guess = one_interval
+    return next(x for x in (guess, one_interval, problem.QF * period + problem.QJ) if _usable(x))
+
+
+def repeated_sum(M: Array, Q: Array) -> Array:
+    """Return the sum of ``(M')^k Q M^k`` over the first 2^40 powers, for stacks too."""
+    with np.errstate(all="ignore"):
+        for _ in range(40):
+            Q, M = Q + M.mT @ Q @ M, M @ M
+    return Q
+
+
+def spectral_radius(M: Array) -> Array:
+    """Return the spectral radius of each matrix of a stack; infinity where one has overflowed."""
+    finite = np.asarray(np.isfinite(M).all(axis=(-2, -1)))
+    radii = np.abs(np.linalg.eigvals(np.where(finite[..., None, None], M, 0))).max(axis=-1)
+    return np.where(finite, radii, np.inf)
+
+
+def root(X: Array) -> Array:
+    """Return G with ``G' G = X``, for stacks too. Directions lost to rounding are filled in."""
+    X = (X + X.mT) / 2
+    return np.linalg.cholesky(X + 1e-14 * X.shape[-1] * X * np.eye(X.shape[-1])).mT
+
+
+def inverse_root(X: Array) -> Array:
+    """Return U with ``U' X U = I``."""
+    return np.linalg.inv(root(X))
+
+
+def output_scale(C: Array) -> Array:
+    """Return the factors that give each row of C unit length."""
+    lengths = np.linalg.norm(C, axis=1)
+    return 1 / np.where(lengths > 0, lengths, 1)
+
+
+def _periodic_gain(flow: Array, C: Array, X0: Array) -> Array:
+    """The steady Kalman gain for a nearly perfect sensor, which minimises trace(X0 P)."""
+    spread = root(X0).T
+    scale = output_scale(C @ spread)
+    seen = scale[:, None] * C @ spread
+    sensor = 1e-6 * np.eye(len(C))
+    flow = np.linalg.solve(spread, flow @ spread)
+    covariance = scipy.linalg.solve_discrete_are(flow.T, seen.T, np.eye(len(flow)), sensor)
+    return (
+        spread @ np.linalg.solve(seen @ covariance @ seen.T + sensor, seen @ covariance).T * scale
+    )
+
+
+def _usable(X: Array) -> bool:
+    try:
+        return bool(np.isfinite(X).all() and root(X).any())
+    except np.linalg.LinAlgError:
+        return False

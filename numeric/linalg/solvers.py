@@ -1,0 +1,149 @@
+"""Clarabel and SCS behind one call, on conic data."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cache
+from typing import Any
+
+import clarabel
+import numpy as np
+import scipy.sparse
+
+from ..core.checks import Array
+from ..core.interrupts import deferred_interrupt
+
+# At its default of 1e-4, SCS misses the objective of the paper's program by up to 18%.
+_SCS_TOLERANCE = 1e-9
+_SCS_ITERATIONS = 50_000
+_SCS_INTERRUPTED = -5
+# Below this many rows a solve ends before anyone could want to interrupt it.
+_LONG_SOLVE_ROWS = 300
+
+
+class Outcome(Enum):
+    SOLVED = auto()
+    INFEASIBLE = auto()
+    ROUGH = auto()  # The solver stopped short. Its point may still pass the check.
+    SEEMS_INFEASIBLE = auto()
+    FAILED = auto()
+
+
+@dataclass(frozen=True)
+class Conic:
+    """Minimise ``x' quadratic x / 2 + c' x`` with ``b - A x`` in positive semidefinite cones.
+
+    Each cone lists the lower triangle of its matrix row by row, off-diagonal entries times sqrt 2.
+    """
+
+    c: Array
+    A: Any
+    b: Array
+    sizes: tuple[int, ...]
+    quadratic: Array | None = None
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A solver's word, which proves nothing."""
+
+    outcome: Outcome
+    x: Array | None = None
+    dual: Array | None = None
+
+
+def solver_order(solver: str) -> tuple[str, ...]:
+    """Return the solvers to try in turn. benchmarks/solvers.py is why Clarabel is first."""
+    return ("clarabel", "scs") if solver == "auto" else (solver,)
+
+
+def solve(problem: Conic, solver: str) -> Proposal:
+    """Run one solver from a cold start. A breakdown is an outcome; Ctrl-C is raised."""
+    if not all(np.isfinite(part).all() for part in (problem.c, problem.A.data, problem.b)):
+        return Proposal(Outcome.FAILED)
+    try:
+        outcome, x, dual = (_clarabel if solver == "clarabel" else _scs)(problem)
+    except (KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException:  # A panic in Clarabel is not an Exception.
+        return Proposal(Outcome.FAILED)
+    if outcome not in (Outcome.SOLVED, Outcome.ROUGH):
+        return Proposal(outcome)
+    return Proposal(outcome, x, dual) if np.isfinite(x).all() else Proposal(Outcome.FAILED)
+
+
+_CLARABEL_OUTCOMES = {
+    "Solved": Outcome.SOLVED,
+    "AlmostSolved": Outcome.ROUGH,
+    "InsufficientProgress": Outcome.ROUGH,
+    "MaxIterations": Outcome.ROUGH,
+    "NumericalError": Outcome.ROUGH,
+    "PrimalInfeasible": Outcome.INFEASIBLE,
+    "AlmostPrimalInfeasible": Outcome.SEEMS_INFEASIBLE,
+}
+_SCS_OUTCOMES = {
+    1: Outcome.SOLVED,
+    2: Outcome.ROUGH,
+    -2: Outcome.INFEASIBLE,
+    -7: Outcome.SEEMS_INFEASIBLE,
+}
+
+
+def _clarabel(problem: Conic) -> tuple[Outcome, Array, Array]:
+    api: Any = clarabel
+    settings = api.DefaultSettings()
+    settings.verbose = False
+    settings.chordal_decomposition_enable = False
+    settings.max_threads = 1
+    cones = [api.PSDTriangleConeT(size) for size in problem.sizes]
+    quadratic = _upper_triangle(problem)
+    solver = api.DefaultSolver(quadratic, problem.c, problem.A, problem.b, cones, settings)
+    if len(problem.b) < _LONG_SOLVE_ROWS:
+        result = solver.solve()
+    else:
+        with deferred_interrupt() as interrupted:
+            solver.set_termination_callback(lambda _: interrupted.is_set())
+            result = solver.solve()
+    outcome = _CLARABEL_OUTCOMES.get(str(result.status), Outcome.FAILED)
+    return outcome, np.array(result.x), np.array(result.z)
+
+
+def _scs(problem: Conic) -> tuple[Outcome, Array, Array]:
+    import scs
+
+    order = _scs_row_order(problem.sizes)
+    data = {"A": problem.A[order], "b": problem.b[order], "c": problem.c}
+    result = scs.solve(
+        data | {"P": _upper_triangle(problem)},
+        {"s": list(problem.sizes)},
+        verbose=False,
+        eps_abs=_SCS_TOLERANCE,
+        eps_rel=_SCS_TOLERANCE,
+        max_iters=_SCS_ITERATIONS,
+    )
+    if result["info"]["status_val"] == _SCS_INTERRUPTED:
+        raise KeyboardInterrupt
+    outcome = _SCS_OUTCOMES.get(result["info"]["status_val"], Outcome.FAILED)
+    return outcome, result["x"], result["y"][np.argsort(order)]
+
+
+def _upper_triangle(problem: Conic) -> Any:
+    if problem.quadratic is None:
+        return _zero_matrix(len(problem.c))
+    return scipy.sparse.csc_array(np.triu(problem.quadratic))
+
+
+@cache
+def _zero_matrix(size: int) -> Any:
+    return scipy.sparse.csc_array((size, size))
+
+
+@cache
+def _scs_row_order(sizes: tuple[int, ...]) -> np.ndarray:
+    """SCS lists a lower triangle column by column."""
+    order, start = [], 0
+    for size in sizes:
+        rows, columns = np.tril_indices(size)
+        order.append(start + np.lexsort((rows, columns)))
+        start += math.comb(size + 1, 2)
+    return np.concatenate(order)

@@ -1,0 +1,50 @@
+from typing import Any
+
+import click
+
+from .. import options, reports
+from ..output import ExitStatus, answer, json_option
+
+
+@click.command("limit")
+@options.observer_argument
+@options.option("T1", "The shortest time between samples. [default: a saved design's]", float)
+@options.gain_options
+@options.limit_options
+@options.plant_options
+@json_option
+def command(
+    source: str | None,
+    T1: float | None,
+    gains: dict[str, Any],
+    settings: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Find the largest T2 that can be certified, for a plant or for given gains."""
+    from ....numeric.core.errors import InputError
+    from ....numeric.core.results import Design
+    from ....numeric.limit import max_interval
+    from ..loading import subject
+
+    found = subject(source, reading, gains)
+    if T1 is None and isinstance(found, Design):
+        T1 = found.certificate.T1
+    if T1 is None:
+        raise InputError("--T1 is missing. Give the shortest time between samples, as in --T1 0.5.")
+    limit = max_interval(found, T1, **settings)
+    status = "certified" if limit.certificate else "unstable" if limit.witness else "inconclusive"
+    fields = {
+        "status": status,
+        "T1": limit.T1,
+        "T2": limit.T2,
+        "ceiling": limit.ceiling,
+        "message": limit.message,
+    }
+    fields |= reports.certificate_fields(limit.certificate) | reports.gain_fields(limit.observer)
+    gains_text = [reports.gains_text(limit.observer)] if limit.observer else []
+    text = "\n\n".join([reports.summary(fields, "T1", "T2", "ceiling"), *gains_text, limit.message])
+    answer(
+        fields | reports.witness_fields(limit.witness),
+        text,
+        ExitStatus.YES if limit.certificate else ExitStatus.NO,
+    )

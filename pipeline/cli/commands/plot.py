@@ -1,0 +1,75 @@
+from typing import Any
+
+import click
+
+from ....numeric.core.errors import InputError
+from .. import options
+from ..options import option
+from ..output import answer, json_option
+
+_KINDS = click.Choice(["feasibility", "cost", "pareto"], case_sensitive=False)
+
+
+@click.command("plot")
+@click.argument("store")
+@options.output_option("The .png, .svg or .pdf file to draw into.", required=True)
+@option("kind", "What to draw.", _KINDS, default="feasibility", show_default=True)
+@options.group(
+    "plane",
+    x=option("x", "A map's horizontal axis. [default: T1]", metavar="AXIS"),
+    y=option("y", "A map's vertical axis. [default: T2]", metavar="AXIS"),
+)
+@option(
+    "metric",
+    "cost: the one to map. pareto: twice, for x and y. [default: norm_F, cost_bound]",
+    multiple=True,
+    metavar="NAME",
+)
+@option(
+    "at",
+    "Fix an axis, as in --at T1=0.5. Along the others, the best counts.",
+    multiple=True,
+    metavar="AXIS=VALUE",
+)
+@json_option
+def command(
+    store: str,
+    output: str,
+    kind: str,
+    plane: dict[str, str],
+    metric: tuple[str, ...],
+    at: tuple[str, ...],
+) -> None:
+    """Draw a feasibility map, a cost surface or a Pareto front of a store."""
+    from ...figures import sweeps
+    from ...figures.style import save_figure
+    from ...files.access import figure_path
+    from ...store.reading import open_store
+
+    figure_path(output)
+    ds = open_store(store).intersample.at(**dict(map(_assignment, at)))
+    if kind == "pareto":
+        if plane:
+            raise InputError(
+                "A Pareto figure's axes are metrics. Give --metric twice, in place of --x and --y."
+            )
+        figure = sweeps.pareto_figure(ds, metric) if metric else sweeps.pareto_figure(ds)
+    elif len(metric) > (kind == "cost"):
+        raise InputError(
+            f"--kind {kind} does not take --metric {metric[-1]}. Leave it out, or change the kind."
+        )
+    elif kind == "cost":
+        figure = sweeps.cost_figure(ds, plane.get("x"), plane.get("y"), *metric)
+    else:
+        figure = sweeps.feasibility_figure(ds, **plane)
+    save_figure(figure, output)
+    answer({"status": "ok", "figure": output}, f"Wrote {output}")
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    from ...files.text.numerals import number
+
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--at {text} has no value. Write it like --at T1=0.5.")
+    return name.strip(), number(value, f"The value of --at {name}")

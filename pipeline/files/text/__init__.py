@@ -1,0 +1,1 @@
+"""Numbers, dates, tables and documents, as people and programs write them."""

@@ -1,0 +1,134 @@
+"""Logs as people save them."""
+
+import csv
+
+import numpy as np
+import pytest
+
+import intersample as isa
+from intersample.pipeline.files.logs import read_log, write_estimates
+
+T, Y = [0, 0.5, 1.25], [1.5, -2.25, 3]
+
+
+@pytest.fixture
+def read(tmp_path, plant):
+    def read(text, saved_as="utf-8", of=plant, **options):
+        (path := tmp_path / "log.csv").write_bytes(text.encode(saved_as))
+        return read_log(path, of, **options)
+
+    return read
+
+
+def with_times(*times, header="time"):
+    return f"{header},y\n" + "".join(f"{t},{y}\n" for t, y in zip(times, Y, strict=True))
+
+
+@pytest.mark.parametrize("saved_as", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,y\n0,1.5\n0.5,-2.25\n1.25,3\n",
+        "0 1.5\n0.5 -2.25\n1.25 3",
+        "t;y\r\n0;1,5\r\n0,5;-2,25\r\n1,25;3\r\n",
+        "t\ty\n0\t1,5\n0,5\t\N{MINUS SIGN}2,25\n1,25\t3\n",
+        "Test 7, rig B\nExported 2024-01-31\n\n Time (s) , Y1 [V] \n0,1.5\n,\n\n0.5,-2.25\n1.25,3\n",
+        'y,note,t\n1.5,start,10\n-2.25,,10.5\n3,"a, b",11.25\n',
+        ",t,y\n0,0,1.5\n1,0.5,-2.25\n2,1.25,3\n",
+        "# logger\nt,y\ns,V\n0,1.5\n# pause\n0.5,-2.25\n1.25,3e0\n",
+    ],
+)
+def test_layouts(read, text, saved_as):
+    log = read(text, saved_as)
+    assert (log.t.tolist(), log.y.ravel().tolist()) == (T, Y)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        with_times("2024-01-31T23:59:59.5", "2024-02-01 00:00:00", "2024-02-01T00:00:00.750"),
+        with_times("31.01.2024 23:59:59.5", "01.02.2024 00:00:00", "01.02.2024 00:00:00.75"),
+        with_times("1/31/2024 11:59:59.5 PM", "2/1/2024 12:00:00 AM", "2/1/2024 12:00:00.75 AM"),
+        with_times("31-Jan-2024 23:59:59.5", "01-Feb-2024 00:00:00", "01-Feb-2024 00:00:00.75"),
+        with_times(
+            "2024-03-31T01:59:59.5+01:00", "2024-03-31T03:00:00+02:00", "2024-03-31T01:00:00.75Z"
+        ),
+        with_times("12:00:00", "12:00:00.5", "12:00:01.25"),
+        with_times(
+            "2024-01-31,12:00:00",
+            "2024-01-31,12:00:00.5",
+            "2024-01-31,12:00:01.25",
+            header="Date,Time",
+        ),
+        with_times(1700000000000, 1700000000500, 1700000001250, header="t_ms"),
+    ],
+)
+def test_spellings_of_time(read, text):
+    log = read(text, time_unit="s")
+    assert (log.t.tolist(), log.y.ravel().tolist()) == (T, Y)
+
+
+def test_epoch_times_keep_every_digit(read):
+    text = with_times("1700000000.000000001", "1700000000.000000002", "1700000000.100000001")
+    assert read(text).t.tolist() == [0, 1e-9, 0.1]
+
+
+def test_day_or_month_first_is_asked_and_not_guessed(read):
+    text = with_times("01/02/2024", "01/03/2024", "01/04/2024")
+    with pytest.raises(isa.InputError, match="ambiguous.*--date-order dmy or mdy"):
+        read(text, time_unit="d")
+    assert read(text, time_unit="d", date_order="mdy").t.tolist() == [0, 1, 2]
+    assert read(text, time_unit="d", date_order="dmy").t.tolist() == [0, 29, 60]
+
+
+@pytest.mark.parametrize("missing", ["", "NaN", "#N/A", "null"])
+def test_a_missing_value_is_no_sample(read, missing):
+    log = read(f"t,y\n0,1\n0.5,{missing}\n1.25,3\n2,1\n")
+    assert np.isnan(log.y[1, 0])
+    assert log.sampling_range() == (0.75, 1.25)
+
+
+def test_columns_go_by_name_and_not_by_order(read):
+    pendulum = isa.example("cart_pendulum")
+    log = read("Angle,force,t,position\n1,2,0,3\n", of=pendulum)
+    assert (log.y.tolist(), log.u.tolist()) == ([[3, 1]], [[2]])
+    with pytest.raises(isa.InputError, match="no column 'position'.*Did you mean 'positon'"):
+        read("angle,force,t,positon\n1,2,0,3\n", of=pendulum)
+    with pytest.warns(UserWarning, match="input, so it is taken as zero"):
+        assert read("t,a,b\n0,1,2\n", of=pendulum, output_column=["b", "a"]).y.tolist() == [[2, 1]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (with_times(0, 2, 1), "time 1 on line 4 is out of order, after 2 on line 3"),
+        (with_times(0, 1, 1), "time 1 on line 4 repeats that of line 3"),
+        (with_times(0, "", 1), "Line 3, column 'time' holds no time"),
+        (with_times(0, 1, 2, header="t [ms]"), "is in ms.*--time-unit"),
+        (with_times("2024-01-01", "2024-01-02", "2024-01-03"), "dates.*--time-unit"),
+        (with_times("2024-01-01", "soon", "2024-01-03"), "Line 3.*'soon', which is not a time"),
+        ("t,y\n0,1\n1,ERR\n", "Line 3, column 'y' is 'ERR'"),
+        ("t,y\n0,1\n1,1e999\n", "too large"),
+        ("t,y\n0,1\n1,2,5\n", "Line 3 has 3 cells"),
+        ("t,a,b\n0,1,2\n", "--output-column"),
+        ("t,y,y\n0,1,2\n", "2 columns are named 'y'"),
+        ("t,y\n", "no rows of data"),
+        ('t,y\n0,"1\n1,2\n', "quotes"),
+    ],
+)
+def test_faults_are_named(read, text, message):
+    with pytest.raises(isa.InputError, match=f"log.csv: .*{message}"):
+        read(text)
+
+
+def test_names_stay_text_in_a_csv_header_and_a_plot(read, tmp_path):
+    names = ['=cmd("a,b")', r"$\undefined{$"]
+    plant = isa.Plant(-np.eye(2), [1, 0], state_names=names, output_names=["$^$"])
+    log = read("t,$^$\n0,1\n1,2\n", of=plant)
+    estimate = isa.estimate(isa.Observer(plant, F=[1, 0]), log.t, log.y)
+    write_estimates(tmp_path / "out.csv", log, estimate)
+    rows = list(csv.reader((tmp_path / "out.csv").read_text().splitlines()))
+    assert rows[0] == ["t", "'" + names[0], names[1], "sampled", "outside"]
+    assert rows[2] == ["1", "2.0", "0.0", "1", "0"]
+    # Matplotlib would raise on either name, if it read it as a formula.
+    estimate.plot().savefig(tmp_path / "out.png")

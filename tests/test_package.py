@@ -1,0 +1,114 @@
+"""The layout and the public names, which are a promise."""
+
+import ast
+import doctest
+import inspect
+import tomllib
+from importlib.util import resolve_name
+
+import processes
+import pytest
+
+import intersample as isa
+
+LAYERS = ("derive", "numeric", "pipeline")
+FOREIGN = {
+    "derive": {
+        "numpy",
+        "scipy",
+        "jax",
+        "cvxpy",
+        "dask",
+        "distributed",
+        "xarray",
+        "zarr",
+        "matplotlib",
+    },
+    "numeric": {"dask", "distributed", "xarray", "zarr", "matplotlib", "pathlib", "fsspec"},
+    "pipeline": set(),
+}
+HAND_OVERS = ("save", "plot", "to_xarray")
+
+
+def imports(node, package, function=None):
+    """Yield each module that is imported, whether relatively, and the function that does it."""
+    for child in ast.iter_child_nodes(node):
+        if isinstance(child, ast.Import):
+            yield from ((alias.name, False, function) for alias in child.names)
+        elif isinstance(child, ast.ImportFrom):
+            module = resolve_name("." * child.level + (child.module or ""), package)
+            yield from ((f"{module}.{x.name}", child.level > 0, function) for x in child.names)
+        elif not (isinstance(child, ast.If) and ast.unparse(child.test) == "TYPE_CHECKING"):
+            yield from imports(
+                child, package, child.name if isinstance(child, ast.FunctionDef) else function
+            )
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_are_relative_and_point_one_way(root, layer):
+    later = LAYERS[LAYERS.index(layer) + 1 :]
+    for path in (root / layer).rglob("*.py"):
+        package = ".".join(["intersample", *path.parent.relative_to(root).parts])
+        for module, is_relative, function in imports(ast.parse(path.read_text()), package):
+            top, second = [*module.split("."), ""][:2]
+            assert top not in FOREIGN[layer], (path, module)
+            if top == "intersample":
+                assert is_relative, (path, module)
+                assert second not in isa.__all__, (path, module)
+                assert second not in later or (layer == "numeric" and function in HAND_OVERS), (
+                    path,
+                    module,
+                )
+
+
+def test_every_folder_is_packaged(root):
+    listed = tomllib.loads((root / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {path.parent for name in (*LAYERS, "data") for path in (root / name).rglob("*.py")}
+    assert {root.joinpath(*name.split(".")[1:]) for name in listed} == {root, *folders}
+
+
+def test_type_checkers_and_the_manual_know_every_public_name(root):
+    source, manual = (root / "__init__.py").read_text(), (root / "docs/api.md").read_text()
+    for name in isa.__all__:
+        assert f"import {name} as {name}\n" in source
+        assert f"`{name}" in manual
+
+
+@pytest.mark.parametrize("name", isa.__all__)
+def test_public_names_are_documented_and_their_options_keyword_only(name):
+    public = getattr(isa, name)
+    assert (text := inspect.getdoc(public))
+    if inspect.isfunction(public):
+        for parameter in inspect.signature(public).parameters.values():
+            assert parameter.name in text
+            is_option = parameter.default is not parameter.empty and parameter.name != "path"
+            assert not is_option or parameter.kind is parameter.KEYWORD_ONLY
+    for test in doctest.DocTestFinder(recurse=False).find(public):
+        assert doctest.DocTestRunner().run(test).failed == 0
+
+
+def test_importing_and_help_load_no_library():
+    code = """
+import sys, intersample
+from intersample.pipeline.cli import cli
+cli(["--help"], standalone_mode=False)
+print({"numpy", "sympy", "pydantic"} & set(sys.modules))
+"""
+    assert processes.python_output(code).endswith("\nset()\n")
+
+
+def test_use_changes_no_global_setting():
+    code = """
+import logging, os, warnings
+import cvxpy, distributed, jax, matplotlib.figure, pandas, scipy.io, scipy.optimize, sympy, xarray, zarr
+def settings():
+    return [dict(jax.config.values), dict(dict.items(matplotlib.rcParams)),
+            logging.root.level, logging.root.handlers[:], warnings.filters[:], dict(os.environ)]
+before = settings()
+import intersample as isa
+for name in isa.__all__:
+    getattr(isa, name)
+isa.simulate(isa.design(isa.example("oscillator"), 0.5, 1.1), [0, 1], [1, 0]).plot()
+print([a == b for a, b in zip(before, settings())])
+"""
+    assert processes.python_output(code) == f"{[True] * 6}\n"
