@@ -3,6 +3,8 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from wrapt import when_imported as _when_imported
+
 __version__ = "0.1.0"
 
 if _TYPE_CHECKING:
@@ -66,6 +68,12 @@ _NAMES_BY_MODULE = {
 _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 
 __all__ = sorted(_MODULE_OF)  # pyright: ignore[reportUnsupportedDunderAll]
+
+
+@_when_imported("xarray")
+def _register_accessor(_: object) -> None:
+    """Give datasets their ``ds.intersample``, without making anyone else wait for xarray."""
+    _import_module(".pipeline.store.accessor", __name__)
 
 
 def __getattr__(name: str) -> object:

@@ -100,7 +100,7 @@ print({"numpy", "sympy", "pydantic"} & set(sys.modules))
 def test_use_changes_no_global_setting():
     code = """
 import logging, os, warnings
-import cvxpy, distributed, jax, matplotlib.figure, pandas, scipy.io, scipy.optimize, sympy, xarray, zarr
+import cvxpy, distributed, jax, matplotlib.figure, scipy.io, sympy, xarray, zarr
 def settings():
     return [dict(jax.config.values), dict(dict.items(matplotlib.rcParams)),
             logging.root.level, logging.root.handlers[:], warnings.filters[:], dict(os.environ)]

@@ -1,1 +1,1 @@
-"""What every method shares: systems, results, checks of input, matrix functions."""
+"""What every method shares: systems, results, options, and checks of input."""

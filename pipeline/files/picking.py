@@ -42,11 +42,11 @@ def picked_plant(
 def _find(variables: dict[str, Variable], name: str) -> str | None:
     if name in variables:
         return name
-    # Beside an A, a lower-case b or d is more likely a damping coefficient than a matrix.
-    prefix, dot, letter = name.rpartition(".")
-    if letter in ("B", "C", "D") and f"{prefix}{dot}A" in variables:
-        lower = variables.get(prefix + dot + letter.lower())
-        if letter != "C" and (lower is None or np.prod(lower.shape) <= 1):
+    # Unless A is spelt a, a scalar b or d is more likely a damping coefficient than a matrix.
+    prefix, letter = name[:-1], name.rpartition(".")[2]
+    if letter in ("B", "D") and (f"{prefix}A" in variables or f"{prefix}a" not in variables):
+        lower = variables.get(prefix + letter.lower())
+        if lower and np.prod(lower.shape) <= 1:
             return None
     matches = [x for x in variables if x.strip().lower() == name.strip().lower()]
     return matches[0] if len(matches) == 1 else None

@@ -1,11 +1,9 @@
-"""``ds.intersample``. xarray imports this module for every user, so it loads nothing heavy."""
+"""``ds.intersample``. This module is imported as soon as xarray is, so it loads nothing heavy."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendEntrypoint
 
 from ...numeric.core.checks import suggestion
 from ...numeric.core.errors import InputError
@@ -215,14 +213,3 @@ def _undominated(costs: np.ndarray) -> np.ndarray:
         front.append(int(left[0]))
         left = left[(costs[:, left] < costs[:, left[:1]]).any(axis=0)]
     return np.array(front, int)
-
-
-class Backend(BackendEntrypoint):
-    """``xarray.open_dataset(path, engine="intersample")``: zarr, with a check of the version."""
-
-    description = "Open the store of an intersample sweep"
-
-    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
-        from .reading import open_store
-
-        return open_store(filename_or_obj, dask=False).drop_vars(drop_variables or [])

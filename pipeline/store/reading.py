@@ -6,7 +6,6 @@ from typing import Any
 import xarray as xr
 
 from ...numeric.core.errors import InputError
-from . import accessor as accessor  # Registers ds.intersample.
 from .location import Location
 from .schema import check_format
 

@@ -29,6 +29,17 @@ _ATTEMPTS = 3
 _POLL_SECONDS = 1.0
 _CONNECT_SECONDS = 10
 _FETCH_SECONDS = 600
+_LOCAL_SETTINGS = {
+    # Solvers hold the GIL for long, and a worker that does so is not dead.
+    "distributed.scheduler.worker-ttl": None,
+    "distributed.admin.tick.limit": "1d",
+    # These feed a dashboard that is not shown, and take the cores from the solvers.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.worker.profile.enabled": False,
+}
+_LEAVE_CTRL_C_TO_THE_CLIENT = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 @contextmanager
@@ -39,11 +50,9 @@ def local_client(workers: int) -> Iterator[Client]:
     # A spawned process runs the caller's script again, unless it has this name. Workers need
     # nothing from the script, so this spares it a __main__ guard.
     main.__spec__ = ModuleSpec("__main__", None)
-    # Solvers hold the GIL for long, and a worker that does so is not dead.
-    patience = {"distributed.scheduler.worker-ttl": None, "distributed.admin.tick.limit": "1d"}
     try:
         with (
-            dask.config.set(patience),
+            dask.config.set(_LOCAL_SETTINGS),
             LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -53,6 +62,7 @@ def local_client(workers: int) -> Iterator[Client]:
                 memory_limit=0,
                 silence_logs=logging.CRITICAL,
                 env={"PJRT_NPROC": "1"},
+                preload=[_LEAVE_CTRL_C_TO_THE_CLIENT],
             ) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):

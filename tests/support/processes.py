@@ -16,13 +16,9 @@ INTERSAMPLE = (sys.executable, "-m", "intersample")
 def started(*command, **options):
     """Run a command in a process group of its own, which ends with the block."""
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
-    with subprocess.Popen(
-        list(map(str, command)),
-        start_new_session=True,
-        # A shell's background jobs, and so their children, ignore Ctrl-C.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        **options,
-    ) as process:
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen(list(map(str, command)), start_new_session=True, **options) as process:
         try:
             yield process
         finally:

@@ -61,7 +61,7 @@ def _delimiter(text: str) -> str | None:
     """Return the delimiter that most of the data lines hold, trying the least ambiguous first."""
     lines = text[:_SNIFFED_CHARACTERS].split("\n")[:_SNIFFED_LINES]
     lines = [_QUOTED.sub("0", line).strip(" ") for line in lines]
-    lines = [line for line in lines if re.search(r"\d", line)]
+    lines = [line for line in lines if re.search(r"\d", line)] or list(filter(None, lines))
     numeric = [line for line in lines if not re.search(r"[^\W\d]{4}", line)] or lines
     for delimiter in ";\t,":
         if 2 * sum(delimiter in line for line in numeric) > len(numeric):

@@ -32,7 +32,7 @@ def with_times(*times, header="time"):
         "0 1.5\n0.5 -2.25\n1.25 3",
         "t;y\r\n0;1,5\r\n0,5;-2,25\r\n1,25;3\r\n",
         "t\ty\n0\t1,5\n0,5\t\N{MINUS SIGN}2,25\n1,25\t3\n",
-        "Test 7, rig B\nExported 2024-01-31\n\n Time (s) , Y1 [V] \n0,1.5\n,\n\n0.5,-2.25\n1.25,3\n",
+        "Test 7, rig B\nOn 2024-01-31\n\n Time (s) , Y1 [V] \n0,1.5\n,\n\n0.5,-2.25\n1.25,3\n",
         'y,note,t\n1.5,start,10\n-2.25,,10.5\n3,"a, b",11.25\n',
         ",t,y\n0,0,1.5\n1,0.5,-2.25\n2,1.25,3\n",
         "# logger\nt,y\ns,V\n0,1.5\n# pause\n0.5,-2.25\n1.25,3e0\n",

@@ -149,7 +149,8 @@ def test_sixty_states_are_within_the_limits(tmp_path):
 def test_a_study(tmp_path):
     text = (
         TOML
-        + '[Design]\nqj = "[1 0; 0 2]"\nnoise = { sensor = 0.1 }\n[grid]\nt1 = 0.5\nT2 = "[0.6 0.7]"\n'
+        + '[Design]\nqj = "[1 0; 0 2]"\nnoise = { sensor = 0.1 }\n'
+        + '[grid]\nt1 = 0.5\nT2 = "[0.6 0.7]"\n'
     )
     study = read_study(written(tmp_path, "s.toml", text, "utf-16"))
     assert_is_the_oscillator(study["plant"])

@@ -36,7 +36,7 @@ def computed(monkeypatch):
 
 
 def test_each_point_holds_what_design_gives(plant, store, lmi_design):
-    ds = isa.sweep(plant, store, **SMALL).squeeze().load()
+    ds = isa.sweep(plant, store, **SMALL).squeeze("eta").load()
     point = ds.sel(T1=0.5, T2=0.7, delta=0.03)
     assert point.objective == pytest.approx(lmi_design.objective, rel=1e-12)
     np.testing.assert_allclose(point.L, lmi_design.observer.L)
@@ -52,7 +52,6 @@ def test_the_store_has_format_1_and_needs_only_xarray(plant, store):
     isa.sweep(plant, store, alpha2=1, **grid)
     code = f"""
 import sys; sys.modules["intersample"] = None
-import warnings; warnings.filterwarnings("ignore", "Engine 'intersample'")
 import xarray
 print(xarray.open_zarr({str(store)!r}).sel(T1=0.2, T2=0.45, delta=0.03).status.load().item())
 """
@@ -220,7 +219,6 @@ def test_a_later_format_is_refused(plant, store):
         lambda: isa.open_store(store),
         lambda: isa.sweep(plant, store, **SMALL),
         lambda: xr.open_zarr(store).intersample.counts(),
-        lambda: xr.open_dataset(store, engine="intersample"),
     ):
         with pytest.raises(isa.InputError, match="format version 2.*Upgrade"):
             use()
@@ -270,6 +268,10 @@ def test_a_small_sweep_starts_no_cluster(plant, store, monkeypatch):
 
 
 def test_a_script_needs_no_main_guard(tmp_path):
-    script = f"import intersample as isa\nprint(isa.sweep(isa.example('oscillator'), 'out.zarr', workers=2, **{SMALL}).status.size)"
+    script = f"""
+import intersample as isa
+ds = isa.sweep(isa.example("oscillator"), "out.zarr", workers=2, **{SMALL})
+print(ds.status.size)
+"""
     (tmp_path / "script.py").write_text(script)
     assert processes.finished(sys.executable, "script.py", cwd=tmp_path) == (0, "12\n", "")
