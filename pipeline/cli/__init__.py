@@ -3,6 +3,7 @@
 Commands import the library when they run, so that ``--help`` stays quick.
 """
 
+import io
 import sys
 import warnings
 from importlib import import_module
@@ -73,6 +74,9 @@ def cli() -> None:
 
 def main() -> None:
     """Run the command line."""
+    # A name that the terminal's encoding lacks must not cost the result.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         cli(prog_name="intersample")
     except Exception:

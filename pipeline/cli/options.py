@@ -134,6 +134,11 @@ log_options = group(
         "The plant's unit of time: ns, us, ms, s, min, h or d. Dates need it.",
         metavar="UNIT",
     ),
+    log_time_unit=option(
+        "log_time_unit",
+        "The unit of the log's times. [default: as in its header, or else the plant's]",
+        metavar="UNIT",
+    ),
     date_order=option(
         "date_order", "ymd, dmy or mdy, where the dates are ambiguous.", metavar="ORDER"
     ),

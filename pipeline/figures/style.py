@@ -12,10 +12,8 @@ from ..files.access import figure_path, replacing
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE = "#0072B2"
 ORANGE = "#E69F00"
-GREEN = "#009E73"
 VERMILION = "#D55E00"
 PURPLE = "#CC79A7"
-YELLOW = "#F0E442"
 GREY = "#7F7F7F"
 
 MOST_PANELS = 6

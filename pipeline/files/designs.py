@@ -55,7 +55,7 @@ class _Certificate(Strict):
 
 class _Saved(Strict):
     format: str
-    format_version: int
+    format_version: Literal[1]
     package_version: str
     plant: dict[str, Any]
     observer: _Gains
@@ -121,9 +121,9 @@ def read_design(path: Any) -> tuple[Design, bool]:
             raise InputError(
                 "This is not a saved design. Make one with `intersample design -o`, or Design.save."
             )
-        if document.get("format_version") != FORMAT_VERSION:
+        if isinstance(version := document.get("format_version"), int) and version > FORMAT_VERSION:
             raise InputError(
-                f"The design has format version {document.get('format_version')}, and this release "
+                f"The design has format version {version}, and this release "
                 f"reads version {FORMAT_VERSION}. Upgrade intersample."
             )
         saved = validated(_Saved, document, "The design")

@@ -26,6 +26,9 @@ _PLAIN_COLUMN = re.compile(r"[-+0-9.eE \n]*")
 # From this size on, a float has too few digits left for the gaps.
 _LARGE_TIME = 1e4
 _ROWS_AT_ONCE = 50_000
+# Both span about the years 2000 to 2100.
+_SPREADSHEET_DAYS = (36_500, 73_000)
+_EPOCH_SECONDS = (9.5e8, 4.1e9)
 
 _Where = Callable[[int], str]
 
@@ -60,6 +63,7 @@ def read_log(
     output_column: Sequence[str] = (),
     input_column: Sequence[str] = (),
     time_unit: str | None = None,
+    log_time_unit: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -70,11 +74,6 @@ def read_log(
         header = find_header(table.rows, time_column)
         times = time_columns(header, time_column)
         outputs, inputs = signal_columns(header, plant, times, output_column, input_column)
-        if with_inputs and plant.n_inputs and not inputs:
-            warnings.warn(
-                "The log has no column for the input, so it is taken as zero. See --input-column.",
-                stacklevel=2,
-            )
         rows, lines = table.rows[header.start :], table.lines[header.start :]
         _check_widths(rows, lines, header)
         cells = {
@@ -96,14 +95,22 @@ def read_log(
         if is_dated:
             t = _dated_times(stamps, place(times[-1]), date_order, time_unit)
         else:
-            t = _numeric_times(stamps, place(times[-1]), mark) * _per_unit(
-                header, times[-1], time_unit
-            )
+            t = _numeric_times(stamps, place(times[-1]), mark)
+            name, stated = header.names[times[-1]], log_time_unit or header.time_unit(times[-1])
+            if not stated:
+                _query_hidden_unit(name, numerals.number(stamps[0], name, mark))
+            t *= _per_unit(name, stated, time_unit)
             stamps = stamps if mark == "." else [numerals.canonical(x, mark) or x for x in stamps]
         _check_order(t, stamps, lines)
         used = {"time": times, "outputs": outputs, "inputs": inputs}
         names = {role: [header.names[i] for i in columns] for role, columns in used.items()}
-        return Log(t, signals(outputs), signals(inputs) if inputs else None, stamps, lines, names)
+        u = signals(inputs) if inputs else None
+        if with_inputs and plant.n_inputs and (u is None or np.isnan(u).all(axis=0).any()):
+            warnings.warn(
+                "The log has no values for an input, so it is taken as zero. See --input-column.",
+                stacklevel=2,
+            )
+        return Log(t, signals(outputs), u, stamps, lines, names)
 
 
 def write_estimates(path: Any, log: Log, estimate: Estimate) -> None:
@@ -186,14 +193,35 @@ def _dated_times(
     return elapsed("The time column", moments, moments[0], time_unit)
 
 
-def _per_unit(header: Header, column: int, time_unit: str | None) -> float:
+def _query_hidden_unit(name: str, first: float) -> None:
+    """Do not take in silence, as in the plant's unit, a number that looks like a recent date."""
+    remedy = "State its unit with --log-time-unit, and the plant's with --time-unit."
+    if (
+        re.search("date|stamp", name.lower())
+        and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]
+    ):
+        raise InputError(
+            f"The column {name!r} is ambiguous: {first} may be a spreadsheet's date, which counts "
+            f"days (d). {remedy}"
+        )
+    for unit in ("ms", "us", "ns"):
+        if _EPOCH_SECONDS[0] < first * TIME_UNITS[unit] / TIME_UNITS["s"] < _EPOCH_SECONDS[1]:
+            warnings.warn(
+                f"The column {name!r} is read in the plant's unit, but looks like {unit} since "
+                f"1970. {remedy}",
+                stacklevel=3,
+            )
+
+
+def _per_unit(name: str, stated: str | None, time_unit: str | None) -> float:
     """Return the plant's units of time in one of the column's."""
-    stated = header.time_unit(column)
+    stated = stated and choice("log_time_unit", stated, tuple(TIME_UNITS))
+    time_unit = time_unit and choice("time_unit", time_unit, tuple(TIME_UNITS))
     if stated and time_unit:
-        return TIME_UNITS[stated] / TIME_UNITS[choice("time_unit", time_unit, tuple(TIME_UNITS))]
+        return TIME_UNITS[stated] / TIME_UNITS[time_unit]
     if stated not in (None, "s"):
         raise InputError(
-            f"The column {header.names[column]!r} is in {stated}. State the plant's unit of time,"
+            f"The column {name!r} is in {stated}. State the plant's unit of time,"
             " such as --time-unit s."
         )
     return 1.0

@@ -161,6 +161,12 @@ def test_names_cannot_steer_the_terminal(run):
     assert r"\x1b]0;x\x07[red]" in run(f"design p.json {RANGE}").stdout
 
 
+def test_a_name_that_the_terminal_cannot_show(tmp_path):
+    (path := tmp_path / "p.json").write_text(json.dumps({"A": 1, "C": 1, "state_names": ["θ"]}))
+    legacy = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert r"\u03b8" in processes.finished(*INTERSAMPLE, "show", path, env=legacy)[1]
+
+
 def test_derive(run, root):
     assert run("derive --format markdown").stdout == (root / "docs/derivation.md").read_text()
     run("derive oscillator --format latex -o d.tex")

@@ -1,6 +1,7 @@
 """One matrix, from a MATLAB string, from nested lists, or from a delimited file."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -91,9 +92,22 @@ class MatrixReader:
         self._semicolons |= table.delimiter == ";"
         rows = _without_labels(table.rows)
         _check_size(name, rows)
+        # In A, such a header would break the shape. In C, it would pass for one more output.
+        if name != "A" and _has_numbered_header(rows):
+            warnings.warn(
+                f"The first row of {name}, {', '.join(rows[0])}, is read as data, but looks like "
+                "column numbers. If it is, remove it; pandas leaves it out with header=False.",
+                stacklevel=4,
+            )
         mark = numerals.decimal_mark(chain.from_iterable(rows), table.delimiter, self.decimal)
         matrix = _from_rows(name, rows, mark)
         return matrix[0] if len(matrix) == 1 else matrix
+
+
+def _has_numbered_header(rows: list[list[str]]) -> bool:
+    head, *body = rows
+    is_numbered = len(head) > 1 and head == [str(i) for i in range(len(head))]
+    return is_numbered and bool(body) and not any(map(str.isdigit, chain.from_iterable(body)))
 
 
 def _without_labels(rows: list[list[str]]) -> list[list[str]]:

@@ -73,6 +73,20 @@ def test_epoch_times_keep_every_digit(read):
     assert read(text).t.tolist() == [0, 1e-9, 0.1]
 
 
+def test_numbers_that_look_like_dates_are_not_misread_in_silence(read):
+    days = with_times(45293.5, 45293.75, 45294, header="Timestamp")
+    with pytest.raises(isa.InputError, match="spreadsheet's date.*--log-time-unit"):
+        read(days)
+    assert read(days, log_time_unit="d", time_unit="h").t.tolist() == [0, 6, 12]
+    with pytest.warns(UserWarning, match="looks like ms since 1970"):
+        read(with_times(1700000000000, 1700000000500, 1700000001250))
+
+
+def test_an_empty_input_column_is_mentioned(read):
+    with pytest.warns(UserWarning, match="no values for an input"):
+        read("t,angle,voltage\n0,1,\n1,2,\n", of=isa.example("dc_motor"))
+
+
 def test_day_or_month_first_is_asked_and_not_guessed(read):
     text = with_times("01/02/2024", "01/03/2024", "01/04/2024")
     with pytest.raises(isa.InputError, match="ambiguous.*--date-order dmy or mdy"):

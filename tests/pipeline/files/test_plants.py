@@ -89,6 +89,11 @@ def test_one_file_for_each_matrix(tmp_path, text):
     )
 
 
+def test_a_header_of_column_numbers_is_mentioned(tmp_path):
+    with pytest.warns(UserWarning, match="first row of C, 0, 1, is read as data"):
+        isa.load_plant(A=str(A), C=written(tmp_path, "C.csv", "0,1\n0.5,-1.0\n"))
+
+
 def test_an_ambiguous_mark_names_the_option_that_settles_it(tmp_path):
     path = written(tmp_path, "A.csv", "1.234;0\n0;1\n")
     with pytest.raises(isa.InputError, match="'1.234' is ambiguous.*--decimal"):
