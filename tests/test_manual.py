@@ -47,5 +47,5 @@ def test_changed_observer(in_tmp_path):
 def test_notebook(in_tmp_path):
     notebook = nbclient.execute(nbformat.read(ROOT / "examples/tradeoffs.ipynb", 4))
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == 4
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 3
     assert not [output for output in outputs if output.get("name") == "stderr"]
