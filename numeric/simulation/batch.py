@@ -82,8 +82,8 @@ def simulate_batch(
     QF, QJ : float or (n, n) array_like, optional
         The weights of the cost. By default a design's own, or 1 and 0.01.
     noise : Noise, optional
-        Process and sensor noise. The errors then have exactly the right distribution, but the
-        cost misses part of what process noise adds within each interval.
+        Process and sensor noise. The errors then have exactly the right distribution, and the
+        cost the right mean.
     seed : int
         Seeds the noise.
     history : bool

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 
 from ...derive.dynamics import SampledDynamics
 from ..linalg import chebyshev
-from .lambdified import covariance_root, flows, lambdified, noise_roots
+from .lambdified import covariance_root, flows, lambdified, noise_costs, noise_roots
 
 # One level for each binary digit of an interval, with room for intervals of very different sizes.
 _LEVELS = 96
@@ -104,15 +104,16 @@ def _digit_step(
     levels = jnp.minimum(top - bottom + 53, _LEVELS)
     steps = jnp.ldexp(1.0, top - 1 - jnp.arange(_LEVELS))
     flow, gramian = flows(N, running, steps)
-    noise = _noise(dynamics, values, N, steps) if "key" in values else lambda *_: 0
+    noise, noise_cost = _noise(dynamics, values, N, running, steps)
 
     def step(before: Any, T: Any, k: Any) -> tuple[Any, Any]:
         def digit(level: Any, state: Any) -> Any:
             x, cost, left = state
             is_set = left >= steps[level]
+            accrued = _dot(x, _product(gramian[level], x)) + noise_cost[level]
             return (
                 jnp.where(is_set[None], _product(flow[level], x) + noise(k, level), x),
-                cost + jnp.where(is_set, _dot(x, _product(gramian[level], x)), 0),
+                cost + jnp.where(is_set, accrued, 0),
                 left - is_set * steps[level],
             )
 
@@ -125,11 +126,17 @@ def _digit_step(
 
 
 def _noise(
-    dynamics: SampledDynamics, values: dict[str, Any], N: Any, steps: Any
-) -> Callable[..., Any]:
-    """Return what noise adds in interval k: over a level's step, or for None at the sample."""
+    dynamics: SampledDynamics, values: dict[str, Any], N: Any, running: Any, steps: Any
+) -> tuple[Callable[..., Any], Any]:
+    """Return the noise, and its mean cost within each step.
+
+    The noise is a function of the interval's number and of a level, or of None for the sample.
+    """
+    if "key" not in values:
+        return lambda *_: 0, jnp.zeros(_LEVELS)
     process, sensor = (lambdified(x, values) for x in (dynamics.process, dynamics.sensor))
-    roots = noise_roots(N, process @ values["W"] @ process.T, steps)
+    intensity = process @ values["W"] @ process.T
+    roots = noise_roots(N, intensity, steps)
     sensor_root = sensor @ covariance_root(values["V"])
 
     def draw(k: Any, level: Any) -> Any:
@@ -137,7 +144,7 @@ def _noise(
         key = jax.random.fold_in(jax.random.fold_in(values["key"], k), stream)
         return _product(root, jax.random.normal(key, (root.shape[1], len(values["error0"]))))
 
-    return draw
+    return draw, noise_costs(N, running, intensity, steps)
 
 
 def _product(matrix: Any, columns: Any) -> Any:

@@ -45,6 +45,19 @@ def noise_roots(N: Any, intensity: Any, times: Any) -> Any:
     return covariance_root(flows(N.T, intensity, times)[1])
 
 
+def noise_costs(N: Any, Q: Any, intensity: Any, times: Any) -> Any:
+    """Return the mean integral of ``x' Q x`` over each of `times`, for the x that noise adds.
+
+    That is the trace of `intensity` times the integral of ``(T - s) exp(N s)' Q exp(N s)``.
+    """
+    n, longest = len(N), times.max()
+    # The exponential of this matrix has exp(N s) s / longest in its corner.
+    twinned = jnp.kron(jnp.eye(2), N) + jnp.eye(2 * n, k=n) / longest
+    gramian = flows(twinned, jnp.pad(Q, (0, n)), times)[1]
+    integral = times[:, None, None] * gramian[:, :n, :n] - longest * gramian[:, :n, n:]
+    return jnp.einsum("kij,ij->k", integral, intensity)
+
+
 def covariance_root(covariance: Any) -> Any:
     """Return R with ``R R' = covariance``, which may be singular or badly scaled."""
     scale = jnp.sqrt(jnp.abs(jnp.diagonal(covariance, axis1=-2, axis2=-1)))[..., None]

@@ -4,6 +4,8 @@ import jax
 import numpy as np
 import oracles
 import pytest
+import scipy.integrate
+import scipy.linalg
 
 import intersample as isa
 from intersample.numeric.simulation import kernels
@@ -187,6 +189,23 @@ def test_at_a_constant_period_the_noise_bound_is_met(plant):
     d = isa.design(plant, 1.1, 1.1, noise=NOISE, max_F=0.3, max_L=3)
     errors = isa.simulate_batch(d, np.full((12_000, 12), 1.1), [0, 0], noise=NOISE).error
     assert np.mean(errors**2) * 2 == pytest.approx(d.objective, rel=0.03)
+
+
+def test_the_cost_of_process_noise_has_the_exact_mean(plant):
+    W, QF = np.array([[2, 0.5], [0.5, 1]]), np.array([[1, -0.3], [-0.3, 3]])
+
+    def rate(s):
+        flow = scipy.linalg.expm(plant.A * s)
+        return (0.75 - s) * np.trace(QF @ flow @ W @ flow.T)
+
+    # From no error, the first sample corrects nothing, so the gains play no part.
+    mean = scipy.integrate.quad(rate, 0, 0.75)[0]
+    observer = isa.Observer(plant, L=[1, -2], F=[0.1, -0.5], H=-3)
+    options = {"QF": QF, "noise": isa.Noise(process=W)}
+    arc = isa.simulate(observer, [0], [0, 0], t_end=0.75, points_per_interval=1, **options)
+    assert arc.cost[-1] == pytest.approx(mean, rel=1e-9)
+    runs = isa.simulate_batch(observer, np.full((40_000, 1), 0.75), [0, 0], **options)
+    assert runs.cost.mean() == pytest.approx(mean, rel=0.01)
 
 
 def test_noise_on_an_arc_is_seeded_and_has_the_exact_variance():
