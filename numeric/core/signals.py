@@ -68,8 +68,12 @@ def require_increasing(name: str, stamps: np.ndarray) -> None:
         )
 
 
-def signal(name: str, value: Any, rows: int, columns: int) -> Array:
+def signal(name: str, value: Any, rows: int, labels: tuple[str, ...]) -> Array:
     """Return a table with a row for each time, in which NaN marks a missing value."""
+    columns = len(labels)
+    is_pandas = hasattr(value, "iloc")
+    if is_pandas and len(keys := value.keys()) == columns and set(keys) == set(labels):
+        value = value[list(labels)]
     table = checks.real_array(name, value, allow_nan=True)
     if table.ndim < 2 and 1 in (rows, columns) and table.size == rows * columns:
         table = table.reshape(rows, columns)
@@ -97,7 +101,7 @@ class HeldInput:
         if not plant.n_inputs:
             raise InputError(f"u is {reprlib.repr(u)}, but the plant has no B. Add B to the plant.")
         require_increasing("u_times", times)
-        values = signal("u", u, len(times), plant.n_inputs)
+        values = signal("u", u, len(times), plant.input_names)
         latest = np.where(np.isnan(values), 0, np.arange(len(times))[:, None])
         values = np.take_along_axis(values, np.maximum.accumulate(latest), axis=0)
         start = np.searchsorted(times, 0, side="right") - 1

@@ -77,9 +77,10 @@ class LiveObserver:
         if u is not None:
             if not plant.n_inputs:
                 raise InputError("u is given, but the plant has no B. Add B to the plant.")
-            new = signal("u", u, 1, plant.n_inputs)[0]
+            new = signal("u", u, 1, plant.input_names)[0]
             np.copyto(x[-plant.n_inputs :], new, where=~np.isnan(new))
-        if y is not None and not np.isnan(measured := signal("y", y, 1, plant.n_outputs)[0]).any():
+        measured = None if y is None else signal("y", y, 1, plant.output_names)[0]
+        if measured is not None and not np.isnan(measured).any():
             self._count_gap(stamp)
             x = self._system.jump @ x + self._system.gain @ measured
         self._x, self._time = x, stamp[0]

@@ -128,7 +128,7 @@ def estimate(
         return elapsed(name, time_stamps(name, value), stamps[0], time_unit)
 
     times = since_start("t", stamps)
-    y = signal("y", y, len(times), plant.n_outputs)
+    y = signal("y", y, len(times), plant.output_names)
     if u is None and u_times is not None:
         raise InputError("u_times is given, but u is not. Give both, or neither.")
     if u is None and plant.D is not None and plant.D.any():

@@ -71,11 +71,11 @@ def read_log(
     """Read a delimited log of the signals of `plant`. docs/files.md gives the rules."""
     with naming(path):
         table = tables.split(read_text(path, encoding, MAX_LOG_BYTES))
-        header = find_header(table.rows, time_column)
+        header = find_header(table, time_column)
         times = time_columns(header, time_column)
         outputs, inputs = signal_columns(header, plant, times, output_column, input_column)
         rows, lines = table.rows[header.start :], table.lines[header.start :]
-        _check_widths(rows, lines, header)
+        _check_widths(rows, lines, header, table.delimiter)
         cells = {
             i: [row[i] if i < len(row) else "" for row in rows] for i in times + outputs + inputs
         }
@@ -104,13 +104,14 @@ def read_log(
         _check_order(t, stamps, lines)
         used = {"time": times, "outputs": outputs, "inputs": inputs}
         names = {role: [header.names[i] for i in columns] for role, columns in used.items()}
-        u = signals(inputs) if inputs else None
+        y, u = signals(outputs), signals(inputs) if inputs else None
+        _check_sampled(y, names["outputs"])
         if with_inputs and plant.n_inputs and (u is None or np.isnan(u).all(axis=0).any()):
             warnings.warn(
                 "The log has no values for an input, so it is taken as zero. See --input-column.",
                 stacklevel=2,
             )
-        return Log(t, signals(outputs), u, stamps, lines, names)
+        return Log(t, y, u, stamps, lines, names)
 
 
 def write_estimates(path: Any, log: Log, estimate: Estimate) -> None:
@@ -132,7 +133,9 @@ def write_estimates(path: Any, log: Log, estimate: Estimate) -> None:
             file.write(text.getvalue().encode())
 
 
-def _check_widths(rows: list[list[str]], lines: list[int], header: Header) -> None:
+def _check_widths(
+    rows: list[list[str]], lines: list[int], header: Header, delimiter: str | None
+) -> None:
     if not rows:
         raise InputError("The log has a header, but no rows of data. Export it again.")
     for row, line in zip(rows, lines, strict=True):
@@ -141,6 +144,19 @@ def _check_widths(rows: list[list[str]], lines: list[int], header: Header) -> No
                 f"Line {line} has {len(row)} cells, but there are {len(header.names)} columns. "
                 "Name every column, and put a number that holds a comma in quotes."
             )
+        if not delimiter and 1 < len(row) < len(header.names):
+            raise InputError(
+                f"Line {line} has {len(row)} cells for the columns {header}, and spaces do not show"
+                " which is missing. Write NaN for it, and put a name that holds a space in quotes."
+            )
+
+
+def _check_sampled(y: Array, names: list[str]) -> None:
+    if np.isnan(y).any(axis=1).all():
+        raise InputError(
+            f"No row has a value for every output ({', '.join(names)}), so there is no sample. "
+            "Check the columns, or name others with --output-column."
+        )
 
 
 def _numbers(cells: Sequence[str], where: _Where, mark: str) -> Array:

@@ -34,6 +34,7 @@ def picked_plant(
     if "D" not in matrices:
         _mention_feedthrough(variables, prefix)
     plant = Plant(**matrices)
+    _mention_descriptor(variables, prefix, plant)
     if not continuous:
         _refuse_discrete(variables, prefix, plant)
     return plant
@@ -93,6 +94,19 @@ def _mention_feedthrough(variables: dict[str, Variable], prefix: str) -> None:
         warnings.warn(
             f"D is taken as zero, though the file holds {', '.join(candidates)}. "
             "If one is the feedthrough of known inputs, pick it with --D, and its B with --B.",
+            stacklevel=4,
+        )
+
+
+def _mention_descriptor(variables: dict[str, Variable], prefix: str, plant: Plant) -> None:
+    name = _find(variables, f"{prefix}E")
+    if not name or variables[name].shape != plant.A.shape or variables[name].obstacle:
+        return
+    E = variables[name].value
+    if not np.array_equal(E.toarray() if hasattr(E, "toarray") else E, np.eye(plant.n_states)):
+        warnings.warn(
+            f"The square matrix {name} is not used. If the model is E dz/dt = A z + B u, save "
+            "inv(E) A and inv(E) B in place of A and B.",
             stacklevel=4,
         )
 

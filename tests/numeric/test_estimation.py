@@ -118,3 +118,10 @@ heavy = {"jax", "cvxpy", "dask", "sympy", "xarray", "matplotlib", "clarabel"} & 
 sys.exit(str(heavy) if heavy else 0)
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+def test_pandas_columns_with_the_plants_names_go_by_name():
+    observer = isa.Observer(isa.Plant(-np.eye(2), np.eye(2), output_names=["a", "b"]), F=np.eye(2))
+    frame = pd.DataFrame({"b": [2.0, 4.0], "a": [1.0, 3.0]})
+    np.testing.assert_allclose(isa.estimate(observer, [0, 1], frame).posterior, [[1, 2], [3, 4]])
+    np.testing.assert_allclose(isa.LiveObserver(observer).update(0, frame.iloc[0]), [1, 2])

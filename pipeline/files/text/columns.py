@@ -10,22 +10,24 @@ from ....numeric.core.errors import InputError
 from ....numeric.core.systems import Plant
 from .dates import is_date
 from .numerals import is_number
+from .tables import Table
 
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "missing", "-", "?"})
 
 _HEADER_WITHIN = 200
 _TIME_NAMES = ("t", "time", "timestamp", "datetime", "date_time", "date time", "date", "epoch")
 _UNIT_SPELLINGS = {
-    "ns": ("ns", "nanoseconds"),
-    "us": ("us", "\u00b5s", "\u03bcs", "microseconds"),
-    "ms": ("ms", "msec", "millis", "milliseconds"),
-    "s": ("s", "sec", "secs", "seconds"),
-    "min": ("min", "minutes"),
-    "h": ("h", "hr", "hours"),
-    "d": ("d", "days"),
+    "ns": ("ns", "nsec", "nsecs", "nanos", "nanosecond", "nanoseconds"),
+    "us": ("us", "\u00b5s", "\u03bcs", "usec", "usecs", "micros", "microsecond", "microseconds"),
+    "ms": ("ms", "msec", "msecs", "millis", "millisecond", "milliseconds"),
+    "s": ("s", "sec", "secs", "second", "seconds"),
+    "min": ("min", "mins", "minute", "minutes"),
+    "h": ("h", "hr", "hrs", "hour", "hours"),
+    "d": ("d", "day", "days"),
 }
 _UNITS = {spelling: unit for unit, spellings in _UNIT_SPELLINGS.items() for spelling in spellings}
-_WITH_UNIT = re.compile(rf"(.+?)(?: ?[(\[]([^()\[\]]*)[)\]]|[_ /]+({'|'.join(_UNITS)}))")
+_WITH_UNIT = re.compile(rf"(.+?)(?: ?[(\[]([^()\[\]]*)[)\]]|[_ /]+(?:in )?({'|'.join(_UNITS)}))")
+_BRACKETED = re.compile(r"[(\[].*[)\]]")
 
 
 @dataclass(frozen=True)
@@ -60,37 +62,65 @@ class Header:
         return column
 
     def time_unit(self, column: int) -> str | None:
-        return _UNITS.get(self.units[column])
+        if (unit := self.units[column]) and unit not in _UNITS:
+            warnings.warn(
+                f"The time's unit {unit[:40]!r} is not known, so the times are read in the plant's"
+                " unit. If that is wrong, give --log-time-unit and --time-unit.",
+                stacklevel=3,
+            )
+        return _UNITS.get(unit)
 
     def __str__(self) -> str:
         return ", ".join(repr(name[:40]) for name in self.names[:40])
 
 
-def find_header(rows: list[list[str]], time_column: str | None) -> Header:
+def find_header(table: Table, time_column: str | None) -> Header:
     """Skip any title and notes, and take the row of names and the row of units below it."""
-    top = rows[:_HEADER_WITHIN]
-    wordy = [len(row) > 1 and not any(map(_is_data, row)) for row in top]
+    top = table.rows[:_HEADER_WITHIN]
     time_names = [_name_and_unit(time_column)[0]] if time_column else _TIME_NAMES
-    at = next(
-        (
-            i
-            for i, row in enumerate(top)
-            if wordy[i] and any(_name_and_unit(x)[0] in time_names for x in row)
-        ),
-        None,
-    )
+
+    def names_time(row: list[str]) -> bool:
+        return _is_wordy(row) and any(_name_and_unit(x)[0] in time_names for x in row)
+
+    at = next((i for i, row in enumerate(top) if names_time(row)), None)
     if at is None:
         start = next((i for i, row in enumerate(top) if _is_data(row[0])), 0)
-        if not (start and wordy[start - 1]):
+        if not (start and _is_wordy(top[start - 1])):
             width = max(map(len, top[start:]))
+            # numpy.savetxt and gnuplot's files have the header in a comment.
+            for row in (_comment_cells(line, width) for line in reversed(table.comments)):
+                if len(row) == width and names_time(row):
+                    return _named(row, [], start)
             return Header([str(i + 1) for i in range(width)], [""] * width, start, named=False)
         at = start - 1
-    names = [name.strip() for name in top[at]]
-    units, start = [_name_and_unit(name)[1] for name in names], at + 1
-    if start < len(top) and not any(map(_is_data, top[start])):
-        below = [_folded(x).strip("()[]") for x in top[start]] + [""] * len(names)
-        units, start = [unit or other for unit, other in zip(units, below, strict=False)], start + 1
-    return Header(names, units, start, named=True)
+    has_units = at + 1 < len(top) and not any(map(_is_data, top[at + 1]))
+    start = at + 1 + has_units
+    width = max(map(len, top[start:]), default=0)
+    names = top[at] if table.delimiter else _rejoined(top[at], width)
+    return _named(names, top[at + 1] if has_units else [], start)
+
+
+def _named(names: list[str], below: list[str], start: int) -> Header:
+    below = [_folded(x).strip("()[]") for x in below] + [""] * len(names)
+    units = [_name_and_unit(name)[1] or unit for name, unit in zip(names, below, strict=False)]
+    return Header([name.strip() for name in names], units, start, named=True)
+
+
+def _comment_cells(line: str, width: int) -> list[str]:
+    cells = re.split(r"[;,\t]", line.strip())
+    return cells if len(cells) > 1 else _rejoined(line.split(), width)
+
+
+def _rejoined(words: list[str], width: int) -> list[str]:
+    """Put together what a split at spaces tore apart: ``t [s]``, and ``date time``."""
+    names = words[:1]
+    for word in words[1:]:
+        is_clock = len(words) > width and _folded(f"{names[-1]} {word}") == "date time"
+        if is_clock or _BRACKETED.fullmatch(word):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names
 
 
 def time_columns(header: Header, wanted: str | None) -> list[int]:
@@ -124,9 +154,11 @@ def signal_columns(
                 f" {header}. Name each with --output-column."
             )
         y, u = rest[: plant.n_outputs], u or rest[plant.n_outputs :]
-        if header.named and len(y) > 1:
+        if len(rest) > 1:
             warnings.warn(
-                "No column has an output's name, so they are taken in order.", stacklevel=3
+                "No column has an output's name, so they are taken in order: the outputs, then any"
+                " inputs. --output-column and --input-column say otherwise.",
+                stacklevel=3,
             )
     return y, u
 
@@ -148,6 +180,10 @@ def _by_name(
 
 def _is_data(cell: str) -> bool:
     return is_number(cell) or is_date(cell)
+
+
+def _is_wordy(row: list[str]) -> bool:
+    return len(row) > 1 and not any(map(_is_data, row))
 
 
 def _folded(name: str) -> str:

@@ -21,12 +21,13 @@ _DATE_THEN_CLOCK = re.compile(r"(?<=[0-9]) (?=[0-9]{1,2}:[0-9]{2})")
 class Table:
     """The rows that hold anything, without their empty last cells, and the line of each.
 
-    A `delimiter` of None stands for spaces.
+    A `delimiter` of None stands for spaces. `comments` are those above the first row.
     """
 
     rows: list[list[str]]
     lines: list[int]
     delimiter: str | None
+    comments: list[str]
 
 
 def split(text: str, delimiter: str | None = None) -> Table:
@@ -34,7 +35,7 @@ def split(text: str, delimiter: str | None = None) -> Table:
     if declared := _DECLARED.match(text):
         text, delimiter = text[declared.end() - 1 :], declared[1]
     # A comment may hold a stray quote, so it goes before the cells are split.
-    text, rows, lines = _COMMENT.sub("", text), [], []
+    top, text, rows, lines = text[:_SNIFFED_CHARACTERS], _COMMENT.sub("", text), [], []
     delimiter = delimiter or _delimiter(text)
     if delimiter is None:
         text = _DATE_THEN_CLOCK.sub("T", text.replace("\t", " "))
@@ -54,7 +55,8 @@ def split(text: str, delimiter: str | None = None) -> Table:
         ) from None
     if not rows:
         raise InputError("The file holds no rows. Export it again.")
-    return Table(rows, lines, delimiter)
+    above = _COMMENT.findall("\n".join(top.split("\n")[: lines[0] - 1]))
+    return Table(rows, lines, delimiter, [line.lstrip(" #%") for line in above])
 
 
 def _delimiter(text: str) -> str | None:

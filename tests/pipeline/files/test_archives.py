@@ -57,6 +57,13 @@ def test_a_feedthrough_is_kept_or_mentioned(tmp_path):
         isa.load_plant(saved(tmp_path, {"A": A, "B": B, "C": C, "D2": 2}))
 
 
+def test_the_mass_matrix_of_a_descriptor_model_is_mentioned(tmp_path, recwarn):
+    isa.load_plant(saved(tmp_path, {"A": A, "C": C, "E": np.eye(2)}))
+    assert not recwarn
+    with pytest.warns(UserWarning, match="E is not used.*E dz/dt"):
+        isa.load_plant(saved(tmp_path, {"A": A, "C": C, "E": scipy.sparse.eye_array(2) * 3}))
+
+
 def test_a_discrete_time_system_is_refused(tmp_path):
     path = saved(tmp_path, {"A": np.eye(2) + 0.01 * A, "C": C, "Ts": 0.01})
     with pytest.raises(isa.InputError, match="Ts = 0.01.*discrete-time.*--continuous"):

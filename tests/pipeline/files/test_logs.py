@@ -36,6 +36,10 @@ def with_times(*times, header="time"):
         'y,note,t\n1.5,start,10\n-2.25,,10.5\n3,"a, b",11.25\n',
         ",t,y\n0,0,1.5\n1,0.5,-2.25\n2,1.25,3\n",
         "# logger\nt,y\ns,V\n0,1.5\n# pause\n0.5,-2.25\n1.25,3e0\n",
+        "# y,t\n1.5 0\n-2.25 0.5\n3 1.25\n",
+        "% rig B\n% y [V]  t [s]\n% -----\n1.5 0\n-2.25 0.5\n3 1.25\n",
+        "# time series of y\n0 1.5\n0.5 -2.25\n1.25 3\n",
+        "t [s] y spare\n0 1.5 7\n0.5 -2.25 7\n1.25 3 7\n",
     ],
 )
 def test_layouts(read, text, saved_as):
@@ -61,6 +65,14 @@ def test_layouts(read, text, saved_as):
             header="Date,Time",
         ),
         with_times(1700000000000, 1700000000500, 1700000001250, header="t_ms"),
+        with_times(0, 500_000, 1_250_000, header="Time (usec)"),
+        with_times(0, 500, 1250, header="# time in ms"),
+        with_times(
+            "2024-01-31 12:00:00",
+            "2024-01-31 12:00:00.5",
+            "2024-01-31 12:00:01.25",
+            header="date time",
+        ).replace(",", " "),
     ],
 )
 def test_spellings_of_time(read, text):
@@ -80,6 +92,20 @@ def test_numbers_that_look_like_dates_are_not_misread_in_silence(read):
     assert read(days, log_time_unit="d", time_unit="h").t.tolist() == [0, 6, 12]
     with pytest.warns(UserWarning, match="looks like ms since 1970"):
         read(with_times(1700000000000, 1700000000500, 1700000001250))
+
+
+def test_an_unknown_unit_of_time_is_mentioned(read):
+    with pytest.warns(UserWarning, match="unit 'ticks' is not known.*--log-time-unit"):
+        read(with_times(0, 1, 2, header="t [ticks]"))
+
+
+def test_a_header_in_a_comment_counts_and_a_missing_one_is_mentioned(read, tmp_path):
+    motor, rows = isa.example("dc_motor"), [[0, 12, 1], [1, 12, 2]]
+    np.savetxt(path := tmp_path / "saved.txt", rows, header="t u y")
+    log = read_log(path, motor)
+    assert (log.y.tolist(), log.u.tolist()) == ([[1], [2]], [[12], [12]])
+    with pytest.warns(UserWarning, match="taken in order"):
+        assert read("0 1 12\n1 2 12\n", of=motor).y.tolist() == [[1], [2]]
 
 
 def test_an_empty_input_column_is_mentioned(read):
@@ -124,6 +150,8 @@ def test_columns_go_by_name_and_not_by_order(read):
         ("t,y\n0,1\n1,ERR\n", "Line 3, column 'y' is 'ERR'"),
         ("t,y\n0,1\n1,1e999\n", "too large"),
         ("t,y\n0,1\n1,2,5\n", "Line 3 has 3 cells"),
+        ("t y spare\n0 1 7\n1   7\n", "Line 3 has 2 cells.*Write NaN"),
+        ("t,y,spare\n0,,7\n1,,7\n", "No row has a value for every output"),
         ("t,a,b\n0,1,2\n", "--output-column"),
         ("t,y,y\n0,1,2\n", "2 columns are named 'y'"),
         ("t,y\n", "no rows of data"),
