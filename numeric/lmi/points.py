@@ -34,11 +34,13 @@ def solve_points(
     observer: Observer | None = None,
     *,
     skip: bool = False,
+    solver: str | None = None,
 ) -> Batch:
     """Design at each of `points`, or certify `observer` there.
 
     `points` gives T1, T2, delta, eta, alpha1 and alpha2. With `skip`, a point is not solved if a
     narrower range is firmly infeasible. Otherwise no result depends on the other points.
+    A `solver` takes the place of the problem's.
     """
     work = _Work(problem, points, skip, Batch.pending(problem, len(points["T1"])))
     has_F = "F" in FREE_GAINS[problem.structure]
@@ -51,8 +53,8 @@ def solve_points(
         with _BUILDING:
             program = _cached_program(derivation(), problem, 2.0 ** kind[0], penalised, observer)
         rows = narrowest_first[(kinds[narrowest_first] == kind).all(axis=1)]
-        for solver in solver_order(problem.solver):
-            work.solve_rows(program, solver, rows)
+        for each in solver_order(solver or problem.solver):
+            work.solve_rows(program, each, rows)
             rows = rows[work.batch.status[rows] == Status.PENDING]
         work.batch.status[rows] = Status.FAILED
     return work.batch

@@ -1,6 +1,7 @@
 """Search for the delta and eta that the caller left out."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..core.batch import Batch
 from ..core.options import Problem
 from ..core.results import Status
 from ..core.systems import Observer
+from ..linalg.solvers import solver_order
 from .points import solve_points
 
 # Decimal logarithms of delta T2, and of eta / (delta T2): neither depends on the unit of time.
@@ -30,23 +32,27 @@ def best_point(
     """Return the one result for `point`, at the best delta and eta found where they are missing."""
     tried: dict[tuple[float, float], Batch] = {}
 
-    def objective(place: tuple[float, float]) -> float:
+    def objective_by(solver: str, place: tuple[float, float]) -> float:
         if place not in tried:
             delta = point.get("delta", 10 ** place[0] / point["T2"])
             eta = point.get("eta", 10 ** place[1] * delta * point["T2"])
             options = {**point, "delta": delta, "eta": eta}
             tried[place] = solve_points(
-                problem, {k: np.array([x]) for k, x in options.items()}, observer
+                problem, {k: np.array([x]) for k, x in options.items()}, observer, solver=solver
             )
             on_solve()
         return float(np.nan_to_num(tried[place].values["objective"][0], nan=np.inf, posinf=np.inf))
 
     free = ("delta" not in point, "eta" not in point)
     best = (0.0, 0.0)
-    for eta in _ETAS if free[1] else (0.0,):
-        best = min(product(_DELTAS if free[0] else (0.0,), [eta]), key=objective)
-        if objective(best) < np.inf:
-            return tried[best if first_found else _descend(objective, best, free)]
+    # The second solver is slow, so it gets the first one's breakdowns only if nothing was found.
+    for solver in solver_order(problem.solver):
+        tried = {place: x for place, x in tried.items() if x.status[0] != Status.FAILED}
+        objective = partial(objective_by, solver)
+        for eta in _ETAS if free[1] else (0.0,):
+            best = min(product(_DELTAS if free[0] else (0.0,), [eta]), key=objective)
+            if objective(best) < np.inf:
+                return tried[best if first_found else _descend(objective, best, free)]
     # A breakdown at some extreme delta does not outweigh a clear answer at the others.
     return next((x for x in tried.values() if x.status[0] == Status.INFEASIBLE), tried[best])
 

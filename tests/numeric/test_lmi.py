@@ -100,6 +100,7 @@ def test_auto_turns_to_scs_when_clarabel_panics(plant, monkeypatch):
         32.942, 2e-3
     )
     assert isa.design(plant, 0.5, 1.1).objective == pytest.approx(1.516, 2e-3)
+    assert isa.design(plant, 0.1, 0.3, delta=0.3).certificate.eta > 0
     for options in ({}, {"delta": 0.03, "eta": 1e-4}):
         with pytest.raises(isa.SolverFailure):
             isa.design(plant, 0.5, 0.7, solver="clarabel", **options)
