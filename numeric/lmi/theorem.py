@@ -61,7 +61,7 @@ def certify_lmi(
 
 def _no_solution(point: Mapping[str, float]) -> str:
     scalars = " and ".join(
-        f"{name} = {point[name]:g}" if name in point else f"any {name} tried"
+        f"{name} = {point[name]:g}" if name in point else f"a searched {name}"
         for name in ("delta", "eta")
     )
     where = f"[{point['T1']:g}, {point['T2']:g}]"

@@ -56,7 +56,7 @@ class _Commands(click.Group):
         except (OSError, MemoryError) as error:
             fail("failed", str(error) or "Out of memory.", ExitStatus.FAILURE)
         except KeyboardInterrupt as error:
-            fail("interrupted", str(error) or "Interrupted.", ExitStatus.INTERRUPTED)
+            fail("interrupted", str(error) or "Stopped by Ctrl-C.", ExitStatus.INTERRUPTED)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

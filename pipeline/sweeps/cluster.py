@@ -1,22 +1,17 @@
 """Run blocks on dask workers. They compute and reply; only the client touches the store."""
 
-import logging
-import os
 import pickle
 import queue
-import sys
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from importlib.machinery import ModuleSpec
 from itertools import islice
 from typing import Any
 
-import dask.config
 import numpy as np
-from distributed import Client, KilledWorker, LocalCluster
+from distributed import Client, KilledWorker
 
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Status
@@ -29,49 +24,6 @@ _ATTEMPTS = 3
 _POLL_SECONDS = 1.0
 _CONNECT_SECONDS = 10
 _FETCH_SECONDS = 600
-_LOCAL_SETTINGS = {
-    # Solvers hold the GIL for long, and a worker that does so is not dead.
-    "distributed.scheduler.worker-ttl": None,
-    "distributed.admin.tick.limit": "1d",
-    # These feed a dashboard that is not shown, and take the cores from the solvers.
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "10s",
-    "distributed.admin.system-monitor.gil.enabled": False,
-    "distributed.worker.profile.enabled": False,
-}
-_LEAVE_CTRL_C_TO_THE_CLIENT = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
-
-
-@contextmanager
-def local_client(workers: int) -> Iterator[Client]:
-    """Start worker processes that listen on loopback only, and leave the caller as it was."""
-    environment, main = dict(os.environ), sys.modules["__main__"]
-    spec = getattr(main, "__spec__", None)
-    # A spawned process runs the caller's script again, unless it has this name. Workers need
-    # nothing from the script, so this spares it a __main__ guard.
-    main.__spec__ = ModuleSpec("__main__", None)
-    try:
-        with (
-            dask.config.set(_LOCAL_SETTINGS),
-            LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-                env={"PJRT_NPROC": "1"},
-                preload=[_LEAVE_CTRL_C_TO_THE_CLIENT],
-            ) as cluster,
-            Client(cluster, set_as_default=False) as client,
-        ):
-            yield client
-    finally:
-        main.__spec__ = spec
-        for name in os.environ.keys() - environment.keys():
-            del os.environ[name]
-        os.environ.update(environment)
 
 
 @contextmanager

@@ -181,11 +181,11 @@ def _results(
 ) -> Iterator[tuple[Block, Results]]:
     if client is None and workers == 1:
         return ((block, job.results(block.points)) for block in ledger.blocks())
-    from . import cluster
+    from . import cluster, local
 
     if client is None or isinstance(client, str):
         client = stack.enter_context(
-            cluster.remote_client(client) if client is not None else cluster.local_client(workers)
+            cluster.remote_client(client) if client is not None else local.local_client(workers)
         )
     return stack.enter_context(
         closing(cluster.results_from(client, job, ledger.blocks(), ledger.save))

@@ -69,6 +69,15 @@ def test_ctrl_c(long_study, store, uninterrupted, workers):
     assert_resumes(long_study, store, uninterrupted)
 
 
+def test_ctrl_c_while_the_workers_start(long_study, store):
+    command = (*INTERSAMPLE, "sweep", long_study, "-o", store, "--workers", 2)
+    with processes.started(*command) as client:
+        wait_for(lambda: len(psutil.Process(client.pid).children()) > 1)
+        os.killpg(client.pid, signal.SIGINT)
+        _, errors = client.communicate(timeout=120)
+    assert (client.returncode, errors.count("\n")) == (130, 1), errors
+
+
 def test_a_killed_worker_loses_nothing_and_the_cluster_is_on_loopback(
     long_study, store, uninterrupted
 ):

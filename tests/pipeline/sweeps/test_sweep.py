@@ -19,7 +19,7 @@ from intersample.numeric.lmi import points
 from intersample.pipeline.store import template
 from intersample.pipeline.store.location import Location
 from intersample.pipeline.store.locking import sole_writer
-from intersample.pipeline.sweeps import cluster, work
+from intersample.pipeline.sweeps import local, work
 
 
 @pytest.fixture
@@ -263,7 +263,7 @@ def test_bad_input_is_refused_before_anything_is_written(plant, store, tmp_path,
 
 
 def test_a_small_sweep_starts_no_cluster(plant, store, monkeypatch):
-    monkeypatch.delattr(cluster, "local_client")
+    monkeypatch.delattr(local, "local_client")
     assert "pending" not in isa.sweep(plant, store, **SMALL).intersample.counts()
 
 
