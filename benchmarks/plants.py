@@ -66,7 +66,7 @@ def cost_and_seconds(plant, entry, repeats=1, **options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", nargs="?", type=Path)
-    parser.add_argument("--lmi-up-to", type=int, default=30, help="skip the slow search above this")
+    parser.add_argument("--lmi-up-to", type=int, default=20, help="skip the slow search above this")
     arguments = parser.parse_args()
     entries = [
         {"name": name, "T1": T1, "T2": T2} | vars(isa.example(name))
