@@ -75,7 +75,7 @@ class Exchange:
     def _rounds(self, gains: Gains | None, solver: str) -> Bound | Outcome:
         reference = first_reference(self.goal, gains, self.T)
         margin, least_margin = LEAST_MARGIN, LEAST_MARGIN
-        previous, opinions = np.inf, 0
+        previous, opinions, solver_copes = np.inf, 0, False
         for _ in range(_ROUNDS):
             self.tick()
             program = GriddedProgram(self.goal, gains, self.T, reference, margin)
@@ -85,10 +85,11 @@ class Exchange:
                 if isinstance(reference, Outcome):
                     return reference
                 if opinions > _SECOND_OPINIONS:
-                    break
+                    return Outcome.FAILED
                 least_margin = margin = 10 * margin
                 continue
             factor, places = self.shortfalls(bound)
+            solver_copes |= bound.accurate
             settled = bound.accurate or abs(bound.objective / previous - 1) < 1e-3
             if settled and factor < 1 + max(_GAP, 1e3 * least_margin):
                 factor *= 1 + _SPARE + 100 * least_margin
@@ -103,7 +104,8 @@ class Exchange:
             self.add(fresh)
             margin = max(least_margin, min(1e-3, _MARGIN_COST / max(bound.price, 1e-9)))
             reference, previous = self.goal.filled(bound.X), bound.objective
-        return Outcome.FAILED
+        # If the solver is not at fault, the other would take far longer and do no better.
+        return Outcome.ROUGH if solver_copes else Outcome.FAILED
 
     def _fresh(self, places: Array) -> Array:
         distance = np.abs(places[:, None] - self.T).min(axis=1)

@@ -56,7 +56,7 @@ def design_exact(problem: Problem, point: Mapping[str, float], tick: Tick = lamb
 
 _BREAKDOWN = (
     "The solvers gave no answer that could be proved. The problem may be at the very edge of "
-    "feasibility: lower T2 or decay a little, or try another solver."
+    "feasibility, or a mode barely visible: lower T2 or decay a little, or try another solver."
 )
 
 

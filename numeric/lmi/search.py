@@ -49,7 +49,8 @@ def best_point(
     for solver in solver_order(problem.solver):
         tried = {place: x for place, x in tried.items() if x.status[0] != Status.FAILED}
         objective = partial(objective_by, solver)
-        for eta in _ETAS if free[1] else (0.0,):
+        # Where the first has clear answers too, one row of second opinions is enough.
+        for eta in _ETAS[: 1 if tried else None] if free[1] else (0.0,):
             best = min(product(_DELTAS if free[0] else (0.0,), [eta]), key=objective)
             if objective(best) < np.inf:
                 return tried[best if first_found else _descend(objective, best, free)]

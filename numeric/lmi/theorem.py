@@ -22,20 +22,20 @@ def design_lmi(
 ) -> Design:
     """Solve the optimisation problem of Theorem 3, or raise a DesignError."""
     point = DEFAULT_ALPHAS | dict(point)
+    hidden = first_hidden_mode(problem.plant, point["T1"])
+    if hidden and hidden.period <= point["T2"]:
+        raise InfeasibleError(
+            f"No observer exists: {hidden}, which does not decay. Keep that period out of [T1, T2]."
+        )
     batch = best_point(problem, point, None, tick, first_found=first_found)
     if batch.status[0] == Status.CERTIFIED:
         return as_design(problem, point | batch.row(0))
     if batch.status[0] == Status.FAILED:
         raise SolverFailure(_BREAKDOWN)
-    hidden = first_hidden_mode(problem.plant, point["T1"])
-    if hidden and hidden.period <= point["T2"]:
-        advice = f"No observer exists: {hidden}, which does not decay. Keep it out of [T1, T2]."
-    else:
-        advice = (
-            "They are only sufficient: try method='exact', or lower T2. "
-            "`intersample limit` and max_interval(plant, T1, method='lmi') find the largest T2."
-        )
-    raise InfeasibleError(f"{_no_solution(point)} {advice}")
+    raise InfeasibleError(
+        f"{_no_solution(point)} They are only sufficient: try method='exact', or lower T2. "
+        "`intersample limit` and max_interval(plant, T1, method='lmi') find the largest T2."
+    )
 
 
 def certify_lmi(

@@ -10,6 +10,7 @@ import pytest
 import scipy.linalg
 
 import intersample as isa
+from intersample.numeric.linalg import solvers
 from intersample.numeric.proof.recheck import design_flaw
 
 NOISE = isa.Noise(process=0.01, sensor=0.01)
@@ -202,3 +203,24 @@ def test_every_published_plant_is_certified_near_its_reference(published_plants)
         )
         if entry["jump_cost"]:
             assert d.objective == pytest.approx(entry["jump_cost"], rel=0.05), name
+
+
+def test_a_barely_visible_mode_fails_without_a_slow_second_solver(monkeypatch):
+    A = np.zeros((5, 5))
+    A[np.triu_indices(5, 1)] = [
+        0.138,
+        -0.433,
+        1.408,
+        -2.507,
+        1,
+        1.431,
+        -0.865,
+        -0.374,
+        0.359,
+        1.187,
+    ]
+    calls = []
+    monkeypatch.setattr(solvers, "_scs", calls.append)
+    with pytest.raises(isa.SolverFailure, match="barely visible"):
+        isa.design(isa.Plant(A, [0.466, -2.032, -1.905, 1.686, -0.057]), 0.58, 1.16)
+    assert not calls
