@@ -34,13 +34,14 @@ def test_pages(page, run):
 
 
 def test_from_plant_to_estimates(in_tmp_path):
-    names = runpy.run_path(ROOT / "examples/from_plant_to_estimates.py")
+    # runpy puts the path into sys.argv, where JAX expects text.
+    names = runpy.run_path(str(ROOT / "examples/from_plant_to_estimates.py"))
     assert names["rms_error"] < names["design"].objective ** 0.5
     assert Path("motor_estimates.png").is_file()
 
 
 def test_changed_observer(in_tmp_path):
-    runpy.run_path(ROOT / "examples/changed_observer.py")
+    runpy.run_path(str(ROOT / "examples/changed_observer.py"))
     assert r"\mathsf{F}_{22} &= -3 I + H + C L" in Path("leaky_observer.md").read_text()
 
 
