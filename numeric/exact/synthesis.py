@@ -9,7 +9,7 @@ from ..core.errors import InconclusiveError, InfeasibleError, SolverFailure
 from ..core.options import FREE_GAINS, Problem
 from ..core.results import Design
 from ..core.systems import Observer
-from ..linalg.modes import first_hidden_mode, spelled, unobservable_mode
+from ..linalg.modes import require_no_hidden_mode
 from ..linalg.scaling import open_loop, output_scale
 from ..linalg.solvers import Outcome
 from .certificate import complete
@@ -60,23 +60,11 @@ _BREAKDOWN = (
 )
 
 
-def obstacle(problem: Problem, T1: float, T2: float, decay: float = 0.0) -> str | None:
-    """Name the mode, if there is one, that rules out every observer on [T1, T2]."""
-    too_slow = f"decays more slowly than decay = {decay:g}" if decay else "does not decay"
-    if decay and (eigenvalue := unobservable_mode(problem.plant, decay)) is not None:
-        return f"C does not see the mode {spelled(eigenvalue)}, which {too_slow}. Lower decay."
-    hidden = first_hidden_mode(problem.plant, T1, decay)
-    if hidden and hidden.period <= T2 * (1 + 1e-12):
-        return f"{hidden}, which {too_slow}. Keep that period out of [T1, T2], or add a sensor."
-    return None
-
-
 def _best_jump(exchange: Exchange) -> Bound:
     """Solve the convex problem. If it has no solution, then no structure has."""
     goal = exchange.goal
     where = f"[{goal.T1:g}, {goal.T2:g}]"
-    if cause := obstacle(goal.problem, goal.T1, goal.T2, goal.decay):
-        raise InfeasibleError(f"No observer exists on {where}: {cause}")
+    require_no_hidden_mode(goal.problem.plant, goal.T1, goal.T2, goal.decay)
     result = exchange.proved_bound(None)
     if result is Outcome.INFEASIBLE:
         raise InfeasibleError(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from ..core.errors import InputError
+from ..core.errors import InfeasibleError, InputError
 from ..core.systems import Plant
 
 _HIDDEN = 1e-11
@@ -34,6 +34,23 @@ def require_detectable(plant: Plant) -> None:
         raise InputError(
             f"The plant is not detectable: the mode {spelled(eigenvalue)} of A does not decay, "
             "and C does not see it. Add a sensor that does, or remove the mode from the model."
+        )
+
+
+def require_no_hidden_mode(plant: Plant, T1: float, T2: float, decay: float = 0.0) -> None:
+    """Name the mode, if there is one, that rules out every observer on [T1, T2]."""
+    verdict = f"No observer exists on [{T1:g}, {T2:g}]"
+    too_slow = f"decays more slowly than decay = {decay:g}" if decay else "does not decay"
+    if decay and (eigenvalue := unobservable_mode(plant, decay)) is not None:
+        raise InfeasibleError(
+            f"{verdict}: C does not see the mode {spelled(eigenvalue)}, which {too_slow}. "
+            "Lower decay."
+        )
+    hidden = first_hidden_mode(plant, T1, decay)
+    if hidden and hidden.period <= T2 * (1 + 1e-12):
+        raise InfeasibleError(
+            f"{verdict}: {hidden}, which {too_slow}. "
+            "Keep that period out of [T1, T2], or add a sensor."
         )
 
 

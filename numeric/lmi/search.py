@@ -44,14 +44,15 @@ def best_point(
         return float(np.nan_to_num(tried[place].values["objective"][0], nan=np.inf, posinf=np.inf))
 
     free = ("delta" not in point, "eta" not in point)
+    deltas, etas = _DELTAS if free[0] else (0.0,), _ETAS if free[1] else (0.0,)
     best = (0.0, 0.0)
     # The second solver is slow, so it gets the first one's breakdowns only if nothing was found.
     for solver in solver_order(problem.solver):
         tried = {place: x for place, x in tried.items() if x.status[0] != Status.FAILED}
         objective = partial(objective_by, solver)
         # Where the first has clear answers too, one row of second opinions is enough.
-        for eta in _ETAS[: 1 if tried else None] if free[1] else (0.0,):
-            best = min(product(_DELTAS if free[0] else (0.0,), [eta]), key=objective)
+        for eta in etas[:1] if tried else etas:
+            best = min(product(deltas, [eta]), key=objective)
             if objective(best) < np.inf:
                 return tried[best if first_found else _descend(objective, best, free)]
     # A breakdown at some extreme delta does not outweigh a clear answer at the others.

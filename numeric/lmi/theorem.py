@@ -7,7 +7,7 @@ from ..core.errors import InfeasibleError, SolverFailure
 from ..core.options import DEFAULT_ALPHAS, Problem
 from ..core.results import Design, Status, Verdict
 from ..core.systems import Observer
-from ..linalg.modes import first_hidden_mode
+from ..linalg.modes import require_no_hidden_mode
 from .search import best_point
 
 _BREAKDOWN = "The solvers gave no answer that passed the check. Try another solver, delta or eta."
@@ -22,11 +22,7 @@ def design_lmi(
 ) -> Design:
     """Solve the optimisation problem of Theorem 3, or raise a DesignError."""
     point = DEFAULT_ALPHAS | dict(point)
-    hidden = first_hidden_mode(problem.plant, point["T1"])
-    if hidden and hidden.period <= point["T2"]:
-        raise InfeasibleError(
-            f"No observer exists: {hidden}, which does not decay. Keep that period out of [T1, T2]."
-        )
+    require_no_hidden_mode(problem.plant, point["T1"], point["T2"])
     batch = best_point(problem, point, None, tick, first_found=first_found)
     if batch.status[0] == Status.CERTIFIED:
         return as_design(problem, point | batch.row(0))
