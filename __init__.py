@@ -34,7 +34,7 @@ if _TYPE_CHECKING:
     from .numeric.simulation.sampling import Sampling as Sampling
     from .numeric.simulation.single import simulate as simulate
     from .pipeline.files.designs import load_design as load_design
-    from .pipeline.files.examples import example as example
+    from .pipeline.files.plants import example as example
     from .pipeline.files.plants import load_plant as load_plant
     from .pipeline.store.reading import open_store as open_store
     from .pipeline.sweeps.run import sweep as sweep
@@ -60,8 +60,7 @@ _NAMES_BY_MODULE = {
     ".numeric.simulation.sampling": ["Sampling"],
     ".numeric.simulation.single": ["simulate"],
     ".pipeline.files.designs": ["load_design"],
-    ".pipeline.files.examples": ["example"],
-    ".pipeline.files.plants": ["load_plant"],
+    ".pipeline.files.plants": ["example", "load_plant"],
     ".pipeline.store.reading": ["open_store"],
     ".pipeline.sweeps.run": ["sweep"],
 }

@@ -11,7 +11,8 @@ from ..numeric.lmi.variant import solve_variant
 from ..numeric.simulation.arc import Arc
 from ..numeric.simulation.sampling import Sampling
 from ..numeric.simulation.single import simulate
-from .files.examples import DATA, example
+from .files.examples import DATA
+from .files.plants import example
 from .files.text.documents import read_document
 
 _FIGURE_END = 20.0

@@ -63,7 +63,7 @@ class Estimate:
 
     def to_xarray(self) -> "Dataset":
         """Return the rows as a labelled dataset."""
-        from ...pipeline.labelled import estimate_dataset
+        from ...pipeline.datasets import estimate_dataset
 
         return estimate_dataset(self)
 

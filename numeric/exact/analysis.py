@@ -8,8 +8,8 @@ from ..core.systems import Observer
 from ..linalg.modes import spelled, unobservable_mode
 from ..linalg.solvers import Outcome
 from .certificate import complete
+from .condition import Condition, gains_of
 from .exchange import Exchange, Tick
-from .goal import Goal, gains_of
 from .witness import periodic_witness, switching_witness
 
 
@@ -20,10 +20,10 @@ def certify_exact(
     T1, T2 = point["T1"], point["T2"]
     if witness := periodic_witness(observer, T1, T2):
         return _unstable(observer, witness)
-    goal = Goal(problem, T1, T2)
-    exchange = Exchange(goal, tick)
+    condition = Condition(problem, T1, T2)
+    exchange = Exchange(condition, tick)
     bound = exchange.proved_bound(gains_of(observer))
-    if not isinstance(bound, Outcome) and (certificate := complete(goal, observer, bound.X)):
+    if not isinstance(bound, Outcome) and (certificate := complete(condition, observer, bound.X)):
         message = f"The error converges whenever the samples are {T1:g} to {T2:g} apart."
         return Verdict(Status.CERTIFIED, certificate, message=message)
     # The intervals that defeated the proof are the likeliest to diverge.

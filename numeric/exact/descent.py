@@ -8,8 +8,8 @@ import numpy as np
 from ..core.checks import Array
 from ..linalg.scaling import spectral_radius
 from ..linalg.solvers import Outcome, solver_order
+from .condition import Gains
 from .exchange import Exchange, first_reference
-from .goal import Gains
 from .gridded import Bound, GriddedProgram
 from .sdp import Lmi, minimise
 from .seeds import clipped, gain_units
@@ -54,11 +54,11 @@ class Descent:
 
     def _stabilised(self, gains: Gains) -> Bound | None:
         """Forgive enough growth for a bound to exist, improve the gains, and forgive less."""
-        goal, T = self.exchange.goal, self.exchange.T
+        condition, T = self.exchange.condition, self.exchange.T
         if bound := self._first_bound(gains, 0.0):
             return bound
-        growth = np.max(np.log(spectral_radius(goal.maps(gains, T)[0])) / T) + goal.decay
-        for discount in max(growth, 0) * 1.1 + np.geomspace(0.01, 100, 9) / goal.T2:
+        growth = np.max(np.log(spectral_radius(condition.maps(gains, T)[0])) / T) + condition.decay
+        for discount in max(growth, 0) * 1.1 + np.geomspace(0.01, 100, 9) / condition.T2:
             if bound := self._first_bound(gains, discount):
                 return self._annealed(bound, discount)
         return None
@@ -97,11 +97,13 @@ class Descent:
         return bound
 
     def _first_bound(self, gains: Gains, discount: float) -> Bound | None:
-        goal, T = self.exchange.goal, self.exchange.T
-        growth = spectral_radius(goal.maps(gains, T)[0]) * np.exp((goal.decay - discount) * T)
+        condition, T = self.exchange.condition, self.exchange.T
+        growth = spectral_radius(condition.maps(gains, T)[0]) * np.exp(
+            (condition.decay - discount) * T
+        )
         if not (growth < 1).all():
             return None
-        bound = self._bound(gains, first_reference(goal, gains, T, discount), discount)
+        bound = self._bound(gains, first_reference(condition, gains, T, discount), discount)
         return bound and (self._bound(gains, bound.X, discount) or bound)
 
     def _bound(self, gains: Gains, guess: Array, discount: float) -> Bound | None:
@@ -110,13 +112,15 @@ class Descent:
         return None if isinstance(result, Outcome) else result
 
     def program(self, gains: Gains, guess: Array, discount: float) -> GriddedProgram:
-        goal = self.exchange.goal
-        return GriddedProgram(goal, gains, self.exchange.T, goal.filled(guess), discount=discount)
+        condition = self.exchange.condition
+        return GriddedProgram(
+            condition, gains, self.exchange.T, condition.filled(guess), discount=discount
+        )
 
     @property
     def solver(self) -> str:
         # A breakdown only rejects one trial, so a second solver would not earn its time.
-        return solver_order(self.exchange.goal.problem.solver)[0]
+        return solver_order(self.exchange.condition.problem.solver)[0]
 
 
 class _Model:
@@ -159,9 +163,9 @@ class _Model:
 
     def _unit_changes(self) -> Gains:
         """Return, for each gain, its change along each direction of the search."""
-        goal, free = self._descent.exchange.goal, self._descent.free
-        left, right = gain_units(goal)
-        speed = 1 / goal.T2 + spectral_radius(self._gains["H"])
+        condition, free = self._descent.exchange.condition, self._descent.free
+        left, right = gain_units(condition)
+        speed = 1 / condition.T2 + spectral_radius(self._gains["H"])
         lefts = {"F": left, "L": speed * left, "H": speed * np.linalg.inv(right)}
         sizes = [self._gains[name].size * (name in free) for name in lefts]
         parts = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1], axis=1)

@@ -8,7 +8,7 @@ import scipy.linalg
 from ..core.checks import Array
 from ..linalg.scaling import inverse_root, open_loop, output_scale, root
 from ..linalg.solvers import Outcome
-from .goal import Gains, Goal, zero_gains
+from .condition import Condition, Gains, zero_gains
 from .sdp import Lmi, congruence_slopes, minimise, packed, unpacked
 
 LEAST_MARGIN = 1e-7
@@ -44,21 +44,21 @@ class GriddedProgram:
 
     def __init__(
         self,
-        goal: Goal,
+        condition: Condition,
         gains: Gains | None,
         T: Array,
         reference: Array,
         margin: float = LEAST_MARGIN,
         discount: float = 0.0,
     ) -> None:
-        self._goal, self._gains, self._T, self._discount = goal, gains, T, discount
+        self._condition, self._gains, self._T, self._discount = condition, gains, T, discount
         self.G = root(reference)
         self.G_inverse = np.linalg.inv(self.G)
         identity = np.eye(len(reference))
         self._unseen = identity if gains else self._unseen_errors()
-        self.M, Q = self.rows(gains or zero_gains(goal.plant))
+        self.M, Q = self.rows(gains or zero_gains(condition.plant))
         if not gains:
-            Q[len(T) :] = self._whitened(goal.problem.QJ)
+            Q[len(T) :] = self._whitened(condition.problem.QJ)
 
         K = self._unseen
         expected = K.T @ Q @ K + _magnitude(K.T @ (identity - self.M.mT @ self.M) @ K)
@@ -71,20 +71,20 @@ class GriddedProgram:
             for M, load, U in zip(self.M, Q, self.U, strict=True)
             if U.size
         ]
-        self._floor = 0 * identity if gains else self._whitened(goal.problem.QJ) + self._slack
+        self._floor = 0 * identity if gains else self._whitened(condition.problem.QJ) + self._slack
         self.lmis.append(Lmi(-self._floor, congruence_slopes(identity)))
-        weight = self.G @ goal.weight @ self.G.T
+        weight = self.G @ condition.weight @ self.G.T
         self.unit = float(np.trace(weight))
         self.c = packed(weight) / self.unit
 
     def rows(self, gains: Gains) -> tuple[Array, Array]:
         """Return M and Q of every row in the inner coordinates: the bound's, then the decay's."""
-        M, Q = self._goal.maps(gains, self._T)
+        M, Q = self._condition.maps(gains, self._T)
         T = self._T[:, None, None]
         M, Q = self.G @ M @ self.G_inverse * np.exp(-self._discount * T), self._whitened(Q)
-        if not self._goal.decay:
+        if not self._condition.decay:
             return M, Q
-        faster = M * np.exp(DECAY_SURPLUS * self._goal.decay * T)
+        faster = M * np.exp(DECAY_SURPLUS * self._condition.decay * T)
         return np.concatenate([M, faster], axis=-3), np.concatenate([Q, 0 * Q], axis=-3)
 
     def solve(self, solver: str) -> Bound | Outcome:
@@ -135,7 +135,7 @@ class GriddedProgram:
         return scipy.linalg.null_space(self._sensing()[0], rcond=1e-11)
 
     def _sensing(self) -> tuple[Array, Array]:
-        C = open_loop(self._goal.plant)[1] @ self.G_inverse
+        C = open_loop(self._condition.plant)[1] @ self.G_inverse
         scale = output_scale(C)
         return scale[:, None] * C, scale
 
@@ -145,7 +145,7 @@ class GriddedProgram:
         room = X - self._floor
         projector = K @ np.linalg.solve(K.T @ room @ K, K.T @ room)
         F = (np.eye(len(X)) - projector) @ np.linalg.pinv(C, rcond=1e-11)
-        return zero_gains(self._goal.plant) | {"F": self.G_inverse @ F * scale}
+        return zero_gains(self._condition.plant) | {"F": self.G_inverse @ F * scale}
 
     def _whitened(self, X: Array) -> Array:
         return self.G_inverse.T @ X @ self.G_inverse

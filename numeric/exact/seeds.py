@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..linalg.scaling import open_loop, output_scale, root
-from .goal import Gains, Goal, transition, zero_gains
+from .condition import Condition, Gains, transition, zero_gains
 
 # The bounds are hard, so stay clear of the rounding in anyone's norm.
 _INSIDE = 1 - 1e-9
@@ -25,23 +25,25 @@ def clipped(gains: Gains, limits: Mapping[str, float]) -> Gains:
     return result
 
 
-def gain_units(goal: Goal) -> tuple[Array, Array]:
+def gain_units(condition: Condition) -> tuple[Array, Array]:
     """Return matrices for which ``left @ F @ right`` turns a scaled F into the user's units."""
-    left = np.linalg.inv(root(goal.typical_cost))
-    return left, np.diag(output_scale(open_loop(goal.plant)[1] @ left))
+    left = np.linalg.inv(root(condition.typical_cost))
+    return left, np.diag(output_scale(open_loop(condition.plant)[1] @ left))
 
 
-def seeds(goal: Goal, best_jump: Gains, free: str, limits: Mapping[str, float]) -> Iterator[Gains]:
+def seeds(
+    condition: Condition, best_jump: Gains, free: str, limits: Mapping[str, float]
+) -> Iterator[Gains]:
     """Yield gains of the structure `free` that imitate `best_jump`, within the limits."""
-    zero = zero_gains(goal.plant)
+    zero = zero_gains(condition.plant)
     base = clipped(zero | {"F": best_jump["F"]}, limits) if "F" in free else zero
     if "H" in free:
         size = float(np.linalg.norm(best_jump["F"], 2))
-        fastest = min(limits.get("L", np.inf) / max(size, 1e-100), 30 / goal.T1)
-        for speed in sorted({fastest, min(fastest, 3 / goal.T2)}, reverse=True):
-            yield clipped(imitation(goal, best_jump, base, speed), limits)
+        fastest = min(limits.get("L", np.inf) / max(size, 1e-100), 30 / condition.T1)
+        for speed in sorted({fastest, min(fastest, 3 / condition.T2)}, reverse=True):
+            yield clipped(imitation(condition, best_jump, base, speed), limits)
     elif "L" in free:
-        held = imitation(goal, best_jump, base, 0.0)
+        held = imitation(condition, best_jump, base, 0.0)
         for share in (1.0, 0.3):
             yield clipped(held | {"L": share * held["L"]}, limits)
     if base["F"].any():
@@ -49,16 +51,16 @@ def seeds(goal: Goal, best_jump: Gains, free: str, limits: Mapping[str, float]) 
     yield zero
 
 
-def imitation(goal: Goal, target: Gains, base: Gains, speed: float) -> Gains:
+def imitation(condition: Condition, target: Gains, base: Gains, speed: float) -> Gains:
     """Give `base` the flow ``H = -speed I``, and the L that brings its Phi closest to the target's.
 
     A fast flow then does within a short time what the target's jump does at once.
     """
-    plant, (left, right) = goal.plant, gain_units(goal)
+    plant, (left, right) = condition.plant, gain_units(condition)
     n, p = base["L"].shape
-    T = np.linspace(goal.T1, goal.T2, 3)
+    T = np.linspace(condition.T1, condition.T2, 3)
     base = base | {"H": -speed * np.eye(p)}
-    units = left @ np.eye(n * p).reshape(-1, n, p) @ right * (speed + 1 / goal.T2)
+    units = left @ np.eye(n * p).reshape(-1, n, p) @ right * (speed + 1 / condition.T2)
 
     def scaled(gains: Gains) -> Array:
         return np.linalg.solve(left, transition(plant, gains, T) @ left)

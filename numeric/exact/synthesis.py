@@ -13,9 +13,9 @@ from ..linalg.modes import require_no_hidden_mode
 from ..linalg.scaling import open_loop, output_scale
 from ..linalg.solvers import Outcome
 from .certificate import complete
+from .condition import Condition, Gains, zero_gains
 from .descent import Descent
 from .exchange import Exchange, Tick
-from .goal import Gains, Goal, zero_gains
 from .gridded import Bound
 from .seeds import imitation, seeds, within
 
@@ -27,21 +27,21 @@ _LIMITS = {"max_F": "F", "max_L": "L"}
 
 def design_exact(problem: Problem, point: Mapping[str, float], tick: Tick = lambda: None) -> Design:
     """Return the certified design for T1, T2 and the limits in `point`, or raise a DesignError."""
-    cost_goal = Goal(problem, point["T1"], point["T2"], point.get("decay", 0.0))
+    cost_condition = Condition(problem, point["T1"], point["T2"], point.get("decay", 0.0))
     limits = {gain: point[option] for option, gain in _LIMITS.items() if option in point}
     free = "".join(gain for gain in FREE_GAINS[problem.structure] if limits.get(gain) != 0)
     free = free if "L" in free else free.replace("H", "")
 
-    exchange = Exchange(cost_goal, tick)
+    exchange = Exchange(cost_condition, tick)
     best = _best_jump(exchange)
     if problem.noise:
-        exchange = Exchange(replace(cost_goal, of_noise=True), tick, exchange.T)
+        exchange = Exchange(replace(cost_condition, of_noise=True), tick, exchange.T)
         best = _least_variance_jump(exchange, best.gains)
     usable = within(best.gains, limits) and ("F" in free or not best.gains["F"].any())
     candidates = [best] if usable else _local_optima(exchange, best, free, limits)
 
     for bound in sorted(candidates, key=lambda x: x.objective):
-        if design := _certified(cost_goal, bound, point, tick):
+        if design := _certified(cost_condition, bound, point, tick):
             return design
     if candidates:
         raise SolverFailure(_BREAKDOWN)
@@ -62,16 +62,16 @@ _BREAKDOWN = (
 
 def _best_jump(exchange: Exchange) -> Bound:
     """Solve the convex problem. If it has no solution, then no structure has."""
-    goal = exchange.goal
-    where = f"[{goal.T1:g}, {goal.T2:g}]"
-    require_no_hidden_mode(goal.problem.plant, goal.T1, goal.T2, goal.decay)
+    condition = exchange.condition
+    where = f"[{condition.T1:g}, {condition.T2:g}]"
+    require_no_hidden_mode(condition.problem.plant, condition.T1, condition.T2, condition.decay)
     result = exchange.proved_bound(None)
     if result is Outcome.INFEASIBLE:
         raise InfeasibleError(
             f"No observer meets the exact condition on {where}"
             + (
-                f" with decay = {goal.decay:g}. Lower decay, or lower T2"
-                if goal.decay
+                f" with decay = {condition.decay:g}. Lower decay, or lower T2"
+                if condition.decay
                 else ". Lower T2"
             )
             + ": `intersample limit` and max_interval(plant, T1) find the largest that works."
@@ -83,31 +83,31 @@ def _best_jump(exchange: Exchange) -> Bound:
 
 def _least_variance_jump(exchange: Exchange, gains: Gains) -> Bound:
     """Alternate the least S for a gain and the Kalman gain for that S. Neither step can lose."""
-    goal = exchange.goal
+    condition = exchange.condition
     best = exchange.proved_bound(gains)
     if isinstance(best, Outcome):
         raise SolverFailure(_BREAKDOWN)
     for _ in range(_KALMAN_ROUNDS):
-        trial = exchange.proved_bound(_kalman_gain(goal, best))
+        trial = exchange.proved_bound(_kalman_gain(condition, best))
         if isinstance(trial, Outcome) or trial.objective > best.objective:
             break
         gained, best = 1 - trial.objective / best.objective, trial
         if gained < 1e-5:
             break
-    if not goal.decay:
+    if not condition.decay:
         return best
     # The Kalman gain knows nothing of the decay rate, so it may have stopped short.
     refined = _refined(Descent(exchange, "F", {}, 0.0), best.gains)
     return min([best, *refined], key=lambda x: x.objective)
 
 
-def _kalman_gain(goal: Goal, bound: Bound) -> Gains:
-    C, V = open_loop(goal.plant)[1], goal.noise[1]
+def _kalman_gain(condition: Condition, bound: Bound) -> Gains:
+    C, V = open_loop(condition.plant)[1], condition.noise[1]
     innovation = C @ bound.X @ C.T + V
     scale = output_scale(np.sqrt(np.diag(innovation))[:, None])
     per_pair = np.outer(scale, scale)
     inverse = np.linalg.pinv(innovation * per_pair, rcond=1e-12, hermitian=True) * per_pair
-    return zero_gains(goal.plant) | {"F": bound.X @ C.T @ inverse}
+    return zero_gains(condition.plant) | {"F": bound.X @ C.T @ inverse}
 
 
 def _local_optima(
@@ -128,19 +128,21 @@ def _local_optima(
 def _searches(
     exchange: Exchange, target: Gains, free: str, limits: dict[str, float], good_enough: float
 ) -> Iterator[Bound]:
-    goal = exchange.goal
+    condition = exchange.condition
 
     def fresh() -> Exchange:
-        return replace(exchange, T=np.r_[exchange.T, np.linspace(goal.T1, goal.T2, 5)])
+        return replace(exchange, T=np.r_[exchange.T, np.linspace(condition.T1, condition.T2, 5)])
 
     if "H" in free and "L" not in limits:
         # With L unlimited, a fast enough flow is as good as the jump. Take the slowest that is.
-        for speed in np.geomspace(10, 1e5, 9) / goal.T1:
+        for speed in np.geomspace(10, 1e5, 9) / condition.T1:
             exchange.tick()
-            bound = fresh().proved_bound(imitation(goal, target, zero_gains(goal.plant), speed))
+            bound = fresh().proved_bound(
+                imitation(condition, target, zero_gains(condition.plant), speed)
+            )
             if not isinstance(bound, Outcome):
                 yield bound
-    for seed in seeds(goal, target, free, limits):
+    for seed in seeds(condition, target, free, limits):
         yield from _refined(Descent(fresh(), free, limits, good_enough), seed)
 
 
@@ -151,14 +153,14 @@ def _refined(descent: Descent, seed: Gains) -> list[Bound]:
 
 
 def _certified(
-    cost_goal: Goal, bound: Bound, point: Mapping[str, float], tick: Tick
+    cost_condition: Condition, bound: Bound, point: Mapping[str, float], tick: Tick
 ) -> Design | None:
-    problem = cost_goal.problem
+    problem = cost_condition.problem
     observer = Observer(problem.plant, **bound.gains)  # pyright: ignore[reportArgumentType]
-    cost = Exchange(cost_goal, tick).proved_bound(bound.gains) if problem.noise else bound
+    cost = Exchange(cost_condition, tick).proved_bound(bound.gains) if problem.noise else bound
     if isinstance(cost, Outcome):
         return None
-    certificate = complete(cost_goal, observer, cost.X, bound.X if problem.noise else None)
+    certificate = complete(cost_condition, observer, cost.X, bound.X if problem.noise else None)
     return certificate and Design(
         observer=observer,
         certificate=certificate,

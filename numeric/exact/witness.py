@@ -11,8 +11,8 @@ from ..core.systems import Observer
 from ..linalg.modes import aliasing_periods
 from ..linalg.scaling import repeated_sum, root, spectral_radius
 from ..proof.claims import Claims
-from .goal import gains_of, transition
-from .scan import minima, probes
+from .condition import gains_of, transition
+from .worst_case import minima, probes
 
 _LETTERS = 16
 _BEAM = 48

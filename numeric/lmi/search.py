@@ -11,7 +11,7 @@ from ..core.options import Problem
 from ..core.results import Status
 from ..core.systems import Observer
 from ..linalg.solvers import solver_order
-from .points import solve_points
+from .solving import solve_points
 
 # Decimal logarithms of delta T2, and of eta / (delta T2): neither depends on the unit of time.
 _DELTAS = (-4.0, -3.0, -2.0, -1.5, -1.0, -0.5, 0.0, 0.25, 0.5, 0.75, 1.0)

@@ -63,7 +63,7 @@ class Arc:
 
     def to_xarray(self) -> "Dataset":
         """Return the arc as a labelled dataset."""
-        from ...pipeline.labelled import arc_dataset
+        from ...pipeline.datasets import arc_dataset
 
         return arc_dataset(self)
 

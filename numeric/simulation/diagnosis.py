@@ -7,7 +7,7 @@ from ..core.checks import Array
 from ..core.options import make_problem
 from ..core.results import Certificate
 from ..core.systems import Observer
-from ..exact.goal import Goal, gains_of, sampled_matrices, transition
+from ..exact.condition import Condition, gains_of, sampled_matrices, transition
 from ..linalg.evaluate import evaluate, observer_values
 from ..linalg.flows import exponential_and_gramian
 from ..linalg.scaling import spectral_radius
@@ -63,8 +63,8 @@ def worst_intervals(
     """Search for the intervals that cost most from `error0`, by a beam guided by ``e' P e``."""
     c = certificate
     letters = np.unique(np.linspace(c.T1, c.T2, _LETTERS))
-    goal = Goal(make_problem(observer.plant, [], QF=c.QF, QJ=c.QJ), c.T1, c.T2)
-    Phi, Q = goal.maps(gains_of(observer), letters)
+    condition = Condition(make_problem(observer.plant, [], QF=c.QF, QJ=c.QJ), c.T1, c.T2)
+    Phi, Q = condition.maps(gains_of(observer), letters)
     errors, costs, words = error0[None], np.zeros(1), np.empty((1, 0))
     for _ in range(samples):
         costs = (costs + np.einsum("bi,kij,bj->kb", errors, Q, errors)).ravel()

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.checks import Array
 from ..core.options import Problem
 from ..core.systems import Observer
-from ..exact.goal import sampled_matrices
+from ..exact.condition import sampled_matrices
 from ..linalg.scaling import root
 
 SETTLED = 0.02

@@ -6,27 +6,14 @@ from typing import Any
 from ... import data
 from ...numeric.core.checks import choice, suggestion
 from ...numeric.core.errors import InputError
-from ...numeric.core.systems import Plant
 from .access import as_path
 
 DATA = Path(data.__file__).parent
 
 
-def example(name: str) -> Plant:
-    """Return an example plant.
-
-    Parameters
-    ----------
-    name : {"oscillator", "cart_pendulum", "dc_motor", "rendezvous"}
-        The oscillator is the paper's.
-
-    Returns
-    -------
-    Plant
-    """
-    from .plants import load_plant
-
-    return load_plant(DATA / "plants" / f"{choice('The example', name, _names('plants'))}.toml")
+def example_path(name: str) -> Path:
+    """Return the file of an example plant."""
+    return DATA / "plants" / f"{choice('The example', name, _names('plants'))}.toml"
 
 
 def example_or_path(value: Any, kind: str = "plants") -> Path:

@@ -8,9 +8,9 @@ from ...numeric.core.errors import InputError
 from ...numeric.core.systems import Plant
 from . import archives
 from .access import as_path, naming
-from .examples import example_or_path
-from .picking import picked_plant
+from .examples import example_or_path, example_path
 from .text import documents, matrices
+from .workspace import plant_in_workspace
 
 STUDY_TABLES = ("plant", "design", "grid", "simulation")
 
@@ -72,13 +72,28 @@ def load_plant(
         return Plant(**given)
     with naming(path):
         if is_archive:
-            return picked_plant(archives.read_variables(path), names, given, continuous)  # pyright: ignore
+            return plant_in_workspace(archives.read_variables(path), names, given, continuous)  # pyright: ignore
         if path.suffix.lower() not in documents.SUFFIXES:
             raise InputError(
                 "A plant file must end in .toml, .json, .mat or .npz. For one CSV file per matrix, "
                 "pass --A A.csv --C C.csv, or load_plant(A='A.csv', C='C.csv')."
             )
         return plant_from_table(_plant_table(documents.read_document(path, encoding)), given)
+
+
+def example(name: str) -> Plant:
+    """Return an example plant.
+
+    Parameters
+    ----------
+    name : {"oscillator", "cart_pendulum", "dc_motor", "rendezvous"}
+        The oscillator is the paper's.
+
+    Returns
+    -------
+    Plant
+    """
+    return load_plant(example_path(name))
 
 
 def plant_from_table(table: Any, given: dict[str, Any] | None = None) -> Plant:

@@ -6,8 +6,8 @@ from ...numeric.core.errors import InputError
 from ...numeric.core.options import AXES
 from ...numeric.core.systems import Noise
 from .access import naming
-from .examples import example, example_or_path
-from .plants import STUDY_TABLES, plant_from_table
+from .examples import example_or_path
+from .plants import STUDY_TABLES, example, plant_from_table
 from .text import matrices
 from .text.documents import keyed, read_document
 

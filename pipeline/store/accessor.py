@@ -170,7 +170,7 @@ class SweepAccessor:
         -------
         Design
         """
-        from .points import stored_design
+        from .designs import stored_design
 
         ds = self.at(**point)
         if several := [str(dim) for dim in ds["status"].dims if ds.sizes[dim] != 1]:

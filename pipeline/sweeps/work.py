@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 from ...numeric.core.checks import Array
 from ...numeric.core.options import Problem
 from ...numeric.core.results import Status
-from ...numeric.points import design_points
+from ...numeric.grid_designs import design_points
 from ...numeric.simulation.metrics import METRICS, Trials
 from ..store.schema import versions
 

@@ -8,7 +8,7 @@ import pytest
 
 import intersample as isa
 from intersample.numeric.linalg import solvers
-from intersample.numeric.lmi import points
+from intersample.numeric.lmi import solving
 from intersample.numeric.proof.recheck import flaw
 
 # T1, T2, delta, eta, alpha1, alpha2, and the optimum on which Clarabel and CVXOPT agree.
@@ -86,7 +86,7 @@ def test_a_wrong_optimal_answer_is_never_certified(plant, monkeypatch):
         proposal = solvers.solve(conic, "clarabel")
         return dataclasses.replace(proposal, x=proposal.x * 0.01)
 
-    monkeypatch.setattr(points, "solve", shrunk)
+    monkeypatch.setattr(solving, "solve", shrunk)
     with pytest.raises(isa.SolverFailure):
         isa.design(plant, 0.5, 0.7, delta=0.03, eta=1e-4)
 

@@ -4,6 +4,7 @@ import click
 
 from ....numeric.core.errors import InputError
 from .. import options, reports
+from ..logs import log_options
 from ..output import answer, json_option
 
 
@@ -17,7 +18,7 @@ from ..output import answer, json_option
 @options.design_options
 @options.noise_options
 @options.plant_options
-@options.log_options
+@log_options
 @json_option
 def command(
     source: str | None,

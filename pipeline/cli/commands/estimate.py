@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from .. import options
+from ..logs import log_options
 from ..output import ExitStatus, answer, json_option, table
 
 _LISTED_LINES = 10
@@ -19,7 +20,7 @@ _LISTED_LINES = 10
         "zhat0", "The estimate at the first row. [default: zero]", metavar="MATRIX"
     ),
 )
-@options.log_options
+@log_options
 @options.gain_options
 @options.plant_options
 @json_option

@@ -66,9 +66,9 @@ def command(
     **groups: dict[str, Any],
 ) -> None:
     """Simulate a saved design, or a plant with given gains."""
-    from ...experiments import Experiment
     from ...figures.style import save_figure
     from ...files.access import figure_path
+    from ...scenarios import Scenario
     from .. import loading
 
     reading = groups["reading"]
@@ -76,7 +76,7 @@ def command(
         figure_path(plot)
     subject = loading.observer_or_design(source, reading, groups["gains"])
     sampling = loading.with_matrices(groups["sampling"], reading)
-    experiment = Experiment(
+    scenario = Scenario(
         subject,
         _times(subject, sampling, groups["span"], seed),
         t_end=t_end,
@@ -86,7 +86,7 @@ def command(
         weights=loading.with_matrices(groups["settings"], reading),
         **loading.with_matrices(groups["start"], reading),
     )
-    fields, draw = experiment.many(runs) if runs else experiment.one()
+    fields, draw = scenario.many(runs) if runs else scenario.one()
     if plot:
         save_figure(draw(), plot)
     rows = [

@@ -15,7 +15,7 @@ from stores import SMALL
 import intersample as isa
 from intersample import Status
 from intersample.numeric.linalg import solvers
-from intersample.numeric.lmi import points
+from intersample.numeric.lmi import solving
 from intersample.pipeline.store import template
 from intersample.pipeline.store.location import Location
 from intersample.pipeline.store.locking import sole_writer
@@ -119,7 +119,7 @@ def test_skipping_saves_solves_and_changes_no_result(plant, tmp_path, monkeypatc
         "alpha1": [1, 9],
     }
     calls, results = [], []
-    monkeypatch.setattr(points, "solve", lambda *x: calls.append(skip) or solvers.solve(*x))
+    monkeypatch.setattr(solving, "solve", lambda *x: calls.append(skip) or solvers.solve(*x))
     for skip in (False, True):
         results.append(isa.sweep(plant, tmp_path / f"{skip}.zarr", skip=skip, **grid).load())
     xr.testing.assert_identical(*results)
@@ -128,7 +128,9 @@ def test_skipping_saves_solves_and_changes_no_result(plant, tmp_path, monkeypatc
 
 def test_nothing_is_inferred_from_a_doubtful_infeasible(plant, store, monkeypatch):
     answers = [solvers.Proposal(solvers.Outcome.SEEMS_INFEASIBLE)]
-    monkeypatch.setattr(points, "solve", lambda *x: answers.pop() if answers else solvers.solve(*x))
+    monkeypatch.setattr(
+        solving, "solve", lambda *x: answers.pop() if answers else solvers.solve(*x)
+    )
     ds = isa.sweep(plant, store, T1=0.3, T2=[0.4, 0.5], delta=0.03, eta=1e-4)
     assert ds.status.to_numpy().ravel().tolist() == [Status.INFEASIBLE, Status.CERTIFIED]
 

@@ -18,7 +18,7 @@ def design_points(problem: Problem, points: dict[str, Array], *, skip: bool = Tr
     batch.status[points["T1"] > points["T2"]] = Status.INVALID
     rows = np.flatnonzero(batch.status == Status.PENDING)
     if len(rows) and {"delta", "eta"} <= points.keys():
-        from .lmi.points import solve_points
+        from .lmi.solving import solve_points
 
         columns = {name: np.full(len(rows), x) for name, x in DEFAULT_ALPHAS.items()}
         columns |= {name: values[rows] for name, values in points.items()}

@@ -42,7 +42,7 @@ def transition(plant: Plant, gains: Gains, T: ArrayLike) -> Array:
 
 
 @dataclass(frozen=True)
-class Goal:
+class Condition:
     """What to bound on [T1, T2]: the cost or, if `of_noise`, the covariance. With a decay rate."""
 
     problem: Problem

@@ -27,7 +27,7 @@ Outcome = tuple[dict[str, Any], Callable[[], Figure]]
 
 
 @dataclass(frozen=True)
-class Experiment:
+class Scenario:
     """Without `t_end`, a pattern runs for about `samples` samples."""
 
     subject: Observer | Design

@@ -14,7 +14,7 @@ _LISTED = 40
 _SAMPLING_NAMES = ("ts", "dt", "fs", "tsam", "sample_time", "sampletime")
 
 
-def picked_plant(
+def plant_in_workspace(
     variables: dict[str, Variable], names: dict[str, str], given: dict[str, Any], continuous: bool
 ) -> Plant:
     """Build a plant from the `given` matrices, the variables in `names`, and those named A-D."""

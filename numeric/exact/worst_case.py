@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.systems import Plant
-from .goal import Gains, sampled_matrices
+from .condition import Gains, sampled_matrices
 
 _ZOOM_POINTS = 9
 
