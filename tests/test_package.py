@@ -68,7 +68,7 @@ def test_every_folder_is_packaged(root):
 
 
 def test_type_checkers_and_the_manual_know_every_public_name(root):
-    source, manual = (root / "__init__.py").read_text(), (root / "docs/api.md").read_text()
+    source, manual = (root / "__init__.pyi").read_text(), (root / "docs/api.md").read_text()
     for name in isa.__all__:
         assert f"import {name} as {name}\n" in source
         assert f"`{name}" in manual

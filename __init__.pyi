@@ -1,0 +1,32 @@
+__version__: str
+
+from .numeric.certify import certify as certify
+from .numeric.core.errors import DesignError as DesignError
+from .numeric.core.errors import InconclusiveError as InconclusiveError
+from .numeric.core.errors import InfeasibleError as InfeasibleError
+from .numeric.core.errors import InputError as InputError
+from .numeric.core.errors import SolverFailure as SolverFailure
+from .numeric.core.results import Certificate as Certificate
+from .numeric.core.results import Design as Design
+from .numeric.core.results import Limit as Limit
+from .numeric.core.results import Status as Status
+from .numeric.core.results import Verdict as Verdict
+from .numeric.core.results import Witness as Witness
+from .numeric.core.systems import Noise as Noise
+from .numeric.core.systems import Observer as Observer
+from .numeric.core.systems import Plant as Plant
+from .numeric.design import design as design
+from .numeric.estimation.live import LiveObserver as LiveObserver
+from .numeric.estimation.recorded import Estimate as Estimate
+from .numeric.estimation.recorded import estimate as estimate
+from .numeric.limit import max_interval as max_interval
+from .numeric.simulation.arc import Arc as Arc
+from .numeric.simulation.batch import Runs as Runs
+from .numeric.simulation.batch import simulate_batch as simulate_batch
+from .numeric.simulation.sampling import Sampling as Sampling
+from .numeric.simulation.single import simulate as simulate
+from .pipeline.files.designs import load_design as load_design
+from .pipeline.files.plants import example as example
+from .pipeline.files.plants import load_plant as load_plant
+from .pipeline.store.reading import open_store as open_store
+from .pipeline.sweeps.run import sweep as sweep
