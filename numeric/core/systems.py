@@ -81,6 +81,18 @@ class Plant:
         return f"Plant(states={self.n_states}, outputs={self.n_outputs}, inputs={self.n_inputs})"
 
 
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """The gains of an observer, unchecked. In a search, each may be a stack."""
+
+    L: Array
+    F: Array
+    H: Array
+
+    def __getitem__(self, name: str) -> Array:
+        return getattr(self, name)
+
+
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Observer:
     """The hybrid observer of a plant.
@@ -118,6 +130,11 @@ class Observer:
         n, p = self.plant.n_states, self.plant.n_outputs
         for name, gain, shape in (("L", L, (n, p)), ("F", F, (n, p)), ("H", H, (p, p))):
             vars(self)[name] = checks.matrix(name, np.zeros(shape) if gain is None else gain, shape)
+
+    @property
+    def gains(self) -> Gains:
+        """L, F and H, without the plant."""
+        return Gains(self.L, self.F, self.H)
 
     def __repr__(self) -> str:
         norms = (f"|{name}|={np.linalg.norm(getattr(self, name), 2):.4g}" for name in "LFH")

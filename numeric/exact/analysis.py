@@ -8,7 +8,7 @@ from ..core.systems import Observer
 from ..linalg.modes import spelled, unobservable_mode
 from ..linalg.solvers import Outcome
 from .certificate import complete
-from .condition import Condition, gains_of
+from .condition import Condition
 from .exchange import Exchange, Tick
 from .witness import periodic_witness, switching_witness
 
@@ -22,7 +22,7 @@ def certify_exact(
         return _unstable(observer, witness)
     condition = Condition(problem, T1, T2)
     exchange = Exchange(condition, tick)
-    bound = exchange.proved_bound(gains_of(observer))
+    bound = exchange.proved_bound(observer.gains)
     if not isinstance(bound, Outcome) and (certificate := complete(condition, observer, bound.X)):
         message = f"The error converges whenever the samples are {T1:g} to {T2:g} apart."
         return Verdict(Status.CERTIFIED, certificate, message=message)

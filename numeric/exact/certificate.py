@@ -8,9 +8,10 @@ from ..core.checks import Array
 from ..core.results import Certificate
 from ..core.systems import Observer
 from ..linalg.scaling import inverse_root
+from ..linalg.transitions import transition
 from ..proof.claims import Claims
 from ..proof.cover import unproved_at
-from .condition import Condition, gains_of, transition
+from .condition import Condition
 from .exchange import decay_rates
 from .worst_case import minima, probes
 
@@ -47,7 +48,7 @@ def complete(
 
 
 def _decay_rate(condition: Condition, observer: Observer, claims: Claims, P: Array) -> float | None:
-    gains = gains_of(observer)
+    gains = observer.gains
     grid = probes(condition.plant, gains, condition.T1, condition.T2)
     estimate = minima(lambda T: decay_rates(condition, gains, P, T), grid)[1][0]
     estimate = min(float(estimate), math.log(_GREATEST_SHRINKAGE) / condition.T2)
@@ -60,7 +61,7 @@ def _decay_rate(condition: Condition, observer: Observer, claims: Claims, P: Arr
 def _overshoot(
     condition: Condition, observer: Observer, claims: Claims, P: Array, rate: float
 ) -> float | None:
-    gains = gains_of(observer)
+    gains = observer.gains
     U = inverse_root(P) * np.sqrt(np.linalg.eigvalsh(P)[-1])
 
     def negated_excursion(s: Array) -> Array:

@@ -10,35 +10,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...derive import derivation
 from ..core.checks import Array
 from ..core.options import Problem
-from ..core.systems import Observer, Plant
-from ..linalg.evaluate import evaluate, plant_values
-from ..linalg.flows import exponential, exponential_and_gramian
+from ..core.systems import Gains, Plant
+from ..linalg.flows import exponential_and_gramian
 from ..linalg.scaling import inverse_root, open_loop, typical_cost
-
-Gains = dict[str, Array]
-
-
-def gains_of(observer: Observer) -> Gains:
-    return {"L": observer.L, "F": observer.F, "H": observer.H}
-
-
-def zero_gains(plant: Plant) -> Gains:
-    return gains_of(Observer(plant))
-
-
-def sampled_matrices(plant: Plant, gains: Gains, *names: str) -> list[Array]:
-    """Evaluate matrices of `SampledDynamics`. The gains may be stacks."""
-    values = plant_values(plant) | gains
-    return [evaluate(getattr(derivation().sampled, name), values) for name in names]
-
-
-def transition(plant: Plant, gains: Gains, T: ArrayLike) -> Array:
-    """Return Phi(T), which maps the error just before a sample to the error T later."""
-    N, reset, error = sampled_matrices(plant, gains, "N", "reset", "error")
-    return error @ exponential(N, T) @ reset
+from ..linalg.transitions import sampled_matrices, transition_and_cost
 
 
 @dataclass(frozen=True)
@@ -66,11 +43,10 @@ class Condition:
 
     def maps(self, gains: Gains, T: ArrayLike) -> tuple[Array, Array]:
         """Return M(T) and Q(T)."""
+        if not self.of_noise:
+            return transition_and_cost(self.plant, gains, self.problem.QF, self.problem.QJ, T)
         names = ("N", "reset", "error", "process", "sensor")
         N, reset, error, process, sensor = sampled_matrices(self.plant, gains, *names)
-        if not self.of_noise:
-            flow, gramian = exponential_and_gramian(N, error.T @ self.problem.QF @ error, T)
-            return error @ flow @ reset, reset.mT @ gramian @ reset + self.problem.QJ
         W, V = self.noise
         flow, gramian = exponential_and_gramian(N.mT, process @ W @ process.mT, T)
         response = error @ flow.mT

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.checks import Array
+from ..core.systems import Gains
 from ..linalg.scaling import spectral_radius
 from ..linalg.solvers import Outcome, solver_order
-from .condition import Gains
 from .exchange import Exchange, first_reference
 from .gridded import Bound, GriddedProgram
 from .sdp import Lmi, minimise
@@ -157,15 +157,15 @@ class _Model:
             return None
         moved = {
             name: gain + np.tensordot(x[-count:], self._directions[name], 1)
-            for name, gain in self._gains.items()
+            for name, gain in vars(self._gains).items()
         }
-        return clipped(moved, self._descent.limits)
+        return clipped(Gains(**moved), self._descent.limits)
 
-    def _unit_changes(self) -> Gains:
+    def _unit_changes(self) -> dict[str, Array]:
         """Return, for each gain, its change along each direction of the search."""
         condition, free = self._descent.exchange.condition, self._descent.free
         left, right = gain_units(condition)
-        speed = 1 / condition.T2 + spectral_radius(self._gains["H"])
+        speed = 1 / condition.T2 + spectral_radius(self._gains.H)
         lefts = {"F": left, "L": speed * left, "H": speed * np.linalg.inv(right)}
         sizes = [self._gains[name].size * (name in free) for name in lefts]
         parts = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1], axis=1)
@@ -185,7 +185,7 @@ class _Model:
             chosen = slice(start, start + _DIRECTIONS_AT_ONCE)
             changes = {name: x[chosen, None] for name, x in self._directions.items()}
             return np.array(
-                program.rows({k: self._gains[k] + step * x for k, x in changes.items()})
+                program.rows(Gains(**{k: self._gains[k] + step * x for k, x in changes.items()}))
             )
 
         starts = range(0, len(self._directions["F"]), _DIRECTIONS_AT_ONCE)

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..core.checks import Array
-from ..core.systems import Observer
+from ..core.systems import Gains, Observer
 from ..linalg.scaling import inverse_root, repeated_sum, root
 from ..linalg.solvers import Outcome, solver_order
+from ..linalg.transitions import transition
 from ..proof.claims import Claims
 from ..proof.cover import unproved_at
 from ..proof.recheck import is_positive_definite
-from .condition import Condition, Gains, transition
+from .condition import Condition
 from .gridded import DECAY_SURPLUS, LEAST_MARGIN, Bound, GriddedProgram
 from .worst_case import minima, probes
 
@@ -113,7 +114,7 @@ class Exchange:
 
     def _unproved_at(self, bound: Bound) -> float | None:
         condition, problem = self.condition, self.condition.problem
-        claims = Claims(Observer(condition.plant, **bound.gains))  # pyright: ignore[reportArgumentType]
+        claims = Claims(Observer(condition.plant, **vars(bound.gains)))
         if condition.of_noise and problem.noise:
             return unproved_at(
                 claims.covariance(bound.X, problem.noise), condition.T1, condition.T2

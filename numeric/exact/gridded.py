@@ -1,14 +1,15 @@
 """The exact condition at a finite set of intervals, as a semidefinite program in X."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
 
 from ..core.checks import Array
+from ..core.systems import Gains, Observer
 from ..linalg.scaling import inverse_root, open_loop, output_scale, root
 from ..linalg.solvers import Outcome
-from .condition import Condition, Gains, zero_gains
+from .condition import Condition
 from .sdp import Lmi, congruence_slopes, minimise, packed, unpacked
 
 LEAST_MARGIN = 1e-7
@@ -56,7 +57,7 @@ class GriddedProgram:
         self.G_inverse = np.linalg.inv(self.G)
         identity = np.eye(len(reference))
         self._unseen = identity if gains else self._unseen_errors()
-        self.M, Q = self.rows(gains or zero_gains(condition.plant))
+        self.M, Q = self.rows(gains or Observer(condition.plant).gains)
         if not gains:
             Q[len(T) :] = self._whitened(condition.problem.QJ)
 
@@ -145,7 +146,7 @@ class GriddedProgram:
         room = X - self._floor
         projector = K @ np.linalg.solve(K.T @ room @ K, K.T @ room)
         F = (np.eye(len(X)) - projector) @ np.linalg.pinv(C, rcond=1e-11)
-        return zero_gains(self._condition.plant) | {"F": self.G_inverse @ F * scale}
+        return replace(Observer(self._condition.plant).gains, F=self.G_inverse @ F * scale)
 
     def _whitened(self, X: Array) -> Array:
         return self.G_inverse.T @ X @ self.G_inverse

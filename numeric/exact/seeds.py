@@ -1,12 +1,15 @@
 """Starting points for the local search, and the limits that gains must keep."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ..core.checks import Array
+from ..core.systems import Gains, Observer
 from ..linalg.scaling import open_loop, output_scale, root
-from .condition import Condition, Gains, transition, zero_gains
+from ..linalg.transitions import transition
+from .condition import Condition
 
 # The bounds are hard, so stay clear of the rounding in anyone's norm.
 _INSIDE = 1 - 1e-9
@@ -18,11 +21,11 @@ def within(gains: Gains, limits: Mapping[str, float]) -> bool:
 
 def clipped(gains: Gains, limits: Mapping[str, float]) -> Gains:
     """Shrink each gain that exceeds its limit."""
-    result = dict(gains)
+    result = dict(vars(gains))
     for name, limit in limits.items():
         if (norm := np.linalg.norm(gains[name], 2)) > limit * _INSIDE:
             result[name] = gains[name] * (limit * _INSIDE / norm)
-    return result
+    return Gains(**result)
 
 
 def gain_units(condition: Condition) -> tuple[Array, Array]:
@@ -35,18 +38,18 @@ def seeds(
     condition: Condition, best_jump: Gains, free: str, limits: Mapping[str, float]
 ) -> Iterator[Gains]:
     """Yield gains of the structure `free` that imitate `best_jump`, within the limits."""
-    zero = zero_gains(condition.plant)
-    base = clipped(zero | {"F": best_jump["F"]}, limits) if "F" in free else zero
+    zero = Observer(condition.plant).gains
+    base = clipped(replace(zero, F=best_jump.F), limits) if "F" in free else zero
     if "H" in free:
-        size = float(np.linalg.norm(best_jump["F"], 2))
+        size = float(np.linalg.norm(best_jump.F, 2))
         fastest = min(limits.get("L", np.inf) / max(size, 1e-100), 30 / condition.T1)
         for speed in sorted({fastest, min(fastest, 3 / condition.T2)}, reverse=True):
             yield clipped(imitation(condition, best_jump, base, speed), limits)
     elif "L" in free:
         held = imitation(condition, best_jump, base, 0.0)
         for share in (1.0, 0.3):
-            yield clipped(held | {"L": share * held["L"]}, limits)
-    if base["F"].any():
+            yield clipped(replace(held, L=share * held.L), limits)
+    if base.F.any():
         yield base
     yield zero
 
@@ -57,9 +60,9 @@ def imitation(condition: Condition, target: Gains, base: Gains, speed: float) ->
     A fast flow then does within a short time what the target's jump does at once.
     """
     plant, (left, right) = condition.plant, gain_units(condition)
-    n, p = base["L"].shape
+    n, p = base.L.shape
     T = np.linspace(condition.T1, condition.T2, 3)
-    base = base | {"H": -speed * np.eye(p)}
+    base = replace(base, H=-speed * np.eye(p))
     units = left @ np.eye(n * p).reshape(-1, n, p) @ right * (speed + 1 / condition.T2)
 
     def scaled(gains: Gains) -> Array:
@@ -67,6 +70,6 @@ def imitation(condition: Condition, target: Gains, base: Gains, speed: float) ->
 
     # Phi is affine in L, so this is linear least squares.
     start = scaled(base)
-    effects = np.array([(scaled(base | {"L": unit}) - start).ravel() for unit in units])
+    effects = np.array([(scaled(replace(base, L=unit)) - start).ravel() for unit in units])
     weights = np.linalg.lstsq(effects.T, (scaled(target) - start).ravel(), rcond=1e-6)[0]
-    return {**base, "L": np.tensordot(weights, units, 1)}
+    return replace(base, L=np.tensordot(weights, units, 1))

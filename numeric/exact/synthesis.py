@@ -8,12 +8,12 @@ import numpy as np
 from ..core.errors import InconclusiveError, InfeasibleError, SolverFailure
 from ..core.options import FREE_GAINS, Problem
 from ..core.results import Design
-from ..core.systems import Observer
+from ..core.systems import Gains, Observer
 from ..linalg.modes import require_no_hidden_mode
 from ..linalg.scaling import open_loop, output_scale
 from ..linalg.solvers import Outcome
 from .certificate import complete
-from .condition import Condition, Gains, zero_gains
+from .condition import Condition
 from .descent import Descent
 from .exchange import Exchange, Tick
 from .gridded import Bound
@@ -37,7 +37,7 @@ def design_exact(problem: Problem, point: Mapping[str, float], tick: Tick = lamb
     if problem.noise:
         exchange = Exchange(replace(cost_condition, of_noise=True), tick, exchange.T)
         best = _least_variance_jump(exchange, best.gains)
-    usable = within(best.gains, limits) and ("F" in free or not best.gains["F"].any())
+    usable = within(best.gains, limits) and ("F" in free or not best.gains.F.any())
     candidates = [best] if usable else _local_optima(exchange, best, free, limits)
 
     for bound in sorted(candidates, key=lambda x: x.objective):
@@ -49,7 +49,7 @@ def design_exact(problem: Problem, point: Mapping[str, float], tick: Tick = lamb
         f"The local search found no {problem.structure!r} observer"
         + "".join(f", {option} = {point[option]:g}" for option in _LIMITS if option in point)
         + f" on [{point['T1']:g}, {point['T2']:g}], though one may exist. A jump observer with "
-        f"|F| = {np.linalg.norm(best.gains['F'], 2):.4g} is certified there: relax the limits or "
+        f"|F| = {np.linalg.norm(best.gains.F, 2):.4g} is certified there: relax the limits or "
         "the structure, or lower T2."
     )
 
@@ -107,7 +107,7 @@ def _kalman_gain(condition: Condition, bound: Bound) -> Gains:
     scale = output_scale(np.sqrt(np.diag(innovation))[:, None])
     per_pair = np.outer(scale, scale)
     inverse = np.linalg.pinv(innovation * per_pair, rcond=1e-12, hermitian=True) * per_pair
-    return zero_gains(condition.plant) | {"F": bound.X @ C.T @ inverse}
+    return replace(Observer(condition.plant).gains, F=bound.X @ C.T @ inverse)
 
 
 def _local_optima(
@@ -138,7 +138,7 @@ def _searches(
         for speed in np.geomspace(10, 1e5, 9) / condition.T1:
             exchange.tick()
             bound = fresh().proved_bound(
-                imitation(condition, target, zero_gains(condition.plant), speed)
+                imitation(condition, target, Observer(condition.plant).gains, speed)
             )
             if not isinstance(bound, Outcome):
                 yield bound
@@ -156,7 +156,7 @@ def _certified(
     cost_condition: Condition, bound: Bound, point: Mapping[str, float], tick: Tick
 ) -> Design | None:
     problem = cost_condition.problem
-    observer = Observer(problem.plant, **bound.gains)  # pyright: ignore[reportArgumentType]
+    observer = Observer(problem.plant, **vars(bound.gains))
     cost = Exchange(cost_condition, tick).proved_bound(bound.gains) if problem.noise else bound
     if isinstance(cost, Outcome):
         return None

@@ -10,8 +10,8 @@ from ..core.results import Witness
 from ..core.systems import Observer
 from ..linalg.modes import aliasing_periods
 from ..linalg.scaling import repeated_sum, root, spectral_radius
+from ..linalg.transitions import transition
 from ..proof.claims import Claims
-from .condition import gains_of, transition
 from .worst_case import minima, probes
 
 _LETTERS = 16
@@ -24,7 +24,7 @@ def periodic_witness(
     observer: Observer, T1: float, T2: float, suspects: Iterable[float] = ()
 ) -> Witness | None:
     """Look for a constant period that diverges, also close to the `suspects`."""
-    plant, gains = observer.plant, gains_of(observer)
+    plant, gains = observer.plant, observer.gains
     # Instability can sit in a narrow window where two modes alias.
     grid = probes(plant, gains, T1, T2, [*suspects, *aliasing_periods(plant, T1, T2)])
 
@@ -40,7 +40,7 @@ def switching_witness(
     observer: Observer, T1: float, T2: float, suspects: Iterable[float] = ()
 ) -> Witness | None:
     """Look for a product of different intervals that diverges."""
-    plant, gains = observer.plant, gains_of(observer)
+    plant, gains = observer.plant, observer.gains
     letters = np.unique(np.r_[np.linspace(T1, T2, _LETTERS), list(suspects)[-_LETTERS:]])
     with np.errstate(all="ignore"):
         maps = transition(plant, gains, letters)
@@ -84,7 +84,7 @@ def _even_weight(maps: Array) -> Array:
 
 def _polished(observer: Observer, intervals: Array, T1: float, T2: float) -> Array:
     """Move one interval at a time to where the product grows most."""
-    plant, gains = observer.plant, gains_of(observer)
+    plant, gains = observer.plant, observer.gains
     intervals = intervals.copy()
     for _ in range(2 * len(intervals)):
         intervals = np.roll(intervals, 1)
@@ -100,7 +100,7 @@ def _polished(observer: Observer, intervals: Array, T1: float, T2: float) -> Arr
 def _first_proved(observer: Observer, candidates: Iterable[Array]) -> Witness | None:
     for intervals in candidates:
         if Claims(observer).diverges(intervals):
-            product = _product(transition(observer.plant, gains_of(observer), intervals))
+            product = _product(transition(observer.plant, observer.gains, intervals))
             eigenvalues, vectors = np.linalg.eig(product)
             largest = np.abs(eigenvalues).argmax()
             direction = np.real(vectors[:, largest])

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ..core.checks import Array
-from ..core.systems import Plant
-from .condition import Gains, sampled_matrices
+from ..core.systems import Gains, Plant
+from ..linalg.transitions import sampled_matrices
 
 _ZOOM_POINTS = 9
 

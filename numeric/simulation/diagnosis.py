@@ -4,13 +4,12 @@ import numpy as np
 
 from ...derive import derivation
 from ..core.checks import Array
-from ..core.options import make_problem
 from ..core.results import Certificate
 from ..core.systems import Observer
-from ..exact.condition import Condition, gains_of, sampled_matrices, transition
 from ..linalg.evaluate import evaluate, observer_values
 from ..linalg.flows import exponential_and_gramian
 from ..linalg.scaling import spectral_radius
+from ..linalg.transitions import sampled_matrices, transition, transition_and_cost
 
 _AT_ONCE = 1024
 _LETTERS = 33
@@ -23,7 +22,7 @@ def lyapunov_values(observer: Observer, certificate: Certificate, x: Array, tau:
     For an exact certificate, V is the cost until the next sample plus ``e' P e`` just before it.
     """
     c, values = certificate, observer_values(observer)
-    N, error = sampled_matrices(observer.plant, gains_of(observer), "N", "error")
+    N, error = sampled_matrices(observer.plant, observer.gains, "N", "error")
     to_sampled = evaluate(derivation().error.to_sampled, values)
 
     def form(tau: Array) -> Array:
@@ -47,9 +46,7 @@ def diverges(observer: Observer, intervals: Array) -> bool:
     """Say whether the product of the maps over `intervals` has a spectral radius above 1."""
     product, log_size = np.eye(observer.plant.n_states), 0.0
     for start in range(0, len(intervals), _AT_ONCE):
-        for Phi in transition(
-            observer.plant, gains_of(observer), intervals[start : start + _AT_ONCE]
-        ):
+        for Phi in transition(observer.plant, observer.gains, intervals[start : start + _AT_ONCE]):
             product = Phi @ product
             if not 0 < (size := np.abs(product).max()) < np.inf:
                 return bool(size != 0)
@@ -63,8 +60,7 @@ def worst_intervals(
     """Search for the intervals that cost most from `error0`, by a beam guided by ``e' P e``."""
     c = certificate
     letters = np.unique(np.linspace(c.T1, c.T2, _LETTERS))
-    condition = Condition(make_problem(observer.plant, [], QF=c.QF, QJ=c.QJ), c.T1, c.T2)
-    Phi, Q = condition.maps(gains_of(observer), letters)
+    Phi, Q = transition_and_cost(observer.plant, observer.gains, c.QF, c.QJ, letters)
     errors, costs, words = error0[None], np.zeros(1), np.empty((1, 0))
     for _ in range(samples):
         costs = (costs + np.einsum("bi,kij,bj->kb", errors, Q, errors)).ravel()

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.options import Problem
-from ..core.systems import Observer
-from ..exact.condition import sampled_matrices
+from ..core.systems import Gains, Observer
 from ..linalg.scaling import root
+from ..linalg.transitions import sampled_matrices
 
 SETTLED = 0.02
 METRICS = ("sim_cost_max", "sim_cost_mean", "sim_jump_max", "sim_settling_time")
@@ -52,7 +52,7 @@ def _scores(problem: Problem, designs: dict[str, Array], shares: Array, error0: 
     intervals = T1 + (T2 - T1) * shares
     runs = simulate_batch(observers, intervals, error0, QF=problem.QF, QJ=problem.QJ, history=True)
     assert runs.history is not None
-    reset, error = sampled_matrices(problem.plant, gains, "reset", "error")
+    reset, error = sampled_matrices(problem.plant, Gains(**gains), "reset", "error")
     jumps = runs.history[:, :, :-1] @ (np.eye(len(error)) - error @ reset).mT[:, None]
     sizes = np.einsum("...i,...i", runs.history, runs.history)
     # Whether the error is large at this sample or at any later one.

@@ -75,12 +75,12 @@ def test_the_reduced_problem_has_the_optimum_of_the_full_one(seed):
 
 def test_sensor_noise_enters_theta(table_rows):
     from intersample.numeric.core.options import make_problem
-    from intersample.numeric.exact.condition import Condition, gains_of
+    from intersample.numeric.exact.condition import Condition
     from intersample.numeric.exact.exchange import Exchange
 
     observer = table_rows["III repaired"]
     condition = Condition(make_problem(observer.plant, [], noise=NOISE), 0.5, 1.1, of_noise=True)
-    assert Exchange(condition).proved_bound(gains_of(observer)).objective == pytest.approx(
+    assert Exchange(condition).proved_bound(observer.gains).objective == pytest.approx(
         0.0754, rel=2e-3
     )
 

@@ -1,0 +1,30 @@
+"""The derived maps from one sample to the next, which design and simulation share."""
+
+from numpy.typing import ArrayLike
+
+from ...derive import derivation
+from ..core.checks import Array
+from ..core.systems import Gains, Plant
+from .evaluate import evaluate, plant_values
+from .flows import exponential, exponential_and_gramian
+
+
+def sampled_matrices(plant: Plant, gains: Gains, *names: str) -> list[Array]:
+    """Evaluate matrices of `SampledDynamics`."""
+    values = plant_values(plant) | vars(gains)
+    return [evaluate(getattr(derivation().sampled, name), values) for name in names]
+
+
+def transition(plant: Plant, gains: Gains, T: ArrayLike) -> Array:
+    """Return Phi(T), which maps the error just before a sample to the error T later."""
+    N, reset, error = sampled_matrices(plant, gains, "N", "reset", "error")
+    return error @ exponential(N, T) @ reset
+
+
+def transition_and_cost(
+    plant: Plant, gains: Gains, QF: Array, QJ: Array, T: ArrayLike
+) -> tuple[Array, Array]:
+    """Return Phi(T), and the cost ``W(T) + QJ`` of a sample and the flow after it."""
+    N, reset, error = sampled_matrices(plant, gains, "N", "reset", "error")
+    flow, gramian = exponential_and_gramian(N, error.T @ QF @ error, T)
+    return error @ flow @ reset, reset.mT @ gramian @ reset + QJ
