@@ -1,15 +1,19 @@
-"""Judge given gains, by either method."""
+"""Judge given gains, with any kind of certificate."""
+
+from operator import attrgetter
 
 from numpy.typing import ArrayLike
 
-from .core import checks
-from .core.options import make_problem, scalar_options
+from .core.kind import Effort
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import Design, Verdict
 from .core.systems import Observer, as_observer
-from .methods import certifier
+from .kinds import given_options, lists_options, make_problem
+
+_APPLIES = attrgetter("in_certify")
 
 
+@lists_options(_APPLIES)
 def certify(
     observer: Observer | Design,
     T1: float,
@@ -20,9 +24,8 @@ def certify(
     QJ: ArrayLike = 0.01,
     X0: ArrayLike = 1.0,
     solver: str = "auto",
-    delta: float | None = None,
-    eta: float | None = None,
     progress: bool = True,
+    **options: float | None,
 ) -> Verdict:
     """Decide whether an observer converges whenever the samples are T1 to T2 apart.
 
@@ -35,8 +38,9 @@ def certify(
     method : {"exact", "lmi"}, optional
         The exact sample-to-sample condition, or the paper's Theorem 2. By default "lmi" if
         `delta` or `eta` is given, and "exact" otherwise.
-    QF, QJ, X0, solver, delta, eta, progress
+    QF, QJ, X0, solver, progress
         As in `design`.
+    **options
 
     Returns
     -------
@@ -51,12 +55,9 @@ def certify(
     >>> isa.certify(observer, 0.5, 1.1).status.name
     'CERTIFIED'
     """
-    observer = as_observer(observer)
-    T1, T2 = checks.sampling_range(T1, T2)
-    scalars = scalar_options(delta=delta, eta=eta)
-    problem = make_problem(
-        observer.plant, scalars, method=method, QF=QF, QJ=QJ, X0=X0, solver=solver
-    )
+    observer, given = as_observer(observer), given_options(options, _APPLIES)
+    problem = make_problem(observer.plant, given, method=method, QF=QF, QJ=QJ, X0=X0, solver=solver)
+    point = problem.checked_point({"T1": T1, "T2": T2} | given)
     warn_if_slow(observer.plant.n_states)
     with progress_bar("certify", unit="solve", show=progress) as bar:
-        return certifier(problem)(problem, observer, {"T1": T1, "T2": T2, **scalars}, bar.update)
+        return problem.kind.certify(problem, observer, point, Effort(bar.update))

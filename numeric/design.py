@@ -1,20 +1,18 @@
-"""Design an observer, by either method."""
-
-from typing import Any
+"""Design an observer, with any kind of certificate."""
 
 from numpy.typing import ArrayLike
 
-from .core import checks
-from .core.options import make_problem, scalar_options
+from .core.kind import Effort
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import Design
 from .core.systems import Noise, as_plant
+from .kinds import given_options, lists_options, make_problem
 from .linalg.modes import require_detectable
-from .methods import designer
 
 
+@lists_options()
 def design(
-    plant: Any,
+    plant: object,
     T1: float,
     T2: float,
     *,
@@ -24,15 +22,9 @@ def design(
     QJ: ArrayLike = 0.01,
     X0: ArrayLike = 1.0,
     solver: str = "auto",
-    delta: float | None = None,
-    eta: float | None = None,
-    alpha1: float | None = None,
-    alpha2: float | None = None,
-    decay: float | None = None,
-    max_F: float | None = None,
-    max_L: float | None = None,
     noise: Noise | None = None,
     progress: bool = True,
+    **options: float | None,
 ) -> Design:
     """Find an observer that is proved to converge whenever the samples are T1 to T2 apart.
 
@@ -55,14 +47,7 @@ def design(
         A number means that multiple of the identity.
     solver : {"auto", "clarabel", "scs"}
         "auto" is Clarabel, and SCS where that breaks down.
-    delta, eta : float, optional
-        Under "lmi", the scalars of the Lyapunov function. Searched for if left out.
-    alpha1, alpha2 : float, optional
-        Under "lmi", the penalties on the sizes of L and F. 1 if left out.
-    decay : float, optional
-        Under "exact", the least decay rate, per unit of time.
-    max_F, max_L : float, optional
-        Under "exact", hard bounds on the spectral norms of F and L.
+    **options
     noise : Noise, optional
         Under "exact", minimise instead a bound on the long-run mean of ``e' QF e`` just before a
         sample. Without it the design trusts the sensor completely.
@@ -91,23 +76,11 @@ def design(
     >>> round(isa.design(isa.example("oscillator"), 0.5, 1.1).objective, 2)
     1.52
     """
-    plant = as_plant(plant)
-    T1, T2 = checks.sampling_range(T1, T2)
-    scalars = scalar_options(
-        delta=delta, eta=eta, alpha1=alpha1, alpha2=alpha2, decay=decay, max_F=max_F, max_L=max_L
-    )
-    problem = make_problem(
-        plant,
-        scalars,
-        method=method,
-        structure=structure,
-        QF=QF,
-        QJ=QJ,
-        X0=X0,
-        solver=solver,
-        noise=noise,
-    )
+    plant, given = as_plant(plant), given_options(options)
+    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "noise": noise}
+    problem = make_problem(plant, given, method=method, structure=structure, **fixed)
+    point = problem.checked_point({"T1": T1, "T2": T2} | given)
     require_detectable(plant)
     warn_if_slow(plant.n_states)
     with progress_bar("design", unit="solve", show=progress) as bar:
-        return designer(problem)(problem, {"T1": T1, "T2": T2, **scalars}, bar.update)
+        return problem.kind.design(problem, point, Effort(bar.update))

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from dataclasses import replace
+from operator import attrgetter
+from typing import TypeVar
 
-from .core import checks
 from .core.errors import DesignError, InputError
-from .core.options import Problem, make_problem, scalar_options
+from .core.kind import Effort, Tick
+from .core.options import Point
+from .core.problem import Problem
 from .core.progress import progress_bar, warn_if_slow
-from .core.results import Design, Limit, Witness
+from .core.results import Certificate, Design, Limit, Witness
 from .core.systems import Observer, as_observer, as_plant
-from .exact.exchange import Tick
 from .exact.witness import periodic_witness, switching_witness
+from .kinds import all_options, given_options, lists_options, make_problem
 from .linalg.modes import first_hidden_mode, require_detectable
-from .methods import certifier, designer
 
 _Found = TypeVar("_Found")
 
@@ -21,21 +23,19 @@ _Found = TypeVar("_Found")
 _FARTHEST = 2.0**20
 _DESIGN_TOLERANCE = 1e-3
 _GAINS_TOLERANCE = 1e-5
+_APPLIES = attrgetter("in_limit")
 
 
+@lists_options(_APPLIES)
 def max_interval(
-    plant_or_observer: Any,
+    plant_or_observer: object,
     T1: float,
     *,
     method: str | None = None,
     structure: str | None = None,
     solver: str = "auto",
-    delta: float | None = None,
-    eta: float | None = None,
-    decay: float | None = None,
-    max_F: float | None = None,
-    max_L: float | None = None,
     progress: bool = True,
+    **options: float | None,
 ) -> Limit:
     """Find the largest T2 that can be certified, by bisection.
 
@@ -46,10 +46,9 @@ def max_interval(
         are kept, and T2 is found to 0.001%.
     T1 : float
         The shortest time between two samples.
-    method, solver, delta, eta, progress
-        As in `design`.
-    structure, decay, max_F, max_L
-        As in `design`, for a plant only.
+    method, structure, solver, progress
+        As in `design`. The structure, and the options that shape a design, are for a plant only.
+    **options
 
     Returns
     -------
@@ -67,32 +66,35 @@ def max_interval(
     has_gains = isinstance(plant_or_observer, Observer | Design)
     observer = as_observer(plant_or_observer) if has_gains else None
     plant = observer.plant if observer else as_plant(plant_or_observer)
-    point = {"T1": checks.positive("T1", T1)}
-    of_design = {"structure": structure, "decay": decay, "max_F": max_F, "max_L": max_L}
-    if observer and (given := [name for name, value in of_design.items() if value is not None]):
+    given = given_options(options, _APPLIES)
+    of_design = ["structure"] * bool(structure) + [
+        x for x in given if not all_options()[x].in_certify
+    ]
+    if observer and of_design:
         raise InputError(
-            f"{given[0]} shapes a design, but the gains are given. Pass the plant alone."
+            f"{of_design[0]} shapes a design, but the gains are given. Pass the plant alone."
         )
-    scalars = scalar_options(delta=delta, eta=eta, decay=decay, max_F=max_F, max_L=max_L)
     problem = make_problem(
-        plant, scalars, method=method, structure=structure or "hybrid", solver=solver
+        plant, given, method=method, structure=structure or "hybrid", solver=solver
     )
+    point = problem.checked_point({"T1": T1, "T2": T1} | given)
     warn_if_slow(plant.n_states)
     with progress_bar("limit", unit="solve", show=progress) as bar:
+        effort = Effort(bar.update, first_found=True)
         if observer:
-            return _limit_of_gains(problem, observer, point | scalars, bar.update)
-        return _limit_of_plant(problem, point | scalars, bar.update)
+            return _limit_of_gains(problem, observer, point, effort)
+        return _limit_of_plant(problem, point, effort)
 
 
-def _limit_of_plant(problem: Problem, point: dict[str, float], tick: Tick) -> Limit:
+def _limit_of_plant(problem: Problem, point: Point, effort: Effort) -> Limit:
     require_detectable(problem.plant)
-    T1, refusals = point["T1"], []
-    hidden = first_hidden_mode(problem.plant, T1, point.get("decay", 0.0))
+    T1, refusals = point.T1, []
+    hidden = first_hidden_mode(problem.plant, T1, point.applied().get("decay", 0.0))
     ceiling = hidden.period if hidden else math.inf
 
     def attempt(T2: float) -> Design | None:
         try:
-            return designer(problem, first_found=True)(problem, point | {"T2": T2}, tick)
+            return problem.kind.design(problem, replace(point, T2=T2), effort)
         except DesignError as error:
             refusals.append(str(error))
             return None
@@ -114,17 +116,14 @@ def _limit_of_plant(problem: Problem, point: dict[str, float], tick: Tick) -> Li
     )
 
 
-def _limit_of_gains(
-    problem: Problem, observer: Observer, point: dict[str, float], tick: Tick
-) -> Limit:
-    T1 = point["T1"]
+def _limit_of_gains(problem: Problem, observer: Observer, point: Point, effort: Effort) -> Limit:
+    T1 = point.T1
 
-    def attempt(T2: float) -> Any:
-        verdict = certifier(problem, first_found=True)(problem, observer, point | {"T2": T2}, tick)
-        return verdict.certificate
+    def attempt(T2: float) -> Certificate | None:
+        return problem.kind.certify(problem, observer, replace(point, T2=T2), effort).certificate
 
     T2, certificate = _largest(attempt, T1, math.inf, _GAINS_TOLERANCE)
-    witness = _earliest_witness(observer, T1, T2 or T1, tick)
+    witness = _earliest_witness(observer, T1, T2 or T1, effort.tick)
     ceiling = float(witness.intervals.max()) if witness else math.inf
     message = (
         "A sampling pattern diverges at the ceiling."

@@ -1,75 +1,117 @@
 """The designs of many points, as arrays with one row for each point."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from .checks import Array
-from .options import SCALAR_OPTIONS, Problem
-from .results import Certificate, Design, Status
-from .systems import Observer
+from .kind import Part
+from .options import Point
+from .problem import Problem
+from .results import NAMED_PARTS, Certificate, Design, Status
+from .systems import Observer, Plant
+
+# Many points, as a column of values for each axis.
+Columns = Mapping[str, Array]
+
+SQUARE = ("state", "state2")
+_FIGURES = (
+    Part("cost_bound", "cost bound tr(X0 P)"),
+    Part("decay_rate", "certified decay rate"),
+    Part("overshoot", "certified overshoot"),
+)
+_COMMON = (
+    Part("L", "gain between samples", ("state", "output")),
+    Part("F", "gain at a sample", ("state", "output")),
+    Part("H", "dynamics of theta", ("output", "output2")),
+    Part("P", "Lyapunov matrix of the error", SQUARE),
+    Part("objective", "minimised objective"),
+    *_FIGURES,
+)
+_COVARIANCE = Part("covariance", "bound on the error covariance before a sample", SQUARE)
 
 
 @dataclass(frozen=True)
 class Batch:
-    """`values` holds NaN where a point is not certified."""
+    """`values` holds NaN where a point is not certified, and beyond the end of a part."""
 
     status: np.ndarray
     values: dict[str, Array]
 
     @staticmethod
     def pending(problem: Problem, size: int) -> "Batch":
-        values = {name: np.full((size, *shape), np.nan) for name, shape in shapes(problem).items()}
+        values = {
+            x.name: np.full((size, *shape_of(x, problem.plant)), np.nan) for x in kept(problem)
+        }
         return Batch(np.full(size, Status.PENDING, np.int8), values)
 
-    def put(self, rows: Any, other: "Batch") -> None:
+    def put(self, rows: np.ndarray, other: "Batch") -> None:
         self.status[rows] = other.status
         for name, values in other.values.items():
             self.values[name][rows] = values
 
     def put_design(self, row: int, design: Design) -> None:
         self.status[row] = Status.CERTIFIED
-        fields = vars(design.observer) | vars(design.certificate) | {"objective": design.objective}
-        for name, values in self.values.items():
-            values[row] = fields[name]
+        found = vars(design) | vars(design.observer) | vars(design.certificate)
+        for name, value in (found | certificate_parts(design)).items():
+            if name in self.values and value is not None:
+                self.values[name][row, *map(slice, np.shape(value))] = value
 
-    def row(self, index: int) -> dict[str, Any]:
+    def row(self, index: int) -> dict[str, Array]:
         return {name: values[index] for name, values in self.values.items()}
 
 
-def shapes(problem: Problem) -> dict[str, tuple[int, ...]]:
-    """Return the shape of each value that a certified point has."""
-    n, p = problem.plant.n_states, problem.plant.n_outputs
-    result: dict[str, tuple[int, ...]] = {"L": (n, p), "F": (n, p), "H": (p, p), "P": (n, n)}
-    result |= dict.fromkeys(("objective", "cost_bound", "decay_rate", "overshoot"), ())
-    if problem.method == "lmi":
-        result |= {"P2": (p, p), "delta": (), "eta": ()}
-    if problem.noise:
-        result["covariance"] = (n, n)
-    return result
+def kept(problem: Problem) -> tuple[Part, ...]:
+    """List every value that a certified point has."""
+    return *_COMMON, *problem.kind.parts(problem), *[_COVARIANCE] * bool(problem.noise)
 
 
-def as_design(problem: Problem, point: Mapping[str, Any]) -> Design:
-    """Assemble a Design from the options and the values of one certified point."""
-    scalars = ("T1", "T2", "cost_bound", "decay_rate", "overshoot", "delta", "eta")
+def sizes(plant: Plant) -> dict[str, int]:
+    """Return the length of each dimension that the plant fixes."""
+    n, p = plant.n_states, plant.n_outputs
+    return {"state": n, "state2": n, "output": p, "output2": p}
+
+
+def shape_of(part: Part, plant: Plant) -> tuple[int, ...]:
+    """Return the shape that has room for `part` at any point."""
+    return tuple(sizes(plant).get(dim, part.most) for dim in part.dims)
+
+
+def certificate_parts(design: Design) -> dict[str, Array]:
+    """Return the values of the parts that the design's kind declares."""
+    c = design.certificate
+    return {name: x for name in NAMED_PARTS if (x := getattr(c, name)) is not None} | dict(c.parts)
+
+
+def as_design(problem: Problem, point: Point, values: Mapping[str, Array]) -> Design:
+    """Assemble a Design from the `values` that one certified point has."""
+    parts = {x.name: _trimmed(x, values[x.name]) for x in problem.kind.parts(problem)}
+    named = {name: x if x.ndim else float(x) for name, x in parts.items() if name in NAMED_PARTS}
+    options = {name: x for name, x in point.applied().items() if name not in parts}
+    assumed = {x.name: options.pop(x.name) for x in fields(Certificate) if x.name in options}
     certificate = Certificate(
-        method=problem.method,
-        P=point["P"],
+        method=problem.kind.name,
+        T1=point.T1,
+        T2=point.T2,
+        P=values["P"],
         QF=problem.QF,
         QJ=problem.QJ,
         X0=problem.X0,
-        P2=point.get("P2"),
         noise=problem.noise,
-        covariance=point.get("covariance"),
-        **{name: float(point[name]) for name in scalars if name in point},
+        covariance=values.get("covariance"),
+        parts={name: x for name, x in parts.items() if name not in named},
+        **{x.name: float(values[x.name]) for x in _FIGURES} | named | assumed,  # pyright: ignore
     )
-    options = [name for name in SCALAR_OPTIONS[problem.method] if name not in scalars]
     return Design(
-        observer=Observer(problem.plant, L=point["L"], F=point["F"], H=point["H"]),
+        observer=Observer(problem.plant, L=values["L"], F=values["F"], H=values["H"]),
         certificate=certificate,
-        objective=float(point["objective"]),
+        objective=float(values["objective"]),
         structure=problem.structure,
-        options={name: float(point[name]) for name in options if name in point},
+        options=options,
     )
+
+
+def _trimmed(part: Part, value: Array) -> Array:
+    value = np.asarray(value)
+    return value[~np.isnan(value.reshape(len(value), -1)).all(axis=1)] if part.most else value

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import InputError
+from .options import Point
 
 Array = NDArray[np.floating[Any]]
 
@@ -55,7 +56,7 @@ def _as_float(name: str, array: NDArray[Any], value: Any) -> Array:
     raise InputError(f"{name} must hold real numbers, but it is {reprlib.repr(value)}.")
 
 
-def matrix(name: str, value: Any, shape: tuple[int, int]) -> Array:
+def matrix(name: str, value: object, shape: tuple[int, int]) -> Array:
     """Return `value` as a read-only matrix. A flat array may stand for one row or column."""
     array = real_array(name, value)
     if array.ndim < 2 and 1 in shape and array.size == math.prod(shape):
@@ -66,7 +67,7 @@ def matrix(name: str, value: Any, shape: tuple[int, int]) -> Array:
     return frozen(array)
 
 
-def vector(name: str, value: Any, size: int) -> Array:
+def vector(name: str, value: object, size: int) -> Array:
     """Return `value`, which may be a row or a column, as a flat array of `size` entries."""
     array = real_array(name, value)
     if array.size != size or array.squeeze().ndim > 1:
@@ -74,7 +75,7 @@ def vector(name: str, value: Any, size: int) -> Array:
     return array.reshape(size)
 
 
-def weight(name: str, value: Any, size: int, *, semidefinite: bool = False) -> Array:
+def weight(name: str, value: object, size: int, *, semidefinite: bool = False) -> Array:
     """Return a symmetric positive definite matrix. A number means that multiple of I."""
     array = real_array(name, value)
     array = matrix(name, array * np.eye(size) if array.ndim == 0 else array, (size, size))
@@ -98,7 +99,7 @@ def weight(name: str, value: Any, size: int, *, semidefinite: bool = False) -> A
     return frozen((array + array.T) / 2)
 
 
-def number(name: str, value: Any) -> float:
+def number(name: str, value: object) -> float:
     """Return one finite real number."""
     array = real_array(name, value)
     if array.ndim or isinstance(value, bool | np.bool_):
@@ -106,7 +107,7 @@ def number(name: str, value: Any) -> float:
     return float(array)
 
 
-def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
+def positive(name: str, value: object, *, or_zero: bool = False) -> float:
     """Return one finite number above zero."""
     result = number(name, value)
     if result < 0 or (result == 0 and not or_zero):
@@ -122,18 +123,15 @@ def count(name: str, value: Any, *, least: int = 0) -> int:
     return int(value)
 
 
-def sampling_range(T1: Any, T2: Any) -> tuple[float, float]:
+def sampling_range(T1: object, T2: object) -> tuple[float, float]:
     """Return the shortest and the longest time between two samples."""
     shortest, longest = positive("T1", T1), positive("T2", T2)
-    if shortest > longest:
-        raise InputError(
-            f"T1 = {shortest} is above T2 = {longest}. T1 is the shortest time between two "
-            "samples and T2 the longest: swap them, or raise T2."
-        )
+    if fault := Point(T1=shortest, T2=longest).fault():
+        raise InputError(fault)
     return shortest, longest
 
 
-def choice(name: str, value: Any, choices: Sequence[str]) -> str:
+def choice(name: str, value: object, choices: Sequence[str]) -> str:
     """Return the one of `choices` that `value` spells, in any letter case."""
     if isinstance(value, str) and value.strip().lower() in choices:
         return value.strip().lower()

@@ -11,6 +11,9 @@ from . import checks
 from .checks import Array
 from .systems import Noise, Observer, Plant
 
+# The parts that are fields of `Certificate` too, as they are in format 1.
+NAMED_PARTS = ("P2", "delta", "eta")
+
 
 class Status(IntEnum):
     """The outcome of a certification, or of one point of a sweep.
@@ -52,8 +55,8 @@ class Certificate:
 
     Attributes
     ----------
-    method : {"exact", "lmi"}
-        The condition that holds.
+    method : str
+        The kind of certificate, such as "exact" or "lmi".
     T1, T2 : float
         The range of intervals that it covers.
     P : (n, n) ndarray
@@ -64,14 +67,14 @@ class Certificate:
         The envelope of the error, in the Euclidean norm.
     QF, QJ, X0 : (n, n) ndarray
         The weights on the error between samples, at a sample, and at the start.
-    P2 : (p, p) ndarray or None
-        The paper's P2, under "lmi".
-    delta, eta : float or None
-        The paper's scalars, under "lmi".
     noise : Noise or None
         The noise that `covariance` is for.
     covariance : (n, n) ndarray or None
         A bound on the long-run covariance of the error just before a sample.
+    parts : mapping of str to ndarray
+        What else this kind of certificate needs for its proof.
+    P2, delta, eta : (p, p) ndarray, float, float, or None
+        The parts of the paper's certificate, which also have these names of their own.
     """
 
     method: str
@@ -84,16 +87,19 @@ class Certificate:
     QF: Array
     QJ: Array
     X0: Array
+    noise: Noise | None = None
+    covariance: Array | None = None
+    parts: Mapping[str, Array] = field(default_factory=dict)
     P2: Array | None = None
     delta: float | None = None
     eta: float | None = None
-    noise: Noise | None = None
-    covariance: Array | None = None
 
     def __post_init__(self) -> None:
         for name in ("P", "QF", "QJ", "X0", "P2", "covariance"):
             if (value := getattr(self, name)) is not None:
                 vars(self)[name] = checks.frozen(checks.real_array(name, value))
+        parts = {name: checks.frozen(checks.real_array(name, x)) for name, x in self.parts.items()}
+        vars(self)["parts"] = parts
 
     @property
     def variance_bound(self) -> float | None:

@@ -120,7 +120,7 @@ class Observer:
 
     def __init__(
         self,
-        plant: Any,
+        plant: object,
         *,
         L: ArrayLike | None = None,
         F: ArrayLike | None = None,
@@ -204,7 +204,7 @@ def as_plant(system: Any) -> Plant:
     )
 
 
-def as_observer(value: Any) -> Observer:
+def as_observer(value: object) -> Observer:
     """Accept an Observer, or a result that holds one, such as a Design."""
     observer = getattr(value, "observer", value)
     if not isinstance(observer, Observer):
@@ -215,14 +215,14 @@ def as_observer(value: Any) -> Observer:
     return observer
 
 
-def as_noise(value: Any) -> Noise | None:
+def as_noise(value: object) -> Noise | None:
     """Accept a Noise, or None for no noise."""
     if value is not None and not isinstance(value, Noise):
         raise InputError(f"noise is {value!r}. Give Noise(process=..., sensor=...).")
     return value
 
 
-def _refuse_oversize(name: str, value: Any, limit: int) -> None:
+def _refuse_oversize(name: str, value: object, limit: int) -> None:
     # Looks at the declared shape only: a sparse matrix may be far too large to expand.
     shape = getattr(value, "shape", None) or (len(value) if isinstance(value, Sequence) else 1,)
     if max(shape) > limit and not isinstance(value, str):
@@ -232,7 +232,7 @@ def _refuse_oversize(name: str, value: Any, limit: int) -> None:
         )
 
 
-def _state_matrix(value: Any) -> Array:
+def _state_matrix(value: object) -> Array:
     _refuse_oversize("A", value, MAX_STATES)
     A = checks.real_array("A", value)
     if A.size == 1 and A.ndim < 2:
@@ -244,7 +244,7 @@ def _state_matrix(value: Any) -> Array:
     return checks.frozen(A)
 
 
-def _signal_matrix(name: str, value: Any, n: int, *, state_axis: int) -> Array:
+def _signal_matrix(name: str, value: object, n: int, *, state_axis: int) -> Array:
     _refuse_oversize(name, value, MAX_SIGNALS)
     array = checks.real_array(name, value)
     given = array.shape
@@ -260,7 +260,7 @@ def _signal_matrix(name: str, value: Any, n: int, *, state_axis: int) -> Array:
     return checks.frozen(array)
 
 
-def _input_matrices(B: Any, D: Any, p: int, n: int) -> tuple[Array | None, Array | None]:
+def _input_matrices(B: object, D: object, p: int, n: int) -> tuple[Array | None, Array | None]:
     _refuse_oversize("B", B, MAX_SIGNALS)
     _refuse_oversize("D", D, MAX_SIGNALS)
     feedthrough = checks.real_array("D", 0 if D is None else D)

@@ -1,23 +1,23 @@
 """The exact verdict on given gains."""
 
-from collections.abc import Mapping
-
-from ..core.options import Problem
+from ..core.kind import Tick
+from ..core.problem import Problem
 from ..core.results import Status, Verdict, Witness
 from ..core.systems import Observer
 from ..linalg.modes import spelled, unobservable_mode
 from ..linalg.solvers import Outcome
 from .certificate import complete
 from .condition import Condition
-from .exchange import Exchange, Tick
+from .exchange import Exchange
+from .kind import ExactPoint
 from .witness import periodic_witness, switching_witness
 
 
 def certify_exact(
-    problem: Problem, observer: Observer, point: Mapping[str, float], tick: Tick = lambda: None
+    problem: Problem, observer: Observer, point: ExactPoint, tick: Tick = lambda: None
 ) -> Verdict:
     """Look for a counterexample and for a proof, the cheapest search first."""
-    T1, T2 = point["T1"], point["T2"]
+    T1, T2 = point.T1, point.T2
     if witness := periodic_witness(observer, T1, T2):
         return _unstable(observer, witness)
     condition = Condition(problem, T1, T2)

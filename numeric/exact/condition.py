@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.checks import Array
-from ..core.options import Problem
+from ..core.problem import Problem
 from ..core.systems import Gains, Plant
 from ..linalg.flows import exponential_and_gramian
 from ..linalg.scaling import inverse_root, open_loop, typical_cost

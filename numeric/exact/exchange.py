@@ -1,18 +1,18 @@
 """From a few intervals to all of them: solve, add the worst interval, and repeat."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..core.checks import Array
+from ..core.kind import Tick
 from ..core.systems import Gains, Observer
 from ..linalg.scaling import inverse_root, repeated_sum, root
 from ..linalg.solvers import Outcome, solver_order
 from ..linalg.transitions import transition
+from ..proof.balls import is_positive_definite
 from ..proof.claims import Claims
 from ..proof.cover import unproved_at
-from ..proof.recheck import is_positive_definite
 from .condition import Condition
 from .gridded import DECAY_SURPLUS, LEAST_MARGIN, Bound, GriddedProgram
 from .worst_case import minima, probes
@@ -23,8 +23,6 @@ _MARGIN_COST = 2e-4
 _SPARE = 1e-4
 _ROUNDS = 30
 _SECOND_OPINIONS = 3
-
-Tick = Callable[[], object]
 
 
 @dataclass

@@ -1,12 +1,14 @@
 """Design by the exact condition. docs/design.md explains the steps."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.errors import InconclusiveError, InfeasibleError, SolverFailure
-from ..core.options import FREE_GAINS, Problem
+from ..core.kind import Tick
+from ..core.options import FREE_GAINS
+from ..core.problem import Problem
 from ..core.results import Design
 from ..core.systems import Gains, Observer
 from ..linalg.modes import require_no_hidden_mode
@@ -15,20 +17,20 @@ from ..linalg.solvers import Outcome
 from .certificate import complete
 from .condition import Condition
 from .descent import Descent
-from .exchange import Exchange, Tick
+from .exchange import Exchange
 from .gridded import Bound
+from .kind import ExactPoint
 from .seeds import imitation, seeds, within
 
 # No structure beats the best jump observer, so a search may stop this close to it.
 _CLOSE_ENOUGH = 1.002
 _KALMAN_ROUNDS = 40
-_LIMITS = {"max_F": "F", "max_L": "L"}
 
 
-def design_exact(problem: Problem, point: Mapping[str, float], tick: Tick = lambda: None) -> Design:
+def design_exact(problem: Problem, point: ExactPoint, tick: Tick = lambda: None) -> Design:
     """Return the certified design for T1, T2 and the limits in `point`, or raise a DesignError."""
-    cost_condition = Condition(problem, point["T1"], point["T2"], point.get("decay", 0.0))
-    limits = {gain: point[option] for option, gain in _LIMITS.items() if option in point}
+    cost_condition = Condition(problem, point.T1, point.T2, point.decay or 0.0)
+    limits = {gain: x for gain, x in (("F", point.max_F), ("L", point.max_L)) if x is not None}
     free = "".join(gain for gain in FREE_GAINS[problem.structure] if limits.get(gain) != 0)
     free = free if "L" in free else free.replace("H", "")
 
@@ -47,8 +49,8 @@ def design_exact(problem: Problem, point: Mapping[str, float], tick: Tick = lamb
         raise SolverFailure(_BREAKDOWN)
     raise InconclusiveError(
         f"The local search found no {problem.structure!r} observer"
-        + "".join(f", {option} = {point[option]:g}" for option in _LIMITS if option in point)
-        + f" on [{point['T1']:g}, {point['T2']:g}], though one may exist. A jump observer with "
+        + "".join(f", max_{gain} = {limit:g}" for gain, limit in limits.items())
+        + f" on [{point.T1:g}, {point.T2:g}], though one may exist. A jump observer with "
         f"|F| = {np.linalg.norm(best.gains.F, 2):.4g} is certified there: relax the limits or "
         "the structure, or lower T2."
     )
@@ -153,7 +155,7 @@ def _refined(descent: Descent, seed: Gains) -> list[Bound]:
 
 
 def _certified(
-    cost_condition: Condition, bound: Bound, point: Mapping[str, float], tick: Tick
+    cost_condition: Condition, bound: Bound, point: ExactPoint, tick: Tick
 ) -> Design | None:
     problem = cost_condition.problem
     observer = Observer(problem.plant, **vars(bound.gains))
@@ -166,5 +168,5 @@ def _certified(
         certificate=certificate,
         objective=certificate.variance_bound or certificate.cost_bound,
         structure=problem.structure,
-        options={name: value for name, value in point.items() if name not in ("T1", "T2")},
+        options=point.applied(),
     )

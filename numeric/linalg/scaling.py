@@ -7,7 +7,7 @@ import scipy.linalg
 
 from ...derive import derivation
 from ..core.checks import Array
-from ..core.options import Problem
+from ..core.problem import Problem
 from ..core.systems import Plant
 from .evaluate import evaluate, plant_values
 from .flows import exponential_and_gramian

@@ -1,11 +1,12 @@
 """The derived maps from one sample to the next, which design and simulation share."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ...derive import derivation
 from ..core.checks import Array
-from ..core.systems import Gains, Plant
-from .evaluate import evaluate, plant_values
+from ..core.systems import Gains, Observer, Plant
+from .evaluate import evaluate, observer_values, plant_values
 from .flows import exponential, exponential_and_gramian
 
 
@@ -28,3 +29,11 @@ def transition_and_cost(
     N, reset, error = sampled_matrices(plant, gains, "N", "reset", "error")
     flow, gramian = exponential_and_gramian(N, error.T @ QF @ error, T)
     return error @ flow @ reset, reset.mT @ gramian @ reset + QJ
+
+
+def cost_to_go(observer: Observer, QF: Array, P: Array, x: Array, tau: Array) -> Array:
+    """Return the cost from each ``x = (e, theta_tilde)`` over `tau`, plus ``e' P e`` then."""
+    N, error = sampled_matrices(observer.plant, observer.gains, "N", "error")
+    x = x @ evaluate(derivation().error.to_sampled, observer_values(observer)).T
+    flow, gramian = exponential_and_gramian(N, error.T @ QF @ error, tau)
+    return np.einsum("ki,kij,kj->k", x, (error @ flow).mT @ P @ error @ flow + gramian, x)

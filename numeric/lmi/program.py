@@ -11,7 +11,8 @@ import sympy
 from ...derive import Derivation, symbols
 from ...derive.lyapunov import TIMER_RANGE
 from ..core.checks import Array
-from ..core.options import FREE_GAINS, Problem
+from ..core.options import FREE_GAINS
+from ..core.problem import Problem
 from ..core.systems import Observer
 from ..linalg.evaluate import evaluate, observer_values, plant_values
 from ..linalg.scaling import output_scale, root, typical_cost

@@ -1,16 +1,18 @@
 """Search for the delta and eta that the caller left out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 
 import numpy as np
 
 from ..core.batch import Batch
-from ..core.options import Problem
+from ..core.kind import Effort
+from ..core.problem import Problem
 from ..core.results import Status
 from ..core.systems import Observer
 from ..linalg.solvers import solver_order
+from .kind import LmiPoint
 from .solving import solve_points
 
 # Decimal logarithms of delta T2, and of eta / (delta T2): neither depends on the unit of time.
@@ -22,28 +24,23 @@ _WORTHWHILE = 2e-4
 
 
 def best_point(
-    problem: Problem,
-    point: Mapping[str, float],
-    observer: Observer | None = None,
-    on_solve: Callable[[], object] = lambda: None,
-    *,
-    first_found: bool = False,
+    problem: Problem, point: LmiPoint, observer: Observer | None, effort: Effort
 ) -> Batch:
     """Return the one result for `point`, at the best delta and eta found where they are missing."""
     tried: dict[tuple[float, float], Batch] = {}
 
     def objective_by(solver: str, place: tuple[float, float]) -> float:
         if place not in tried:
-            delta = point.get("delta", 10 ** place[0] / point["T2"])
-            eta = point.get("eta", 10 ** place[1] * delta * point["T2"])
-            options = {**point, "delta": delta, "eta": eta}
+            delta = point.delta or 10 ** place[0] / point.T2
+            eta = point.eta or 10 ** place[1] * delta * point.T2
+            options = vars(point) | {"delta": delta, "eta": eta}
             tried[place] = solve_points(
                 problem, {k: np.array([x]) for k, x in options.items()}, observer, solver=solver
             )
-            on_solve()
+            effort.tick()
         return float(np.nan_to_num(tried[place].values["objective"][0], nan=np.inf, posinf=np.inf))
 
-    free = ("delta" not in point, "eta" not in point)
+    free = (point.delta is None, point.eta is None)
     deltas, etas = _DELTAS if free[0] else (0.0,), _ETAS if free[1] else (0.0,)
     best = (0.0, 0.0)
     # The second solver is slow, so it gets the first one's breakdowns only if nothing was found.
@@ -54,7 +51,7 @@ def best_point(
         for eta in etas[:1] if tried else etas:
             best = min(product(deltas, [eta]), key=objective)
             if objective(best) < np.inf:
-                return tried[best if first_found else _descend(objective, best, free)]
+                return tried[best if effort.first_found else _descend(objective, best, free)]
     # A breakdown at some extreme delta does not outweigh a clear answer at the others.
     return next((x for x in tried.values() if x.status[0] == Status.INFEASIBLE), tried[best])
 

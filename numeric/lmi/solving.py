@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from ...derive import derivation
-from ..core.batch import Batch
+from ..core.batch import Batch, Columns
 from ..core.checks import Array
-from ..core.options import FREE_GAINS, Problem
+from ..core.options import FREE_GAINS
+from ..core.problem import Problem
 from ..core.results import Status
 from ..core.systems import Observer
-from ..linalg.evaluate import evaluate
 from ..linalg.solvers import Outcome, Proposal, solve, solver_order
 from ..proof import theorems
+from .kind import LmiPoint
 from .program import Program
 
 # In units of the cost of one interval. A point whose answer fails the check gets the next margin.
@@ -30,7 +31,7 @@ _BUILDING = threading.Lock()
 
 def solve_points(
     problem: Problem,
-    points: dict[str, Array],
+    points: Columns,
     observer: Observer | None = None,
     *,
     skip: bool = False,
@@ -38,10 +39,11 @@ def solve_points(
 ) -> Batch:
     """Design at each of `points`, or certify `observer` there.
 
-    `points` gives T1, T2, delta, eta, alpha1 and alpha2. With `skip`, a point is not solved if a
+    `points` gives T1, T2, delta, eta and any alphas. With `skip`, a point is not solved if a
     narrower range is firmly infeasible. Otherwise no result depends on the other points.
     A `solver` takes the place of the problem's.
     """
+    points = {x: np.full(len(points["T1"]), getattr(LmiPoint, x)) for x in _ALPHAS} | dict(points)
     work = _Work(problem, points, skip, Batch.pending(problem, len(points["T1"])))
     has_F = "F" in FREE_GAINS[problem.structure]
     kinds = np.c_[
@@ -109,10 +111,8 @@ class _Work:
             & (overshoot < np.inf)
         )
         with np.errstate(all="ignore"):
-            objective = cost = (self.problem.X0 * values["P1"]).sum(axis=(1, 2))
-            for alpha, penalty in zip(_ALPHAS, derivation().synthesis.penalties, strict=True):
-                gamma = np.where(proved[:, None, None], evaluate(penalty, values), 0)
-                objective = objective + values[alpha].ravel() * np.linalg.eigvalsh(gamma)[:, -1]
+            cost = (self.problem.X0 * values["P1"]).sum(axis=(1, 2))
+            objective = cost + theorems.penalty(values)
         found = values | {"P": values["P1"], "objective": objective, "cost_bound": cost}
         found |= {"decay_rate": rate, "overshoot": overshoot}
         found |= {name: values[name].ravel() for name in ("delta", "eta")}

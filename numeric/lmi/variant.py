@@ -11,15 +11,16 @@ import numpy as np
 
 from ...derive import derivation, symbols
 from ..core.errors import SolverFailure
-from ..core.options import make_problem
+from ..core.problem import Problem
 from ..core.systems import Plant
 from ..linalg.solvers import solve
+from .kind import Lmi
 from .program import Program
 
 
 def solve_variant(plant: Plant, point: Mapping[str, float], *, QF: Any, QJ: Any) -> dict[str, Any]:
     """Return the trace of P1 and the gains that the variant gives at `point`."""
-    problem = make_problem(plant, point, QF=QF, QJ=QJ)
+    problem = Problem.checked(plant, Lmi(), point, QF=QF, QJ=QJ)
     penalised = tuple(alpha for alpha in ("alpha1", "alpha2") if point[alpha])
     program = Program(derivation(), problem, point["T2"], penalised, None, (symbols.T1, symbols.T2))
     (conic,) = program.compiled.conics(

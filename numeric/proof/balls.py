@@ -157,3 +157,8 @@ BALLS = BallArithmetic()
 def as_balls(values: dict[str, Any]) -> dict[str, Any]:
     """Make every value of a symbol an exact ball, but for the sizes."""
     return {name: x if name.startswith("n_") else Ball.of(x) for name, x in values.items()}
+
+
+def is_positive_definite(matrix: Array) -> bool:
+    """Prove that `matrix` is symmetric and positive definite."""
+    return np.array_equal(matrix, matrix.T) and bool((-Ball.of(matrix)).is_negative_definite())

@@ -8,10 +8,11 @@ import scipy.linalg
 
 from ...derive import derivation
 from ..core.checks import Array
+from ..core.results import Certificate
 from ..core.systems import Noise, Observer
 from ..linalg.evaluate import evaluate, observer_values
 from .balls import BALLS, Ball, as_balls
-from .cover import Inequality
+from .cover import Inequality, unproved_at
 from .steps import Steps
 
 
@@ -75,6 +76,22 @@ class Claims:
     def _weighted(self, rate: float, weight: Array, bound: Ball) -> Inequality:
         flow = self._N + rate * np.eye(len(self._N.mid))
         return Inequality(flow, self._reset, self._on_error(weight), self._nothing, -bound)
+
+
+def flaw(observer: Observer, c: Certificate) -> str | None:
+    """Name the first claim of an exact certificate that cannot be proved."""
+    claims = Claims(observer)
+    inequalities = {
+        "the cost bound": (claims.cost(c.P, c.QF, c.QJ), c.T1),
+        "the decay rate": (claims.decay(c.P, c.decay_rate), c.T1),
+        "the overshoot": (claims.excursion(c.P, c.decay_rate, c.overshoot), 0.0),
+    }
+    if c.covariance is not None and c.noise is not None:
+        inequalities["the covariance bound"] = (claims.covariance(c.covariance, c.noise), c.T1)
+    for name, (inequality, start) in inequalities.items():
+        if (T := unproved_at(inequality, start, c.T2)) is not None:
+            return f"{name} cannot be proved at the interval {T:.6g}"
+    return None
 
 
 def _outgrows(product: Ball, factor: float) -> bool:

@@ -6,11 +6,47 @@ import numpy as np
 
 from ...derive import derivation
 from ..core.checks import Array
-from ..linalg.evaluate import evaluate
-from .balls import BALLS, Ball, as_balls
+from ..core.results import Certificate
+from ..core.systems import Observer
+from ..linalg.evaluate import evaluate, observer_values
+from .balls import BALLS, Ball, as_balls, is_positive_definite
 
 # Theorem 1's constants are computed in floating point, then backed off by this share and proved.
 BACK_OFF = 1e-3
+
+
+def flaw(observer: Observer, c: Certificate) -> str | None:
+    """Name the first claim of a certificate by the paper's conditions that cannot be proved."""
+    values = certified_values(observer, c)
+    if not is_positive_definite(values["P2"]):
+        return "P2 is not symmetric and positive definite"
+    if not conditions_hold(values):
+        return "the paper's inequalities do not hold"
+    if not conditions_hold(values, c.decay_rate):
+        return "the decay rate cannot be proved"
+    if not c.overshoot >= overshoot(values, BACK_OFF / 2):
+        return "the overshoot cannot be proved"
+    return None
+
+
+def certified_values(observer: Observer, c: Certificate) -> dict[str, Any]:
+    """Return the value of each symbol of the paper's conditions."""
+    scalars = {name: np.full((1, 1), getattr(c, name)) for name in ("T1", "T2", "delta", "eta")}
+    return observer_values(observer) | {"P1": c.P, "P2": c.P2, "QF": c.QF, "QJ": c.QJ} | scalars
+
+
+def lyapunov_values(observer: Observer, c: Certificate, x: Array, tau: Array) -> Array:
+    """Return the paper's V at each ``x = (e, theta_tilde)`` and timer value."""
+    values = certified_values(observer, c) | {"tau": tau[:, None, None]}
+    return np.einsum("ki,kij,kj->k", x, evaluate(derivation().conditions.V, values), x)
+
+
+def penalty(values: dict[str, Any]) -> Array:
+    """Return ``alpha1 gamma1 + alpha2 gamma2`` for the least gammas that the gains allow."""
+    with np.errstate(all="ignore"):
+        gammas = [_finite(evaluate(x, values)) for x in derivation().synthesis.penalties]
+        gamma1, gamma2 = (np.linalg.eigvalsh(x)[..., -1].clip(0) for x in gammas)
+        return np.ravel(values["alpha1"]) * gamma1 + np.ravel(values["alpha2"]) * gamma2
 
 
 def conditions_hold(values: dict[str, Any], rate: Any = 0.0) -> Any:

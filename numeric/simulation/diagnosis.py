@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from ...derive import derivation
 from ..core.checks import Array
 from ..core.results import Certificate
 from ..core.systems import Observer
-from ..linalg.evaluate import evaluate, observer_values
-from ..linalg.flows import exponential_and_gramian
+from ..kinds import KINDS
 from ..linalg.scaling import spectral_radius
-from ..linalg.transitions import sampled_matrices, transition, transition_and_cost
+from ..linalg.transitions import transition, transition_and_cost
 
 _AT_ONCE = 1024
 _LETTERS = 33
@@ -17,29 +15,10 @@ _BEAM = 64
 
 
 def lyapunov_values(observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
-    """Return V at each ``x = (e, theta_tilde)`` and timer value.
-
-    For an exact certificate, V is the cost until the next sample plus ``e' P e`` just before it.
-    """
-    c, values = certificate, observer_values(observer)
-    N, error = sampled_matrices(observer.plant, observer.gains, "N", "error")
-    to_sampled = evaluate(derivation().error.to_sampled, values)
-
-    def form(tau: Array) -> Array:
-        if c.method == "lmi":
-            known = {
-                "P1": c.P,
-                "P2": c.P2,
-                "delta": c.delta,
-                "eta": c.eta,
-                "tau": tau[:, None, None],
-            }
-            return evaluate(derivation().conditions.V, values | known)
-        flow, gramian = exponential_and_gramian(N, error.T @ c.QF @ error, tau)
-        return to_sampled.T @ ((error @ flow).mT @ c.P @ error @ flow + gramian) @ to_sampled
-
+    """Return V at each ``x = (e, theta_tilde)`` and timer value."""
+    kind = KINDS[certificate.method]
     pieces = [slice(i, i + _AT_ONCE) for i in range(0, len(x), _AT_ONCE)]
-    return np.concatenate([np.einsum("ki,kij,kj->k", x[i], form(tau[i]), x[i]) for i in pieces])
+    return np.concatenate([kind.lyapunov(observer, certificate, x[i], tau[i]) for i in pieces])
 
 
 def diverges(observer: Observer, intervals: Array) -> bool:

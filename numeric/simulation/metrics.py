@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.checks import Array
-from ..core.options import Problem
+from ..core.problem import Problem
 from ..core.systems import Gains, Observer
 from ..linalg.scaling import root
 from ..linalg.transitions import sampled_matrices

@@ -7,6 +7,8 @@ from typing import Any
 import click
 
 from ...numeric.core.errors import InputError
+from ...numeric.core.options import RANGE
+from ...numeric.kinds import Wanted, all_options, all_structures
 
 Decorator = Callable[[Any], Any]
 
@@ -47,19 +49,15 @@ _TEXT = _options(
     decimal="The decimal mark of a text file, . or , where it is ambiguous.",
     encoding="The encoding of a text file that is not Unicode.",
 )
-_SCALARS = _options(
-    float,
-    delta="lmi: the timer's rate in V. Searched for if left out.",
-    eta="lmi: the offset in V. Searched for if left out.",
-    alpha1="lmi: the penalty on L. [default: 1]",
-    alpha2="lmi: the penalty on F. [default: 1]",
-    decay="exact: the least decay rate, per unit of time.",
-    max_F="exact: a hard bound on the spectral norm of F.",
-    max_L="exact: a hard bound on the spectral norm of L.",
-)
+
+
+def _scalars(wanted: Wanted = lambda _: True) -> dict[str, Decorator]:
+    return {name: option(name, x.help, float) for name, x in all_options(wanted).items()}
+
+
 _CHOICES = _options(
     method="exact, or lmi for the paper's conditions. [default: exact, or lmi with its options]",
-    structure="hybrid, jump, predictor or hold. [default: hybrid]",
+    structure=f"One of {', '.join(all_structures())}. [default: hybrid]",
     solver="auto, clarabel or scs. [default: auto]",
 )
 _WEIGHTS = _options(
@@ -92,19 +90,15 @@ gain_options = group(
         metavar="MATRIX", **{x: f"The gain {x}, typed out or as a CSV file." for x in "LFH"}
     ),
 )
-range_options = group(
-    "span",
-    **_options(
-        float, T1="The shortest time between samples.", T2="The longest time between samples."
-    ),
-)
-design_options = group("settings", **_CHOICES, **_WEIGHTS, **_SCALARS)
+range_options = group("span", **{name: option(name, x.help, float) for name, x in RANGE.items()})
+design_options = group("settings", **_CHOICES, **_WEIGHTS, **_scalars())
 certify_options = group(
-    "settings", **_pick(_CHOICES, "method", "solver"), **_WEIGHTS, **_pick(_SCALARS, "delta", "eta")
+    "settings",
+    **_pick(_CHOICES, "method", "solver"),
+    **_WEIGHTS,
+    **_scalars(lambda x: x.in_certify),
 )
-limit_options = group(
-    "settings", **_CHOICES, **_pick(_SCALARS, "delta", "eta", "decay", "max_F", "max_L")
-)
+limit_options = group("settings", **_CHOICES, **_scalars(lambda x: x.in_limit))
 weight_options = group("settings", **_pick(_WEIGHTS, "QF", "QJ"))
 noise_options = group(
     "noise",

@@ -1,25 +1,28 @@
-"""Saved designs, format 1. docs/files.md describes it."""
+"""Saved designs. docs/files.md describes the formats."""
 
 import hashlib
 import json
+from collections.abc import Mapping
 from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from ... import __version__
 from ...numeric.core import checks
 from ...numeric.core.errors import InputError
-from ...numeric.core.options import FREE_GAINS
 from ...numeric.core.results import Certificate, Design
 from ...numeric.core.systems import Noise, Observer
+from ...numeric.kinds import all_structures
+from ...numeric.recheck import design_flaw, posed
 from .access import as_path, naming, replacing, write_text
 from .archives import read_variables
 from .plants import plant_from_table
 from .text.documents import Strict, read_document, validated
 
 FORMAT = "intersample design"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _Matrix = list[list[float]]
 
@@ -36,7 +39,7 @@ class _Noise(Strict):
 
 
 class _Certificate(Strict):
-    method: Literal["exact", "lmi"]
+    method: str
     T1: float
     T2: float
     P: _Matrix
@@ -51,11 +54,12 @@ class _Certificate(Strict):
     eta: float | None = None
     noise: _Noise | None = None
     covariance: _Matrix | None = None
+    parts: dict[str, float | list[float] | _Matrix | list[_Matrix]] = Field(default={})
 
 
 class _Saved(Strict):
     format: str
-    format_version: Literal[1]
+    format_version: Literal[1, 2]
     package_version: str
     plant: dict[str, Any]
     observer: _Gains
@@ -70,7 +74,8 @@ def save_design(design: Design, path: str | PathLike[str]) -> None:
     """Write `design` as JSON or, for MATLAB, as a .mat file that holds the JSON too."""
     _require_proof(design, "The design was not saved")
     content = _content(design)
-    document = {"format": FORMAT, "format_version": FORMAT_VERSION, "package_version": __version__}
+    version = posed(design)[0].format_version
+    document = {"format": FORMAT, "format_version": version, "package_version": __version__}
     document |= content | {"sha256": _digest(content)}
     lines = [f"  {json.dumps(key)}: {_indented(value)}" for key, value in document.items()]
     text = "{\n" + ",\n".join(lines) + "\n}\n"
@@ -132,7 +137,7 @@ def read_design(path: Any) -> tuple[Design, bool]:
             observer=observer,
             certificate=_certificate(saved.certificate, observer),
             objective=saved.objective,
-            structure=checks.choice("structure", saved.structure, tuple(FREE_GAINS)),
+            structure=checks.choice("structure", saved.structure, all_structures()),
             options=saved.options,
         )
         return design, saved.sha256 == _digest(_content(design))
@@ -146,15 +151,8 @@ def is_saved_design(path: Any) -> bool:
         return False
 
 
-def flaw_of(design: Design) -> str | None:
-    """Name the first claim of `design` that cannot be proved, or return None."""
-    from ...numeric.proof.recheck import design_flaw
-
-    return design_flaw(design)
-
-
 def _require_proof(design: Design, what_happened: str) -> None:
-    if flaw := flaw_of(design):
+    if flaw := design_flaw(design):
         raise InputError(
             f"{what_happened}, and its certificate does not hold: {flaw}. Certify the gains again."
         )
@@ -197,12 +195,17 @@ def _content(design: Design) -> dict[str, Any]:
     }
 
 
-def _plain(fields: dict[str, Any]) -> dict[str, Any]:
-    return {
-        name: x.tolist() if isinstance(x, np.ndarray) else x
+def _plain(fields: Mapping[str, object]) -> dict[str, Any]:
+    """Turn arrays into lists, and leave out what is absent."""
+    plain = {
+        name: _plain(x) or None
+        if isinstance(x, dict)
+        else x.tolist()
+        if isinstance(x, np.ndarray)
+        else x
         for name, x in fields.items()
-        if x is not None
     }
+    return {name: x for name, x in plain.items() if x is not None}
 
 
 def _digest(content: dict[str, Any]) -> str:

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ...numeric.core.errors import InputError
-from ...numeric.core.options import AXES
 from ...numeric.core.systems import Noise
+from ...numeric.kinds import all_options
 from .access import naming
 from .examples import example_or_path
 from .plants import STUDY_TABLES, example, plant_from_table
@@ -23,7 +23,7 @@ def read_study(source: Any, encoding: str | None = None) -> dict[str, Any]:
         tables = keyed(read_document(path, encoding), STUDY_TABLES, "The study")
         if missing := [name for name in ("plant", "grid") if name not in tables]:
             raise InputError(f"The study lacks a [{missing[0]}] table. Add one.")
-        grid = keyed(tables["grid"], AXES, "[grid]")
+        grid = keyed(tables["grid"], ("T1", "T2", *all_options()), "[grid]")
         if missing := [name for name in ("T1", "T2") if name not in grid]:
             raise InputError(
                 f"[grid] lacks {missing[0]}. Add a line such as {missing[0]} = [0.1, 0.5]."
@@ -41,8 +41,9 @@ def read_study(source: Any, encoding: str | None = None) -> dict[str, Any]:
 
 
 def _design_options(table: Any) -> dict[str, Any]:
-    options = keyed(table, (*_DESIGN_KEYS, *AXES), "[design]")
-    if misplaced := [name for name in options if name in AXES]:
+    axes = ("T1", "T2", *all_options())
+    options = keyed(table, (*_DESIGN_KEYS, *axes), "[design]")
+    if misplaced := [name for name in options if name in axes]:
         raise InputError(
             f"{misplaced[0]} is an axis. Move it from [design] to [grid], where one value is fine."
         )

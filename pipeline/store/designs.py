@@ -4,9 +4,8 @@ import xarray as xr
 
 from ...numeric.core.batch import as_design
 from ...numeric.core.errors import InputError
-from ...numeric.core.options import DEFAULT_ALPHAS
 from ...numeric.core.results import Design, Status
-from ...numeric.proof.recheck import design_flaw
+from ...numeric.recheck import design_flaw
 from .schema import stored_study
 
 
@@ -18,7 +17,7 @@ def stored_design(point: xr.Dataset) -> Design:
         )
     arrays = {str(name): variable.to_numpy() for name, variable in point.variables.items()}
     problem = stored_study(point.attrs, arrays).problem
-    design = as_design(problem, DEFAULT_ALPHAS | arrays)
+    design = as_design(problem, problem.point({x: float(arrays[x]) for x in problem.axes}), arrays)
     if flaw := design_flaw(design):
         raise InputError(
             f"The stored certificate does not hold: {flaw}. The data was changed: sweep it again."

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pydantic
@@ -12,15 +12,12 @@ import pydantic
 from ...numeric.core import checks
 from ...numeric.core.checks import Array
 from ...numeric.core.errors import InputError
-from ...numeric.core.options import AXES, MAY_BE_ZERO
+from ...numeric.core.options import Option
 from ..files.text.documents import Strict, validated
 
 MAX_POINTS = 100_000_000
 MAX_AXIS_VALUES = 1_000_000
 
-# A chunk spans these axes first: a T1 by T2 slice then reads few files, and one infeasible point
-# settles many of its neighbours.
-_FASTEST_FIRST = ("T2", "T1", "alpha2", "alpha1", "max_L", "max_F", "decay", "eta", "delta")
 _SAME = 1e-12
 
 Region = tuple[slice, ...]
@@ -47,15 +44,13 @@ class Grid:
     axes: dict[str, Array]
 
     @staticmethod
-    def of(given: Mapping[str, Any]) -> "Grid":
+    def of(given: Mapping[str, object], options: Mapping[str, Option]) -> "Grid":
         """Check the axes: each a number, a list, or a mapping of start, stop, num and scale."""
-        axes = {name: _parsed(name, given[name]) for name in AXES if given.get(name) is not None}
-        if missing := [name for name in ("T1", "T2") if name not in axes]:
-            raise InputError(f"The grid lacks {missing[0]}. Give at least one value for it.")
+        axes = {name: _parsed(name, given[name]) for name in options if name in given}
         _check_size({name: x.num if isinstance(x, _Range) else len(x) for name, x in axes.items()})
         return Grid(
             {
-                name: _checked(name, x.values() if isinstance(x, _Range) else x)
+                name: _checked(name, options[name], x.values() if isinstance(x, _Range) else x)
                 for name, x in axes.items()
             }
         )
@@ -83,7 +78,7 @@ class Grid:
     def chunk_shape(self, points: int) -> tuple[int, ...]:
         """Return an even cut of the grid into chunks of at most `points`."""
         sizes = {}
-        for name in sorted(self.axes, key=_FASTEST_FIRST.index):
+        for name in self._fastest_first():
             length = len(self.axes[name])
             sizes[name] = math.ceil(length / math.ceil(length / points))
             points //= sizes[name]
@@ -99,7 +94,7 @@ class Grid:
     def work_order(self, region: Region) -> np.ndarray:
         """Return the flat positions within `region` in the order in which they are computed."""
         shape, names = [part.stop - part.start for part in region], list(self.axes)
-        slowest_first = sorted(range(len(names)), key=lambda i: -_FASTEST_FIRST.index(names[i]))
+        slowest_first = [names.index(name) for name in reversed(self._fastest_first())]
         return np.arange(math.prod(shape)).reshape(shape).transpose(slowest_first).ravel()
 
     def points(self, region: Region, positions: np.ndarray) -> dict[str, Array]:
@@ -110,8 +105,12 @@ class Grid:
             for (name, x), part, i in zip(self.axes.items(), region, indices, strict=True)
         }
 
+    def _fastest_first(self) -> list[str]:
+        """A T1 by T2 slice then reads few files, and an infeasible point settles its neighbours."""
+        return sorted(self.axes, key=lambda name: name.startswith(("T1", "T2")))[::-1]
 
-def _parsed(name: str, value: Any) -> Any:
+
+def _parsed(name: str, value: object) -> _Range | Array:
     if isinstance(value, Mapping):
         spaced = validated(_Range, dict(value), f"The axis {name}")
         if spaced.scale == "log" and min(spaced.start, spaced.stop) <= 0:
@@ -128,8 +127,8 @@ def _parsed(name: str, value: Any) -> Any:
     return values
 
 
-def _checked(name: str, values: Array) -> Array:
-    checks.positive(name, values.min(), or_zero=name in MAY_BE_ZERO)
+def _checked(name: str, option: Option, values: Array) -> Array:
+    checks.positive(name, values.min(), or_zero=option.may_be_zero)
     return np.unique(values)
 
 

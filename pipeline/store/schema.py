@@ -7,65 +7,57 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
-from ...numeric.core.batch import shapes
+from ...numeric.core import batch
+from ...numeric.core.batch import SQUARE, kept, shape_of
 from ...numeric.core.errors import InputError
-from ...numeric.core.options import AXES, Problem, make_problem
+from ...numeric.core.kind import Part
+from ...numeric.core.options import RANGE
+from ...numeric.core.problem import Problem
 from ...numeric.core.results import Status
 from ...numeric.core.systems import Noise, Plant
-from ...numeric.simulation.metrics import METRICS, Trials
+from ...numeric.kinds import all_options, make_problem
+from ...numeric.simulation.metrics import Trials
 from .grid import Grid
 
 FORMAT = "intersample sweep"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-LONG_NAMES = {
-    "T1": "shortest interval T1",
-    "T2": "longest interval T2",
-    "delta": "timer rate delta",
-    "eta": "offset eta",
-    "alpha1": "penalty on L, alpha1",
-    "alpha2": "penalty on F, alpha2",
-    "decay": "required decay rate",
-    "max_F": "limit on the norm of F",
-    "max_L": "limit on the norm of L",
-    "status": "outcome of the design",
-    "objective": "minimised objective",
-    "cost_bound": "cost bound tr(X0 P)",
-    "decay_rate": "certified decay rate",
-    "overshoot": "certified overshoot",
-    "norm_L": "spectral norm of L",
-    "norm_F": "spectral norm of F",
-    "L": "gain between samples",
-    "F": "gain at a sample",
-    "H": "dynamics of theta",
-    "P": "Lyapunov matrix of the error",
-    "P2": "Lyapunov matrix of theta_tilde",
-    "covariance": "bound on the error covariance before a sample",
-    "sim_cost_max": "worst simulated cost",
-    "sim_cost_mean": "mean simulated cost",
-    "sim_jump_max": "largest simulated jump of the estimate",
-    "sim_settling_time": "longest simulated time to settle within 2%",
-    "A": "state matrix",
-    "B": "input matrix",
-    "C": "output matrix",
-    "D": "feedthrough matrix",
-    "QF": "weight on the error between samples",
-    "QJ": "weight on the error at a sample",
-    "X0": "weight on the initial error",
-    "process_noise": "intensity of the process noise",
-    "sensor_noise": "covariance of the sensor noise",
-    "state": "state",
-    "state2": "state, as a column",
-    "output": "output",
-    "output2": "output, as a column",
-    "input": "input",
-}
-MATRIX_DIMS = (
-    dict.fromkeys(("A", "P", "QF", "QJ", "X0", "covariance", "process_noise"), ("state", "state2"))
-    | dict.fromkeys(("L", "F"), ("state", "output"))
-    | dict.fromkeys(("H", "P2", "sensor_noise"), ("output", "output2"))
-    | {"B": ("state", "input"), "C": ("output", "state"), "D": ("output", "input")}
+_SCORES = (
+    Part("sim_cost_max", "worst simulated cost"),
+    Part("sim_cost_mean", "mean simulated cost"),
+    Part("sim_jump_max", "largest simulated jump of the estimate"),
+    Part("sim_settling_time", "longest simulated time to settle within 2%"),
 )
+_NORMS = (Part("norm_L", "spectral norm of L"), Part("norm_F", "spectral norm of F"))
+_MATRICES = (
+    Part("A", "state matrix", SQUARE),
+    Part("B", "input matrix", ("state", "input")),
+    Part("C", "output matrix", ("output", "state")),
+    Part("D", "feedthrough matrix", ("output", "input")),
+    Part("QF", "weight on the error between samples", SQUARE),
+    Part("QJ", "weight on the error at a sample", SQUARE),
+    Part("X0", "weight on the initial error", SQUARE),
+    Part("process_noise", "intensity of the process noise", SQUARE),
+    Part("sensor_noise", "covariance of the sensor noise", ("output", "output2")),
+)
+_LABELS = (
+    *(Part(name, name, (name,)) for name in ("state", "output", "input")),
+    *(Part(f"{name}2", f"{name}, as a column", (f"{name}2",)) for name in ("state", "output")),
+)
+_FORMAT_1 = (
+    *_SCORES,
+    *_NORMS,
+    *_MATRICES,
+    *_LABELS,
+    *batch._COMMON,
+    batch._COVARIANCE,
+    Part("status", "outcome of the design"),
+    Part("P2", "Lyapunov matrix of theta_tilde", ("output", "output2")),
+)
+LONG_NAMES = {k: x.long_name for k, x in (RANGE | all_options()).items()} | {
+    x.name: x.long_name for x in _FORMAT_1
+}
+MATRIX_DIMS = {x.name: x.dims for x in _FORMAT_1 if len(x.dims) == 2}
 STATUS_ATTRIBUTES = {
     "flag_values": [int(status) for status in Status],
     "flag_meanings": " ".join(status.name.lower() for status in Status),
@@ -80,11 +72,20 @@ class Study:
     grid: Grid
     trials: Trials
 
+    def results(self) -> list[Part]:
+        """List the variables that have a value at each point, but for the status."""
+        every = (*kept(self.problem), *_NORMS, *(_SCORES if self.trials.runs else ()))
+        return [part for part in every if part.name not in self.grid.axes]
+
     def result_shapes(self) -> dict[str, tuple[int, ...]]:
-        """Return the shape, at one point, of each variable but the status."""
-        scalars = ("norm_L", "norm_F", *(METRICS if self.trials.runs else ()))
-        every = shapes(self.problem) | dict.fromkeys(scalars, ())
-        return {name: shape for name, shape in every.items() if name not in self.grid.axes}
+        return {part.name: shape_of(part, self.problem.plant) for part in self.results()}
+
+    def variables(self) -> dict[str, Part]:
+        """Describe every variable. The dimensions leave out the grid's, but for an axis itself."""
+        axes = [Part(name, x.long_name, (name,)) for name, x in self.problem.axes.items()]
+        status = Part("status", "outcome of the design")
+        fixed = [x for x in (*_MATRICES, *_LABELS, *axes) if x.name in self.constants()]
+        return {part.name: part for part in (*fixed, status, *self.results())}
 
     def constants(self) -> dict[str, Any]:
         """Return the variables that do not depend on the point, and the coordinates."""
@@ -105,14 +106,14 @@ class Study:
     def options(self) -> dict[str, Any]:
         problem = self.problem
         return {
-            "method": problem.method,
+            "method": problem.kind.name,
             "structure": problem.structure,
             "solver": problem.solver,
         } | vars(self.trials)
 
     def attributes(self) -> dict[str, Any]:
         return (
-            {"format": FORMAT, "format_version": FORMAT_VERSION}
+            {"format": FORMAT, "format_version": self.problem.format_version}
             | self.options()
             | {"versions": versions()}
         )
@@ -124,7 +125,7 @@ class Study:
             k: f"{k}: {theirs[k]} in the store, {x} here" for k, x in mine.items() if theirs[k] != x
         }
         mine, theirs = self.constants(), stored.constants()
-        for name in MATRIX_DIMS:
+        for name in (part.name for part in _MATRICES):
             if difference := _difference(name, theirs.get(name), mine.get(name)):
                 found[name] = difference
         return found
@@ -155,18 +156,21 @@ def stored_study(attributes: Any, arrays: dict[str, np.ndarray]) -> Study:
     labels = {f"{x}_names": arrays[x].tolist() for x in ("state", "output", "input") if x in arrays}
     plant = Plant(**{name: arrays[name] for name in "ABCD" if name in arrays}, **labels)
     has_noise = "process_noise" in arrays
+    axes = [name for name in all_options() if name in arrays]
     problem = make_problem(
         plant,
-        [],
+        axes,
         noise=(
             Noise(process=arrays["process_noise"], sensor=arrays["sensor_noise"])
             if has_noise
             else None
         ),
         **{name: attributes[name] for name in ("method", "structure", "solver")},
-        **{name: arrays[name] for name in ("QF", "QJ", "X0")},
+        QF=arrays["QF"],
+        QJ=arrays["QJ"],
+        X0=arrays["X0"],
     )
-    grid = Grid({name: arrays[name] for name in AXES if name in arrays})
+    grid = Grid({name: arrays[name] for name in problem.axes})
     return Study(
         problem, grid, Trials(*(int(attributes[name]) for name in ("runs", "samples", "seed")))
     )

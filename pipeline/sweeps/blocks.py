@@ -9,7 +9,6 @@ import numpy as np
 from ...numeric.core.checks import Array
 from ...numeric.core.results import Status
 from ..store.grid import Region
-from ..store.schema import Study
 from ..store.writing import Store
 from .work import Results
 
@@ -17,17 +16,6 @@ _BLOCK_SECONDS = 0.5
 _BLOCK_POINTS = 512
 _SAVE_SECONDS = 1.0
 _SHARE_SPENT_SAVING = 0.02
-
-
-def seconds_per_point(study: Study) -> float:
-    """Guess the work for one point, from the study alone: the blocks must not depend on timing."""
-    problem, axes = study.problem, study.grid.axes
-    size = max(1, problem.plant.n_states / 2)
-    if problem.method == "exact":
-        is_convex = problem.structure in ("hybrid", "jump") and "max_F" not in axes
-        return 0.03 * max(1, size / 4) ** 4 * (1 if is_convex else 10 * size)
-    solves = 1 if {"delta", "eta"} <= axes.keys() else 100
-    return 7e-4 * solves * size**3
 
 
 @dataclass(eq=False)
@@ -63,7 +51,8 @@ class Ledger:
     def blocks(self) -> Iterator[Block]:
         """Yield the work. The cuts depend on the grid alone, not on what is done already."""
         study = self._store.study
-        size = int(np.clip(_BLOCK_SECONDS / seconds_per_point(study), 1, _BLOCK_POINTS))
+        seconds = study.problem.kind.seconds_per_point(study.problem)
+        size = int(np.clip(_BLOCK_SECONDS / seconds, 1, _BLOCK_POINTS))
         for region in self._store.regions():
             if not (wanted := self._is_wanted(region)).any():
                 continue

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from ...numeric.core import checks
 from ...numeric.core.errors import InputError
-from ...numeric.core.options import make_problem
 from ...numeric.core.progress import progress_bar, warn_if_slow
 from ...numeric.core.systems import Noise, as_plant
+from ...numeric.kinds import given_options, lists_options, make_problem
 from ...numeric.linalg.modes import require_detectable
 from ...numeric.simulation.metrics import Trials
 from ..store.grid import Grid
@@ -21,7 +21,7 @@ from ..store.location import Location
 from ..store.reading import open_store
 from ..store.schema import Study
 from ..store.writing import writable_store
-from .blocks import Block, Ledger, seconds_per_point
+from .blocks import Block, Ledger
 from .work import Job, Results
 
 if TYPE_CHECKING:
@@ -34,19 +34,13 @@ _SECONDS_PER_WORKER = 8
 _MAX_TRIAL_SAMPLES = 10_000_000
 
 
+@lists_options()
 def sweep(
-    plant: Any,
+    plant: object,
     store: str | PathLike[str],
     *,
     T1: Axis,
     T2: Axis,
-    delta: Axis | None = None,
-    eta: Axis | None = None,
-    alpha1: Axis | None = None,
-    alpha2: Axis | None = None,
-    decay: Axis | None = None,
-    max_F: Axis | None = None,
-    max_L: Axis | None = None,
     method: str | None = None,
     structure: str = "hybrid",
     QF: ArrayLike = 1.0,
@@ -63,6 +57,7 @@ def sweep(
     skip: bool = True,
     storage_options: dict[str, Any] | None = None,
     progress: bool = True,
+    **options: Axis | None,
 ) -> xr.Dataset:
     """Design an observer at every point of a grid, and keep the results in a zarr store.
 
@@ -75,9 +70,10 @@ def sweep(
         The plant whose state is to be estimated.
     store : path or URL
         A folder, or an fsspec URL such as ``s3://bucket/out.zarr``.
-    T1, T2, delta, eta, alpha1, alpha2, decay, max_F, max_L : axis
-        The options of `design` that vary. An axis is a number, a list, or a mapping such as
-        ``{"start": 0.01, "stop": 1, "num": 9, "scale": "log"}``.
+    T1, T2 : axis
+        An axis is a number, a list, or a mapping such as
+        ``{"start": 0.01, "stop": 1, "num": 9, "scale": "log"}``. Each option below is one too.
+    **options
     method, structure, QF, QJ, X0, solver, noise
         As in `design`, and the same at every point.
     runs, samples, seed : int
@@ -100,20 +96,10 @@ def sweep(
     xarray.Dataset
         The whole store, opened lazily, with the accessor ``ds.intersample``.
     """
-    plant = as_plant(plant)
-    of_lmi = {"delta": delta, "eta": eta, "alpha1": alpha1, "alpha2": alpha2}
-    grid = Grid.of({"T1": T1, "T2": T2, "decay": decay, "max_F": max_F, "max_L": max_L} | of_lmi)
-    problem = make_problem(
-        plant,
-        grid.axes,
-        method=method,
-        structure=structure,
-        QF=QF,
-        QJ=QJ,
-        X0=X0,
-        solver=solver,
-        noise=noise,
-    )
+    plant, given = as_plant(plant), given_options(options)
+    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "noise": noise}
+    problem = make_problem(plant, given, method=method, structure=structure, **fixed)
+    grid = Grid.of({"T1": T1, "T2": T2} | given, problem.axes)
     study = Study(problem, grid, _trials(runs, samples, seed))
     _check_cluster(client, workers)
     require_detectable(plant)
@@ -164,7 +150,9 @@ def _fill(
 ) -> None:
     if not (left := ledger.count()):
         return
-    worthwhile = int(left * seconds_per_point(study) / _SECONDS_PER_WORKER)
+    worthwhile = int(
+        left * study.problem.kind.seconds_per_point(study.problem) / _SECONDS_PER_WORKER
+    )
     workers = workers or max(1, min(dask.system.CPU_COUNT, worthwhile))
     with ExitStack() as stack:
         results = _results(stack, Job(study.problem, study.trials, skip), ledger, client, workers)

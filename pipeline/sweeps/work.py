@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ...numeric.core.checks import Array
-from ...numeric.core.options import Problem
+from ...numeric.core.problem import Problem
 from ...numeric.core.results import Status
 from ...numeric.grid_designs import design_points
 from ...numeric.simulation.metrics import METRICS, Trials

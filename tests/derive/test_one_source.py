@@ -7,7 +7,7 @@ import pytest
 import intersample as isa
 from intersample.derive import symbols as s
 from intersample.derive.codegen import observer_module
-from intersample.numeric.proof.recheck import flaw
+from intersample.numeric.recheck import flaw
 
 TIMES = [0, 0.5, 1.2, 1.8]
 

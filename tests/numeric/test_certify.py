@@ -9,7 +9,7 @@ import scipy.optimize
 import intersample as isa
 from intersample import Status
 from intersample.numeric.linalg import solvers
-from intersample.numeric.proof.recheck import flaw
+from intersample.numeric.recheck import flaw
 
 # Briat, Automatica 49 (2013) 3449-3457, examples 1 and 4, written as observers.
 BRIAT_1 = isa.Observer(isa.Plant([[-1, 0.1], [0, 1.2]], np.eye(2)), F=np.diag([-0.2, 0.5]))

@@ -11,7 +11,7 @@ import scipy.linalg
 
 import intersample as isa
 from intersample.numeric.linalg import solvers
-from intersample.numeric.proof.recheck import design_flaw
+from intersample.numeric.recheck import design_flaw
 
 NOISE = isa.Noise(process=0.01, sensor=0.01)
 
@@ -74,9 +74,9 @@ def test_the_reduced_problem_has_the_optimum_of_the_full_one(seed):
 
 
 def test_sensor_noise_enters_theta(table_rows):
-    from intersample.numeric.core.options import make_problem
     from intersample.numeric.exact.condition import Condition
     from intersample.numeric.exact.exchange import Exchange
+    from intersample.numeric.kinds import make_problem
 
     observer = table_rows["III repaired"]
     condition = Condition(make_problem(observer.plant, [], noise=NOISE), 0.5, 1.1, of_noise=True)

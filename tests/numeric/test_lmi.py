@@ -9,7 +9,7 @@ import pytest
 import intersample as isa
 from intersample.numeric.linalg import solvers
 from intersample.numeric.lmi import solving
-from intersample.numeric.proof.recheck import flaw
+from intersample.numeric.recheck import flaw
 
 # T1, T2, delta, eta, alpha1, alpha2, and the optimum on which Clarabel and CVXOPT agree.
 OPTIMA = [

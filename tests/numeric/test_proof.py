@@ -12,8 +12,8 @@ import intersample as isa
 from intersample.numeric.proof.balls import Ball
 from intersample.numeric.proof.claims import Claims
 from intersample.numeric.proof.cover import Inequality, unproved_at
-from intersample.numeric.proof.recheck import flaw
 from intersample.numeric.proof.steps import Steps
+from intersample.numeric.recheck import flaw
 
 exactly = np.vectorize(Fraction, otypes=[object])
 

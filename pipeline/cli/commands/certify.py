@@ -52,7 +52,7 @@ def _judge(observer: Any, span: dict[str, float], settings: dict[str, Any]) -> N
 
 
 def _recheck(design: Any) -> NoReturn:
-    from ....numeric.proof.recheck import design_flaw
+    from ....numeric.recheck import design_flaw
 
     if flaw := design_flaw(design):
         message = (

@@ -1,0 +1,95 @@
+"""The interface of a kind of certificate. docs/architecture.md has the recipe for a new one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+from .options import Point
+
+if TYPE_CHECKING:
+    from .batch import Batch, Columns
+    from .checks import Array
+    from .problem import Problem
+    from .results import Certificate, Design, Verdict
+    from .systems import Observer
+
+AnyPoint = TypeVar("AnyPoint", bound=Point)
+Tick = Callable[[], object]
+
+
+@dataclass(frozen=True)
+class Effort:
+    """`tick` is called for each solve. With `first_found`, any certificate will do."""
+
+    tick: Tick = lambda: None
+    first_found: bool = False
+
+
+@dataclass(frozen=True)
+class Part:
+    """A number or an array that a kind keeps with each design, beyond what all kinds keep.
+
+    `dims` are among state, state2, output and output2. The first may instead be one of the kind's
+    own, along which the part has up to `most` entries.
+    """
+
+    name: str
+    long_name: str
+    dims: tuple[str, ...] = ()
+    most: int = 0
+
+
+class Kind(ABC, Generic[AnyPoint]):
+    """One way to certify an observer.
+
+    A kind imports its solvers and its proofs inside its methods. So ``--help`` and a deployed
+    observer load neither, and no kind waits for the libraries of another.
+    """
+
+    name: str
+    point: type[AnyPoint]
+    structures: tuple[str, ...]
+    takes_noise = False
+    # The first format of stores and of saved designs that can hold this kind.
+    since = 2
+
+    @abstractmethod
+    def design(self, problem: Problem, point: AnyPoint, effort: Effort) -> Design:
+        """Return a design whose claims are proved, or raise a DesignError."""
+
+    @abstractmethod
+    def certify(
+        self, problem: Problem, observer: Observer, point: AnyPoint, effort: Effort
+    ) -> Verdict:
+        """Judge given gains."""
+
+    @abstractmethod
+    def flaw(self, observer: Observer, certificate: Certificate) -> str | None:
+        """Prove the claims again, without a solver. Name the first that fails."""
+
+    @abstractmethod
+    def lyapunov(self, observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
+        """Return V at each ``x = (e, theta_tilde)``, where the next sample is `tau` ahead."""
+
+    def parts(self, problem: Problem) -> tuple[Part, ...]:
+        """List what a certificate keeps in its `parts`."""
+        return ()
+
+    def penalty(self, design: Design, point: AnyPoint) -> float:
+        """Return what the objective adds to the certified bound."""
+        return 0.0
+
+    def unmet(self, design: Design, point: AnyPoint) -> str | None:
+        """Name an option of `point` that `design` does not meet."""
+        return None
+
+    def design_together(self, problem: Problem, points: Columns, skip: bool) -> Batch | None:
+        """Design at many points at once, where that is quicker than one by one."""
+        return None
+
+    def seconds_per_point(self, problem: Problem) -> float:
+        """Guess the work for one point of a sweep, never from a clock: blocks are cut by it."""
+        return 0.5 * max(1, problem.plant.n_states / 4) ** 4

@@ -1,0 +1,74 @@
+"""The kind "exact": one quadratic function that falls from each sample to the next."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..core.kind import Effort, Kind
+from ..core.options import Option, Point
+
+if TYPE_CHECKING:
+    from ..core.checks import Array
+    from ..core.problem import Problem
+    from ..core.results import Certificate, Design, Verdict
+    from ..core.systems import Observer
+
+DECAY = Option("required decay rate", "The least decay rate, per unit of time.", may_be_zero=True)
+MAX_F = Option(
+    "limit on the norm of F", "A hard bound on the spectral norm of F.", may_be_zero=True
+)
+MAX_L = Option(
+    "limit on the norm of L", "A hard bound on the spectral norm of L.", may_be_zero=True
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExactPoint(Point):
+    decay: float | None = DECAY.field()
+    max_F: float | None = MAX_F.field()
+    max_L: float | None = MAX_L.field()
+
+
+class Exact(Kind[ExactPoint]):
+    name = "exact"
+    point = ExactPoint
+    structures = ("hybrid", "jump", "predictor", "hold")
+    takes_noise = True
+    since = 1
+
+    def design(self, problem: Problem, point: ExactPoint, effort: Effort) -> Design:
+        from .synthesis import design_exact
+
+        return design_exact(problem, point, effort.tick)
+
+    def certify(
+        self, problem: Problem, observer: Observer, point: ExactPoint, effort: Effort
+    ) -> Verdict:
+        from .analysis import certify_exact
+
+        return certify_exact(problem, observer, point, effort.tick)
+
+    def flaw(self, observer: Observer, certificate: Certificate) -> str | None:
+        from ..proof.claims import flaw
+
+        return flaw(observer, certificate)
+
+    def lyapunov(self, observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
+        from ..linalg.transitions import cost_to_go
+
+        return cost_to_go(observer, certificate.QF, certificate.P, x, tau)
+
+    def unmet(self, design: Design, point: ExactPoint) -> str | None:
+        from ..proof.bounds import exceeds_norm
+
+        if design.certificate.decay_rate < (point.decay or 0):
+            return f"the decay rate is below decay = {point.decay:g}"
+        if exceeds_norm(design.observer.F, point.max_F):
+            return "F exceeds max_F"
+        return "L exceeds max_L" if exceeds_norm(design.observer.L, point.max_L) else None
+
+    def seconds_per_point(self, problem: Problem) -> float:
+        size = max(1, problem.plant.n_states / 2)
+        is_convex = problem.structure in ("hybrid", "jump") and "max_F" not in problem.given
+        return 0.03 * max(1, size / 4) ** 4 * (1 if is_convex else 10 * size)

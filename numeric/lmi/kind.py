@@ -1,0 +1,84 @@
+"""The kind "lmi": the paper's Lyapunov function."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..core.kind import Effort, Kind, Part
+from ..core.options import Option, Point
+
+if TYPE_CHECKING:
+    from ..core.batch import Batch, Columns
+    from ..core.checks import Array
+    from ..core.problem import Problem
+    from ..core.results import Certificate, Design, Verdict
+    from ..core.systems import Observer
+
+_DELTA = Option(
+    "timer rate delta", "lmi: the timer's rate in V. Searched for if left out.", in_certify=True
+)
+_ETA = Option("offset eta", "lmi: the offset in V. Searched for if left out.", in_certify=True)
+
+
+def _penalty(gain: str, name: str) -> Option:
+    help = f"lmi: the penalty on the size of {gain}. 1 if left out."
+    return Option(f"penalty on {gain}, {name}", help, may_be_zero=True, in_limit=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LmiPoint(Point):
+    delta: float | None = _DELTA.field()
+    eta: float | None = _ETA.field()
+    alpha1: float = _penalty("L", "alpha1").field(1.0)
+    alpha2: float = _penalty("F", "alpha2").field(1.0)
+
+
+class Lmi(Kind[LmiPoint]):
+    name = "lmi"
+    point = LmiPoint
+    structures = ("hybrid", "predictor")
+    since = 1
+
+    def design(self, problem: Problem, point: LmiPoint, effort: Effort) -> Design:
+        from .theorem import design_lmi
+
+        return design_lmi(problem, point, effort)
+
+    def certify(
+        self, problem: Problem, observer: Observer, point: LmiPoint, effort: Effort
+    ) -> Verdict:
+        from .theorem import certify_lmi
+
+        return certify_lmi(problem, observer, point, effort)
+
+    def flaw(self, observer: Observer, certificate: Certificate) -> str | None:
+        from ..proof.theorems import flaw
+
+        return flaw(observer, certificate)
+
+    def lyapunov(self, observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
+        from ..proof.theorems import lyapunov_values
+
+        return lyapunov_values(observer, certificate, x, tau)
+
+    def parts(self, problem: Problem) -> tuple[Part, ...]:
+        P2 = Part("P2", "Lyapunov matrix of theta_tilde", ("output", "output2"))
+        return P2, Part("delta", _DELTA.long_name), Part("eta", _ETA.long_name)
+
+    def penalty(self, design: Design, point: LmiPoint) -> float:
+        from ..proof.theorems import certified_values, penalty
+
+        return penalty(certified_values(design.observer, design.certificate) | vars(point)).item()
+
+    def design_together(self, problem: Problem, points: Columns, skip: bool) -> Batch | None:
+        from .solving import solve_points
+
+        return None if _searches(problem) else solve_points(problem, points, skip=skip)
+
+    def seconds_per_point(self, problem: Problem) -> float:
+        return 7e-4 * (100 if _searches(problem) else 1) * max(1, problem.plant.n_states / 2) ** 3
+
+
+def _searches(problem: Problem) -> bool:
+    return not {"delta", "eta"} <= problem.given

@@ -1,0 +1,83 @@
+"""Check every field of a design again, without a solver. Its kind proves the claims."""
+
+import math
+
+import numpy as np
+
+from .core.batch import certificate_parts, sizes
+from .core.errors import InputError
+from .core.options import FREE_GAINS, Point
+from .core.problem import Problem
+from .core.results import Certificate, Design
+from .core.systems import Observer
+from .kinds import KINDS, make_problem
+
+# Sums of products differ in their last digits from one machine to the next.
+_SAME = 1e-9
+
+
+def design_flaw(design: Design) -> str | None:
+    """Name the first field of `design` that is neither proved nor true to the gains."""
+    if found := misfit(design) or flaw(design.observer, design.certificate):
+        return found
+    c, (problem, point) = design.certificate, posed(design)
+    if not design.objective >= (c.variance_bound or c.cost_bound) * (1 - _SAME):
+        return f"the objective {design.objective:g} is below the certified bound"
+    return problem.kind.unmet(design, point)
+
+
+def flaw(observer: Observer, certificate: Certificate) -> str | None:
+    """Name the first claim of `certificate` that cannot be proved, or return None."""
+    from .proof.balls import is_positive_definite  # Loading a design does without SymPy.
+
+    c = certificate
+    for name in ("P", "QF", "QJ", "X0", "covariance"):
+        if (matrix := getattr(c, name)) is not None and not is_positive_definite(matrix):
+            return f"{name} is not symmetric and positive definite"
+    if not 0 < c.T1 <= c.T2 < math.inf:
+        return f"[{c.T1}, {c.T2}] is not a range of intervals"
+    if not (0 < c.decay_rate < math.inf and 1 <= c.overshoot < math.inf):
+        return "the decay rate must be positive and the overshoot at least 1"
+    if not c.cost_bound >= np.trace(c.X0 @ c.P) * (1 - _SAME):
+        return f"the cost bound {c.cost_bound:g} is below trace(X0 P)"
+    return KINDS[c.method].flaw(observer, c)
+
+
+def misfit(design: Design) -> str | None:
+    """Name a field that `design` lacks, or that does not go with the others. This is quick."""
+    c = design.certificate
+    try:
+        problem, _ = posed(design)
+    except InputError as error:
+        return str(error).split(". ")[0].rstrip(".")
+    if (c.noise is None) != (c.covariance is None):
+        return "noise and a covariance bound go together, but only one of them is there"
+    for name in "LFH":
+        if name not in FREE_GAINS[design.structure] and design.observer.gains[name].any():
+            return f"{name} is not zero, though the structure is {design.structure!r}"
+    found, declared = certificate_parts(design), {x.name: x for x in problem.kind.parts(problem)}
+    for name in sorted(found.keys() ^ declared.keys()):
+        return f"{name} is {'no part of' if name in found else 'missing from'} this certificate"
+    for name, value in found.items():
+        shape = [
+            sizes(design.plant).get(x) or len(np.atleast_1d(value)) for x in declared[name].dims
+        ]
+        if list(np.shape(value)) != shape:
+            return f"{name} has the shape {np.shape(value)} in place of {tuple(shape)}"
+    return None
+
+
+def posed(design: Design) -> tuple[Problem, Point]:
+    """Return the problem and the point that `design` says it solves, or raise InputError."""
+    c = design.certificate
+    if c.method not in KINDS:
+        raise InputError(f"the method {c.method!r} is none of {', '.join(KINDS)}")
+    declared = KINDS[c.method].point.options()
+    own = {name: x for name in declared if (x := c.parts.get(name, vars(c).get(name))) is not None}
+    for name in design.options:
+        if name not in declared or name in own:
+            raise InputError(f"{name} is not one of the options of this design")
+    options = own | dict(design.options)
+    fixed = {name: getattr(c, name) for name in ("method", "QF", "QJ", "X0", "noise")}
+    problem = make_problem(design.plant, options, structure=design.structure, **fixed)
+    return problem, problem.checked_point({"T1": c.T1, "T2": c.T2} | options)
