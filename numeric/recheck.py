@@ -1,6 +1,7 @@
 """Check every field of a design again, without a solver. Its kind proves the claims."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,21 +10,36 @@ from .core.errors import InputError
 from .core.options import FREE_GAINS, Point
 from .core.problem import Problem
 from .core.results import Certificate, Design
+from .core.rounding import upper_trace
 from .core.systems import Observer
 from .kinds import KINDS, make_problem
 
 # Sums of products differ in their last digits from one machine to the next.
 _SAME = 1e-9
+# A penalty on a large gain loses more digits to cancellation.
+_SAME_OBJECTIVE = 1e-6
 
 
 def design_flaw(design: Design) -> str | None:
     """Name the first field of `design` that is neither proved nor true to the gains."""
     if found := misfit(design) or flaw(design.observer, design.certificate):
         return found
-    c, (problem, point) = design.certificate, posed(design)
-    if not design.objective >= (c.variance_bound or c.cost_bound) * (1 - _SAME):
-        return f"the objective {design.objective:g} is below the certified bound"
+    problem, point = posed(design)
+    minimised = _bound(design.certificate) + problem.kind.penalty(design, point)
+    if not math.isclose(design.objective, minimised, rel_tol=_SAME_OBJECTIVE):
+        return f"the objective is {design.objective:.8g}, but the design gives {minimised:.8g}"
     return problem.kind.unmet(design, point)
+
+
+def rounded_outwards(design: Design) -> Design:
+    """Lift a bound that was stored rounded to nearest, as version 0.1 did, above the true trace."""
+    c = design.certificate
+    c = replace(c, cost_bound=max(c.cost_bound, upper_trace(c.X0, c.P)))
+    return replace(design, certificate=c, objective=max(design.objective, _bound(c)))
+
+
+def _bound(certificate: Certificate) -> float:
+    return certificate.variance_bound or certificate.cost_bound
 
 
 def flaw(observer: Observer, certificate: Certificate) -> str | None:
@@ -38,7 +54,7 @@ def flaw(observer: Observer, certificate: Certificate) -> str | None:
         return f"[{c.T1}, {c.T2}] is not a range of intervals"
     if not (0 < c.decay_rate < math.inf and 1 <= c.overshoot < math.inf):
         return "the decay rate must be positive and the overshoot at least 1"
-    if not c.cost_bound >= np.trace(c.X0 @ c.P) * (1 - _SAME):
+    if not c.cost_bound >= upper_trace(c.X0, c.P) * (1 - _SAME):
         return f"the cost bound {c.cost_bound:g} is below trace(X0 P)"
     return KINDS[c.method].flaw(observer, c)
 

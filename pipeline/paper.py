@@ -5,6 +5,7 @@ from typing import Any
 
 from ..numeric.certify import certify
 from ..numeric.core.errors import InfeasibleError
+from ..numeric.core.rounding import shown
 from ..numeric.core.systems import Observer
 from ..numeric.design import design
 from ..numeric.lmi.variant import solve_variant
@@ -109,7 +110,9 @@ def report(table: dict[str, dict[str, Any]], layout: Callable[[list[list[Any]]],
             )
         else:
             outcome = exact["status"] + (
-                f", cost bound {exact['cost_bound']:.4g}" if exact["cost_bound"] else ""
+                f", cost bound {shown('cost_bound', exact['cost_bound'], 4)}"
+                if exact["cost_bound"]
+                else ""
             )
         printed.append(
             [

@@ -11,6 +11,7 @@ from ..numeric.core import checks
 from ..numeric.core.checks import Array
 from ..numeric.core.errors import InputError
 from ..numeric.core.results import Certificate, Design
+from ..numeric.core.rounding import upper_quadratic
 from ..numeric.core.systems import Noise, Observer, as_observer
 from ..numeric.estimation.system import outside_certificate
 from ..numeric.simulation.arc import Arc
@@ -123,7 +124,7 @@ class Scenario:
         outside = int(outside_certificate(self.subject, intervals, np.zeros(1)).sum())
         if outside or self.noise or self.weights or not applies:
             return {"gaps_outside": outside}
-        return {"gaps_outside": 0, "cost_bound": self._start @ certificate.P @ self._start}
+        return {"gaps_outside": 0, "cost_bound": upper_quadratic(certificate.P, self._start)}
 
     def _worst_arc(self, certificate: Certificate, samples: int) -> Arc:
         times = np.r_[

@@ -148,6 +148,13 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {by_lower_case[matches[0]]!r}?" if matches else ""
 
 
+def exceeds_norm(gain: Array, limit: float | None) -> bool:
+    """Say whether the spectral norm of `gain`, or of one in a stack, is above `limit`."""
+    largest = np.linalg.norm(gain, 2, axis=(-2, -1)).max()
+    # LAPACK's last digits differ from one machine to the next.
+    return limit is not None and bool(largest > limit * (1 + 1e-13))
+
+
 def frozen(array: Array) -> Array:
     """Forbid writes, so that a matrix cannot drift away from its certificate."""
     array.flags.writeable = False

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from os import PathLike
 
-import numpy as np
-
 from . import checks
 from .checks import Array
+from .rounding import shown, upper_trace
 from .systems import Noise, Observer, Plant
 
 # The parts that are fields of `Certificate` too, as they are in format 1.
@@ -62,7 +61,7 @@ class Certificate:
     P : (n, n) ndarray
         The Lyapunov matrix. Under "lmi" it is the paper's P1.
     cost_bound : float
-        ``trace(X0 P)``.
+        ``trace(X0 P)``, rounded up.
     decay_rate, overshoot : float
         The envelope of the error, in the Euclidean norm.
     QF, QJ, X0 : (n, n) ndarray
@@ -103,15 +102,14 @@ class Certificate:
 
     @property
     def variance_bound(self) -> float | None:
-        """``trace(QF covariance)``, or None without noise."""
-        return None if self.covariance is None else float(np.trace(self.QF @ self.covariance))
+        """``trace(QF covariance)`` rounded up, or None without noise."""
+        return None if self.covariance is None else upper_trace(self.QF, self.covariance)
 
     def __repr__(self) -> str:
-        return (
-            f"Certificate({self.method}, T=[{self.T1:g}, {self.T2:g}], "
-            f"cost_bound={self.cost_bound:.5g}, decay_rate={self.decay_rate:.4g}, "
-            f"overshoot={self.overshoot:.4g})"
-        )
+        digits = {"cost_bound": 5, "decay_rate": 4, "overshoot": 4}
+        figures = ", ".join(f"{x}={shown(x, getattr(self, x), n)}" for x, n in digits.items())
+        covered = f"[{shown('T1', self.T1)}, {shown('T2', self.T2)}]"
+        return f"Certificate({self.method}, T={covered}, {figures})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -202,7 +200,8 @@ class Design:
         save_design(self, path)
 
     def __repr__(self) -> str:
-        return f"Design({self.structure}, objective={self.objective:.5g}, {self.certificate!r})"
+        objective = shown("objective", self.objective, 5)
+        return f"Design({self.structure}, objective={objective}, {self.certificate!r})"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -237,5 +236,5 @@ class Limit:
     message: str = ""
 
     def __repr__(self) -> str:
-        T2 = "None" if self.T2 is None else f"{self.T2:.7g}"
-        return f"Limit(T1={self.T1:g}, T2={T2}, ceiling={self.ceiling:.7g})"
+        T2 = "None" if self.T2 is None else shown("T2", self.T2, 7)
+        return f"Limit(T1={self.T1:g}, T2={T2}, ceiling={shown('ceiling', self.ceiling, 7)})"

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.results import Certificate
+from ..core.rounding import upper_trace
 from ..core.systems import Observer
 from ..linalg.scaling import inverse_root
 from ..linalg.transitions import transition
@@ -36,7 +37,7 @@ def complete(
         T1=condition.T1,
         T2=condition.T2,
         P=P,
-        cost_bound=float(np.trace(problem.X0 @ P)),
+        cost_bound=upper_trace(problem.X0, P),
         decay_rate=rate,
         overshoot=overshoot,
         QF=problem.QF,

@@ -60,7 +60,7 @@ class Exact(Kind[ExactPoint]):
         return cost_to_go(observer, certificate.QF, certificate.P, x, tau)
 
     def unmet(self, design: Design, point: ExactPoint) -> str | None:
-        from ..proof.bounds import exceeds_norm
+        from ..core.checks import exceeds_norm
 
         if design.certificate.decay_rate < (point.decay or 0):
             return f"the decay rate is below decay = {point.decay:g}"

@@ -30,6 +30,13 @@ class Arithmetic:
     def scalar(self, expression: Any, values: Values) -> Any:
         return _scalar_function(expression)(values, self)
 
+    def exact(self, number: float) -> Any:
+        return number
+
+    def rounded(self, number: float) -> Any:
+        """Return a constant, such as 1/3, of which `number` is the nearest float."""
+        return number
+
     def exp(self, scalar: Any) -> Any:
         return np.exp(scalar)
 
@@ -110,7 +117,9 @@ def _scalar_function(node: Any) -> _Function:
         return lambda values, _: values[name]
     if node.is_Number:
         number = float(node)
-        return lambda values, on: number
+        if sympy.Rational(number) == sympy.Rational(node):
+            return lambda values, on: on.exact(number)
+        return lambda values, on: on.rounded(number)
     if isinstance(node, sympy.exp):
         inner = _scalar_function(node.args[0])
         return lambda values, on: on.exp(inner(values, on))

@@ -14,6 +14,7 @@ from ..core.checks import Array
 from ..core.options import FREE_GAINS
 from ..core.problem import Problem
 from ..core.results import Status
+from ..core.rounding import upper_trace
 from ..core.systems import Observer
 from ..linalg.solvers import Outcome, Proposal, solve, solver_order
 from ..proof import theorems
@@ -110,9 +111,9 @@ class _Work:
             & (rate > 0)
             & (overshoot < np.inf)
         )
-        with np.errstate(all="ignore"):
-            cost = (self.problem.X0 * values["P1"]).sum(axis=(1, 2))
-            objective = cost + theorems.penalty(values)
+        pairs = zip(values["P1"], proved, strict=True)
+        cost = np.array([upper_trace(self.problem.X0, P) if ok else np.nan for P, ok in pairs])
+        objective = cost + theorems.penalty(values)
         found = values | {"P": values["P1"], "objective": objective, "cost_bound": cost}
         found |= {"decay_rate": rate, "overshoot": overshoot}
         found |= {name: values[name].ravel() for name in ("delta", "eta")}

@@ -138,6 +138,12 @@ class BallArithmetic(Arithmetic):
     def constant(self, array: Array) -> Ball:
         return Ball.of(array)
 
+    def exact(self, number: float) -> Ball:
+        return Ball.of(number)
+
+    def rounded(self, number: float) -> Ball:
+        return Ball.of(number).widened(2 * UNIT_ROUNDOFF * abs(number) + _UNDERFLOW)
+
     def exp(self, scalar: Any) -> Ball:
         scalar = Ball.of(scalar)
         mid = np.exp(scalar.mid)

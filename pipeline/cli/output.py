@@ -5,10 +5,13 @@ import math
 from collections.abc import Mapping, Sequence
 from enum import Enum, IntEnum
 from pathlib import PurePath
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 import click
 
+from ...numeric.core.rounding import shown
+
+_Value = TypeVar("_Value")
 _WANTS_JSON = "intersample.json"
 
 
@@ -65,6 +68,11 @@ def table(rows: Sequence[Sequence[Any]]) -> str:
         ).rstrip()
         for row in cells
     )
+
+
+def outwards(name: str, value: _Value) -> _Value | float:
+    """Round the figure `name` to the digits of a table, in the direction that keeps it true."""
+    return float(shown(name, value)) if isinstance(value, float) else value
 
 
 def printable(text: str) -> str:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .output import table
+from .output import outwards, table
 
 if TYPE_CHECKING:
     from ...numeric.core.results import Certificate, Design, Witness
@@ -47,7 +47,9 @@ def design_fields(design: "Design") -> dict[str, Any]:
 def summary(fields: dict[str, Any], *more: str) -> str:
     """Lay out the status, the fields named in `more`, and the figures of a certificate."""
     labels = {name: name for name in ("status", *more)} | _SUMMARY
-    return table([[label, fields[name]] for name, label in labels.items() if name in fields])
+    return table(
+        [[label, outwards(name, fields[name])] for name, label in labels.items() if name in fields]
+    )
 
 
 def gains_text(observer: "Observer") -> str:

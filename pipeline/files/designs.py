@@ -15,7 +15,7 @@ from ...numeric.core.errors import InputError
 from ...numeric.core.results import Certificate, Design
 from ...numeric.core.systems import Noise, Observer
 from ...numeric.kinds import all_structures
-from ...numeric.recheck import design_flaw, posed
+from ...numeric.recheck import design_flaw, misfit, posed, rounded_outwards
 from .access import as_path, naming, replacing, write_text
 from .archives import read_variables
 from .plants import plant_from_table
@@ -83,13 +83,32 @@ def save_design(design: Design, path: str | PathLike[str]) -> None:
         return write_text(path, text)
     import scipy.io
 
+    variables = _matlab_variables(content) | {"design_json": text}
+    with replacing(path) as file:
+        scipy.io.savemat(file, variables)
+
+
+def _matlab_variables(content: dict[str, Any]) -> dict[str, Any]:
     variables = content["plant"] | content["observer"] | content["certificate"] | content["options"]
     variables |= {
         name: np.array(x, dtype=object) for name, x in variables.items() if name.endswith("_names")
     }
-    variables |= {"objective": design.objective, "structure": design.structure, "design_json": text}
-    with replacing(path) as file:
-        scipy.io.savemat(file, variables)
+    return variables | {"objective": content["objective"], "structure": content["structure"]}
+
+
+def _require_same_variables(path: str | PathLike[str], content: dict[str, Any]) -> None:
+    """MATLAB shows the plain variables, so they must be those of the design that is proved."""
+    found, expected = read_variables(path), _matlab_variables(content)
+    for name, value in list(expected.items()):
+        if isinstance(value, dict):
+            expected |= {f"{name}.{field}": x for field, x in value.items()}
+    for name in sorted(found.keys() & expected.keys()):
+        seen, wanted = np.ravel(found[name].value), np.ravel(expected[name])
+        if wanted.dtype.kind in "fU" and seen.tolist() != wanted.tolist():
+            raise InputError(
+                f"The variable {name} was changed after the design was saved, so the certificate "
+                "is not for it. Certify the new values, or save the design again."
+            )
 
 
 def load_design(path: str | PathLike[str]) -> Design:
@@ -113,12 +132,12 @@ def load_design(path: str | PathLike[str]) -> Design:
         If the file is no saved design, or was changed so that its certificate does not hold.
     """
     design, unchanged = read_design(path)
-    if not unchanged:
+    if not unchanged or misfit(design):
         _require_proof(design, f"{path} was changed after it was saved")
-    return design
+    return rounded_outwards(design)
 
 
-def read_design(path: Any) -> tuple[Design, bool]:
+def read_design(path: str | PathLike[str]) -> tuple[Design, bool]:
     """Return the design in a file, unproved, and whether it matches its checksum."""
     with naming(path):
         document = _document(path)
@@ -140,10 +159,13 @@ def read_design(path: Any) -> tuple[Design, bool]:
             structure=checks.choice("structure", saved.structure, all_structures()),
             options=saved.options,
         )
-        return design, saved.sha256 == _digest(_content(design))
+        content = _content(design)
+        if as_path(path).suffix.lower() == ".mat":
+            _require_same_variables(path, content)
+        return design, saved.sha256 == _digest(content)
 
 
-def is_saved_design(path: Any) -> bool:
+def is_saved_design(path: str | PathLike[str]) -> bool:
     """Tell a saved design from a plant file."""
     try:
         return _document(path).get("format") == FORMAT
@@ -158,7 +180,7 @@ def _require_proof(design: Design, what_happened: str) -> None:
         )
 
 
-def _document(path: Any) -> dict[str, Any]:
+def _document(path: str | PathLike[str]) -> dict[str, Any]:
     if as_path(path).suffix.lower() != ".mat":
         return read_document(path)
     variables = read_variables(path)

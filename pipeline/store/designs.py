@@ -5,7 +5,7 @@ import xarray as xr
 from ...numeric.core.batch import as_design
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Design, Status
-from ...numeric.recheck import design_flaw
+from ...numeric.recheck import design_flaw, rounded_outwards
 from .schema import stored_study
 
 
@@ -22,4 +22,4 @@ def stored_design(point: xr.Dataset) -> Design:
         raise InputError(
             f"The stored certificate does not hold: {flaw}. The data was changed: sweep it again."
         )
-    return design
+    return rounded_outwards(design)

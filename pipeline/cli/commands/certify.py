@@ -52,7 +52,7 @@ def _judge(observer: Any, span: dict[str, float], settings: dict[str, Any]) -> N
 
 
 def _recheck(design: Any) -> NoReturn:
-    from ....numeric.recheck import design_flaw
+    from ....numeric.recheck import design_flaw, rounded_outwards
 
     if flaw := design_flaw(design):
         message = (
@@ -65,5 +65,5 @@ def _recheck(design: Any) -> NoReturn:
             ExitStatus.NO,
         )
     message = "The saved certificate was proved again, without a solver."
-    fields = reports.design_fields(design) | {"message": message}
+    fields = reports.design_fields(rounded_outwards(design)) | {"message": message}
     answer(fields, f"{reports.summary(fields)}\n\n{message}")

@@ -1,5 +1,6 @@
 import click
 
+from ....numeric.core.rounding import shown
 from .. import options, reports
 from ..output import answer, json_option, table
 
@@ -20,7 +21,8 @@ def command(output: str) -> None:
         + ".",
         f"The best of them for samples {SHOWN['T1']} to {SHOWN['T2']} apart:",
         reports.design_text(demo.best),
-        f'The default method, "exact", bounds the same cost by {demo.exact.objective:.4g}:\n'
+        'The default method, "exact", bounds the same cost by '
+        f"{shown('objective', demo.exact.objective, 4)}:\n"
         f"  intersample design oscillator --T1 {SHOWN['T1']} --T2 {SHOWN['T2']}",
         table([[what, str(path)] for what, path in demo.files.items()]),
     ]

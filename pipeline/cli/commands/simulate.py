@@ -5,7 +5,7 @@ import click
 from ....numeric.core.errors import InputError
 from .. import options
 from ..options import option
-from ..output import ExitStatus, answer, json_option, table
+from ..output import ExitStatus, answer, json_option, outwards, table
 
 _PATTERNS = ("uniform", "sinusoid", "periodic", "lossy", "witness")
 _DEFAULT_SAMPLES = 30
@@ -90,7 +90,7 @@ def command(
     if plot:
         save_figure(draw(), plot)
     rows = [
-        [name.replace("_", " "), x]
+        [name.replace("_", " "), outwards(name, x)]
         for name, x in fields.items()
         if isinstance(x, str | int | float)
     ]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from pathlib import Path
 
 import numpy as np
 import oracles
@@ -106,3 +107,47 @@ isa.LiveObserver(design).update(0, 1), isa.estimate(design, [0, 1], [1, 2])
 print({"jax", "cvxpy", "dask", "sympy", "xarray", "matplotlib"} & set(sys.modules))
 """
     assert processes.python_output(code, cwd=tmp_path) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("kind", "table", "key", "value", "named"),
+    [
+        ("hybrid_design", "options", "variance_bound", 1e-9, "variance_bound"),
+        ("hybrid_design", "options", "alpha1", 1.0, "alpha1"),
+        ("hybrid_design", "options", "max_F", 0.3, "max_F"),
+        ("hybrid_design", "options", "decay", -1.0, "decay"),
+        ("hybrid_design", None, "structure", "jump", "L is not zero"),
+        ("hybrid_design", None, "objective", 100.0, "objective"),
+        ("hybrid_design", "certificate", "delta", -1.0, "delta"),
+        ("hybrid_design", "certificate", "P2", [[1.0]], "P2"),
+        ("hybrid_design", "certificate", "parts", {"R": [[1.0]]}, "R is no part"),
+        ("hybrid_design", "certificate", "method", "other", "other"),
+        ("hybrid_design", "certificate", "covariance", [[1.0, 0], [0, 1.0]], "noise"),
+        ("noise_design", "certificate", "covariance", None, "noise"),
+        ("lmi_design", "certificate", "delta", -0.03, "delta"),
+        ("lmi_design", "certificate", "eta", None, "eta"),
+        ("lmi_design", "options", "delta", 5.0, "delta"),
+        ("lmi_design", "options", "alpha1", 0.5, "objective"),
+        ("lmi_design", "options", "decay", 1e-9, "decay"),
+        ("lmi_design", None, "structure", "predictor", "F is not zero"),
+        ("lmi_design", None, "structure", "hold", "hold"),
+    ],
+)
+def test_every_field_is_proved_or_refused(request, run, kind, table, key, value, named):
+    request.getfixturevalue(kind).save("d.json")
+    document = json.loads(Path("d.json").read_text())
+    (document[table] if table else document)[key] = value
+    Path("d.json").write_text(json.dumps(document))
+    assert named in run("certify d.json", 1).stdout
+    with pytest.raises(isa.InputError, match=named):
+        isa.load_design("d.json")
+
+
+@pytest.mark.parametrize(("name", "value"), [("F", [[0.1], [0.1]]), ("structure", "jump")])
+def test_a_changed_matlab_variable_is_refused(hybrid_design, run, name, value):
+    hybrid_design.save("d.mat")
+    variables = {k: x for k, x in scipy.io.loadmat("d.mat").items() if not k.startswith("__")}
+    scipy.io.savemat("d.mat", variables)
+    run("certify d.mat")
+    scipy.io.savemat("d.mat", variables | {name: value})
+    assert f"variable {name} was changed" in run("certify d.mat", 2).stderr

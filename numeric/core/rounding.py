@@ -1,0 +1,42 @@
+"""Reported bounds, rounded so that they still bound the truth."""
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .checks import Array
+
+# The direction in which each figure of a certificate stays true.
+OUTWARDS = dict.fromkeys(("cost_bound", "variance_bound", "objective", "overshoot"), ROUND_CEILING)
+OUTWARDS |= dict.fromkeys(("T1", "ceiling"), ROUND_CEILING)
+OUTWARDS |= dict.fromkeys(("T2", "decay_rate", "mean_interval", "burst"), ROUND_FLOOR)
+
+
+def upper_trace(weight: "Array", X: "Array") -> float:
+    """Return the least float that is no smaller than the exact ``trace(weight X)``."""
+    pairs = zip(weight.T.ravel().tolist(), X.ravel().tolist(), strict=True)
+    return _above([Fraction(a) * Fraction(b) for a, b in pairs if a])
+
+
+def upper_quadratic(P: "Array", e: "Array") -> float:
+    """Return the least float that is no smaller than the exact ``e' P e``."""
+    exact = list(enumerate(map(Fraction, e.tolist())))
+    return _above([a * Fraction(P.item(i, j)) * b for i, a in exact for j, b in exact])
+
+
+def shown(name: str, value: float, digits: int = 6) -> str:
+    """Write the figure `name` with fewer digits, and never as more than was proved."""
+    if name in OUTWARDS and math.isfinite(value):
+        # From the shortest form, so that a T2 typed as 1.1 stays 1.1.
+        value = float(Context(digits, OUTWARDS[name]).create_decimal(repr(float(value))))
+    return f"{value:.{digits}g}"
+
+
+def _above(terms: list[Fraction]) -> float:
+    try:
+        nearest = float(total := sum(terms))
+    except OverflowError:
+        return math.inf
+    return nearest if nearest >= total else math.nextafter(nearest, math.inf)
