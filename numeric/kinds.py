@@ -99,7 +99,9 @@ def _kind_for(method: str | None, asked: list[str]) -> Kind[Any]:
             f"{foreign[0]} is an option of method={owner.name!r}, not of method={method!r}. "
             "Leave it out, or change the method."
         )
+    clash = {owner: foreign[0], nearest: misfits(owner)[0]}
+    first, second = (kind for kind in reversed(KINDS.values()) if kind in clash)
     raise InputError(
-        f"{foreign[0]} belongs to method={owner.name!r} and {misfits(owner)[0]} to "
-        f"method={nearest.name!r}. The nearest that works leaves out {' and '.join(foreign)}."
+        f"{clash[first]} belongs to method={first.name!r} and {clash[second]} to "
+        f"method={second.name!r}. The nearest that works leaves out {' and '.join(foreign)}."
     )

@@ -11,7 +11,7 @@ from ..core.systems import Observer
 from ..linalg.modes import aliasing_periods
 from ..linalg.scaling import repeated_sum, root, spectral_radius
 from ..linalg.transitions import transition
-from ..proof.claims import Claims
+from ..proof.divergence import diverges
 from .worst_case import minima, probes
 
 _LETTERS = 16
@@ -99,7 +99,7 @@ def _polished(observer: Observer, intervals: Array, T1: float, T2: float) -> Arr
 
 def _first_proved(observer: Observer, candidates: Iterable[Array]) -> Witness | None:
     for intervals in candidates:
-        if Claims(observer).diverges(intervals):
+        if diverges(observer, intervals):
             product = _product(transition(observer.plant, observer.gains, intervals))
             eigenvalues, vectors = np.linalg.eig(product)
             largest = np.abs(eigenvalues).argmax()

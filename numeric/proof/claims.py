@@ -1,10 +1,6 @@
-"""The claims of an exact certificate, and of a witness, each as something that can be proved."""
-
-import warnings
-from functools import reduce
+"""The claims of an exact certificate, each as something that can be proved."""
 
 import numpy as np
-import scipy.linalg
 
 from ...derive import derivation
 from ..core.checks import Array
@@ -13,7 +9,6 @@ from ..core.systems import Noise, Observer
 from ..linalg.evaluate import evaluate, observer_values
 from .balls import BALLS, Ball, as_balls
 from .cover import Inequality, unproved_at
-from .steps import Steps
 
 
 class Claims:
@@ -53,23 +48,6 @@ class Claims:
             constant=-Ball.of(S),
         )
 
-    def diverges(self, intervals: Array) -> bool:
-        """Prove that some error grows without bound when `intervals` are repeated.
-
-        It does if a quadratic form that is positive somewhere grows in every repetition.
-        """
-        with np.errstate(all="ignore"):
-            steps = Steps(self._N, self._nothing)
-            maps = [self._error @ steps(float(T)).flow @ self._reset for T in intervals]
-            product = reduce(lambda earlier, later: later @ earlier, maps)
-            if not np.isfinite(product.mid + product.radius).all():
-                return False
-            _, (scale, _) = scipy.linalg.matrix_balance(product.mid, permute=False, separate=True)
-            product = product.rescaled(scale / scale[:, None])
-            excess = np.abs(np.linalg.eigvals(product.mid)).max() - 1
-            factors = [1 + share * excess for share in (0.53, 0.91, 0.17)]
-            return any(factor > 1 and _outgrows(product, factor) for factor in factors)
-
     def _on_error(self, weight: Array) -> Ball:
         return self._error.mT @ weight @ self._error
 
@@ -92,17 +70,3 @@ def flaw(observer: Observer, c: Certificate) -> str | None:
         if (T := unproved_at(inequality, start, c.T2)) is not None:
             return f"{name} cannot be proved at the interval {T:.6g}"
     return None
-
-
-def _outgrows(product: Ball, factor: float) -> bool:
-    M = product / factor
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            form = scipy.linalg.solve_discrete_lyapunov(M.mid.T, -np.eye(len(M.mid)))
-            form = (form + form.T) / 2
-            direction = np.linalg.eigh(form)[1][:, -1:]
-        except (np.linalg.LinAlgError, ValueError):
-            return False
-    grows = (-(M.mT @ form @ M) + form).is_negative_definite()
-    return bool(grows and (-(direction.T @ Ball.of(form) @ direction)).is_negative_definite())
