@@ -1,6 +1,8 @@
 __version__: str
 
 from .numeric.certify import certify as certify
+from .numeric.core.clocks import Schedule as Schedule
+from .numeric.core.clocks import Sensor as Sensor
 from .numeric.core.errors import DesignError as DesignError
 from .numeric.core.errors import InconclusiveError as InconclusiveError
 from .numeric.core.errors import InfeasibleError as InfeasibleError

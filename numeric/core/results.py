@@ -7,6 +7,7 @@ from os import PathLike
 
 from . import checks
 from .checks import Array
+from .clocks import Sensor
 from .rounding import shown, upper_trace
 from .systems import Noise, Observer, Plant
 
@@ -57,7 +58,13 @@ class Certificate:
     method : str
         The kind of certificate, such as "exact" or "lmi".
     T1, T2 : float
-        The range of intervals that it covers.
+        The range of intervals that it covers. With `sensors`, the least T1 and the largest T2.
+    sensors : tuple of Sensor
+        Each sensor with its own range, or nothing for one clock. The first sample is then the one
+        with which every sensor has reported, and ``e1`` is the error just after it.
+    mean_interval, burst : float or None
+        If given, it covers only sequences in which any k intervals in a row last at most
+        ``k * mean_interval + burst``.
     P : (n, n) ndarray
         The Lyapunov matrix. Under "lmi" it is the paper's P1.
     cost_bound : float
@@ -88,6 +95,9 @@ class Certificate:
     X0: Array
     noise: Noise | None = None
     covariance: Array | None = None
+    sensors: tuple[Sensor, ...] = ()
+    mean_interval: float | None = None
+    burst: float | None = None
     parts: Mapping[str, Array] = field(default_factory=dict)
     P2: Array | None = None
     delta: float | None = None
@@ -124,11 +134,15 @@ class Witness:
         The factor, above 1, by which the error grows in each repetition.
     direction : (n,) ndarray
         An initial error that grows at that rate.
+    sensors : tuple of str
+        With several sensors, the name of the one that reports before each interval. An interval
+        is zero between two that report at once.
     """
 
     intervals: Array
     spectral_radius: float
     direction: Array
+    sensors: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         intervals = ", ".join(f"{T:.6g}" for T in self.intervals)
@@ -180,6 +194,9 @@ class Design:
         Which gains were free.
     options : mapping of str to float
         Those of ``alpha1, alpha2, decay, max_F, max_L`` that applied.
+    gap : float or None
+        Under "lmi", how far the objective may lie above the optimum, as a share, by the solver's
+        dual value. It is not proved and not saved.
     """
 
     observer: Observer
@@ -187,6 +204,7 @@ class Design:
     objective: float
     structure: str
     options: Mapping[str, float] = field(default_factory=dict)
+    gap: float | None = None
 
     @property
     def plant(self) -> Plant:

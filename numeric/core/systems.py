@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .checks import Array
+from .clocks import Schedule, Sensor, checked_sensors
 from .errors import InputError
 
 MAX_STATES = 200
@@ -111,12 +112,20 @@ class Observer:
         Gain at a sample.
     H : (p, p) array_like, optional
         Dynamics of the injected signal ``theta``.
+    schedule : Schedule, optional
+        Jump gains by the time since the last sample. `F` then serves the first sample, and any
+        that ends a gap outside the table.
+    sensors : sequence of Sensor, optional
+        Groups of outputs that report on their own. Each jumps by its outputs' columns of `F`.
+        Those that report at one time go in the order listed, each with a fresh residual.
     """
 
     plant: Plant
     L: Array
     F: Array
     H: Array
+    schedule: Schedule | None
+    sensors: tuple[Sensor, ...]
 
     def __init__(
         self,
@@ -125,11 +134,44 @@ class Observer:
         L: ArrayLike | None = None,
         F: ArrayLike | None = None,
         H: ArrayLike | None = None,
+        schedule: Schedule | None = None,
+        sensors: Sequence[Sensor] | None = None,
     ) -> None:
         vars(self)["plant"] = as_plant(plant)
         n, p = self.plant.n_states, self.plant.n_outputs
         for name, gain, shape in (("L", L, (n, p)), ("F", F, (n, p)), ("H", H, (p, p))):
             vars(self)[name] = checks.matrix(name, np.zeros(shape) if gain is None else gain, shape)
+        several = checked_sensors(sensors, self.plant.output_names) if sensors else ()
+        vars(self).update(schedule=schedule, sensors=several if len(several) > 1 else ())
+        self._check_clocks()
+
+    def _check_clocks(self) -> None:
+        if self.schedule is not None and not isinstance(self.schedule, Schedule):
+            raise InputError(f"schedule is {self.schedule!r}. Give Schedule(edges, F).")
+        if self.schedule and self.schedule.F.shape[1:] != self.F.shape:
+            raise InputError(
+                f"The schedule's gains must have shape {self.F.shape}, but they have shape "
+                f"{self.schedule.F.shape[1:]}."
+            )
+        if self.schedule and self.sensors:
+            raise InputError("A schedule is for one clock. Leave out the schedule, or the sensors.")
+        if (self.schedule or self.sensors) and (self.L.any() or self.H.any()):
+            raise InputError(
+                f"An observer with {'a schedule' if self.schedule else 'several sensors'} corrects "
+                "at the samples only. Leave out L and H."
+            )
+        for sensor in self.sensors:
+            sensor.checked_range()
+
+    def F_at(self, T: ArrayLike) -> Array:
+        """Return the jump gain after an interval `T`, or a stack of them for many intervals.
+
+        That is `F` itself without a schedule, and outside the schedule's range.
+        """
+        T = checks.real_array("T", T, allow_nan=True)
+        if self.schedule is None:
+            return np.broadcast_to(self.F, T.shape + self.F.shape) if T.ndim else self.F
+        return np.concatenate([self.schedule.F, [self.F]])[self.schedule.cell_of(T)]
 
     @property
     def gains(self) -> Gains:
@@ -138,7 +180,8 @@ class Observer:
 
     def __repr__(self) -> str:
         norms = (f"|{name}|={np.linalg.norm(getattr(self, name), 2):.4g}" for name in "LFH")
-        return f"Observer({self.plant!r}, {', '.join(norms)})"
+        clocks = [repr(self.schedule)] * bool(self.schedule) + [x.name for x in self.sensors]
+        return f"Observer({self.plant!r}, {', '.join([*norms, *clocks])})"
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)

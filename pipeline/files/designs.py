@@ -227,7 +227,7 @@ def _plain(fields: Mapping[str, object]) -> dict[str, Any]:
         else x
         for name, x in fields.items()
     }
-    return {name: x for name, x in plain.items() if x is not None}
+    return {name: x for name, x in plain.items() if x is not None and (name, x) != ("sensors", ())}
 
 
 def _digest(content: dict[str, Any]) -> str:
