@@ -43,7 +43,7 @@ class Sensor:
         )
         if not listed or not all(isinstance(x, str) for x in listed):
             raise InputError(
-                f"A sensor's outputs are {outputs!r}. Give their names, such as 'y1' or ['y1', 'y2']."
+                f"A sensor's outputs are {outputs!r}. Give their names, such as ['y1', 'y2']."
             )
         name = listed[0] if name is None else name
         if not (isinstance(name, str) and name):

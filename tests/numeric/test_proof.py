@@ -10,7 +10,6 @@ import pytest
 
 import intersample as isa
 from intersample.numeric.proof.balls import Ball
-from intersample.numeric.proof.claims import Claims
 from intersample.numeric.proof.cover import Inequality, unproved_at
 from intersample.numeric.proof.divergence import diverges
 from intersample.numeric.proof.steps import Steps
@@ -109,4 +108,4 @@ def test_an_indefinite_P_cannot_certify_an_unstable_observer(hybrid_design):
 def test_a_marginal_or_stable_pattern_is_no_witness():
     rotation = isa.Observer(isa.Plant([[0, 1], [-1, 0]], [1, 0]))
     assert not any(diverges(rotation, np.array([T])) for T in np.linspace(0.1, 30, 60))
-    assert Claims(isa.Observer(isa.Plant(1e-9, 1))).diverges(np.array([1.0]))
+    assert diverges(isa.Observer(isa.Plant(1e-9, 1)), np.array([1.0]))
