@@ -23,6 +23,9 @@ from .text.columns import MISSING, Header, find_header, signal_columns, time_col
 from .text.dates import is_date, read_dates
 
 _PLAIN_COLUMN = re.compile(r"[-+0-9.eE \n]*")
+# A spreadsheet that splits at another delimiter than ours ignores our quotes, so a cell may start
+# after any of them. Some take the full-width signs for a formula too.
+_FORMULA_START = re.compile(r'(?:^|(?<=[,;|]))(?=[ "]*[-=+@\uff0d\uff1d\uff0b\uff20])')
 # From this size on, a float has too few digits left for the gaps.
 _LARGE_TIME = 1e4
 _ROWS_AT_ONCE = 50_000
@@ -122,8 +125,7 @@ def write_estimates(path: Any, log: Log, estimate: Estimate) -> None:
         "sampled",
         "outside",
     ]
-    # A spreadsheet would run a name that starts like a formula.
-    names = ["'" + name if name.lstrip()[:1] in "=+-@" else name for name in names]
+    names = [_as_text(name) for name in names]
     with replacing(path) as file:
         for start in range(0, len(log.t), _ROWS_AT_ONCE):
             here, text = slice(start, start + _ROWS_AT_ONCE), io.StringIO()
@@ -131,6 +133,12 @@ def write_estimates(path: Any, log: Log, estimate: Estimate) -> None:
             rows = zip(log.stamps[here], *estimate.posterior[here].T.tolist(), *flags, strict=True)
             csv.writer(text, lineterminator="\n").writerows(chain([] if start else [names], rows))
             file.write(text.getvalue().encode())
+
+
+def _as_text(name: str) -> str:
+    """Return a name that no spreadsheet breaks into lines, or runs as a formula."""
+    one_line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in name)
+    return _FORMULA_START.sub("'", one_line)
 
 
 def _check_widths(

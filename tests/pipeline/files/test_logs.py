@@ -174,3 +174,18 @@ def test_names_stay_text_in_a_csv_header_and_a_plot(read, tmp_path):
     assert rows[2] == ["1", "2.0", "0.0", "1", "0"]
     # Matplotlib would raise on either name, if it read it as a formula.
     estimate.plot().savefig(tmp_path / "out.png")
+
+
+@pytest.mark.parametrize("delimiter", ",;\t|")
+@pytest.mark.parametrize(
+    "name", ["x\r=2*3", "w;@SUM(1)", "a\n+1", "a\t-1", 'a;"=1', "a, =1", " =1", "a\u2028=1", "a|=1"]
+)
+def test_no_name_starts_a_formula_wherever_a_spreadsheet_splits(read, tmp_path, name, delimiter):
+    plant = isa.Plant(-1, 1, state_names=[name])
+    log = read("t,y\n0,1\n1,2\n", of=plant)
+    estimate = isa.estimate(isa.Observer(plant, F=1), log.t, log.y)
+    write_estimates(tmp_path / "out.csv", log, estimate)
+    header, *rows = (tmp_path / "out.csv").read_bytes().decode().splitlines()
+    assert len(rows) == 2
+    assert len(next(csv.reader([header]))) == 4
+    assert not any(cell.lstrip(' "').startswith(tuple("=+-@")) for cell in header.split(delimiter))
