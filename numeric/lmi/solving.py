@@ -115,7 +115,7 @@ class _Work:
         cost = np.array([upper_trace(self.problem.X0, P) if ok else np.nan for P, ok in pairs])
         objective = cost + theorems.penalty(values)
         found = values | {"P": values["P1"], "objective": objective, "cost_bound": cost}
-        found |= {"decay_rate": rate, "overshoot": overshoot}
+        found |= {"decay_rate": rate, "overshoot": overshoot, "gap": np.nan}
         found |= {name: values[name].ravel() for name in ("delta", "eta")}
         for name, column in self.batch.values.items():
             column[rows[proved]] = np.broadcast_to(found[name], (len(rows), *column.shape[1:]))[
