@@ -2,7 +2,7 @@
 
 from functools import cache, cached_property
 
-from . import dynamics, lyapunov
+from . import dynamics, lyapunov, networks
 from . import model as typed_in
 from .model import Model
 
@@ -18,6 +18,8 @@ class Derivation:
         The dynamics in ``z``, in ``(e, theta_tilde)``, in ``(e, theta)`` and in ``(zhat, theta)``.
     conditions, synthesis
         The paper's inequalities for given gains, and for design.
+    jumps, outages
+        The conditions for several sensors and for a schedule, and the weights of a mean interval.
     """
 
     def __init__(self, model: Model) -> None:
@@ -46,6 +48,14 @@ class Derivation:
     @cached_property
     def synthesis(self) -> lyapunov.Synthesis:
         return lyapunov.synthesis(self.error, self.conditions)
+
+    @cached_property
+    def jumps(self) -> networks.JumpConditions:
+        return networks.jump_conditions(self.model, self.sampled)
+
+    @cached_property
+    def outages(self) -> networks.OutageWeights:
+        return networks.outage_weights(self.model)
 
 
 _derivation_of = cache(Derivation)

@@ -27,7 +27,12 @@ class Model:
     error, theta_error
         The definitions of ``e`` and ``theta_tilde``.
     V1, V2
-        The two parts of the Lyapunov function.
+        The two parts of the paper's Lyapunov function.
+    V_jump
+        The Lyapunov function of an observer that only jumps. With several sensors, P depends on
+        their clocks.
+    V_outages, reserve_jump
+        The Lyapunov function under a mean interval, and the reserve ``b`` after an interval T.
     """
 
     plant_flow: Expr
@@ -41,6 +46,9 @@ class Model:
     theta_error: Expr
     V1: Expr
     V2: Expr
+    V_jump: Expr = s.e.T * s.P * s.e
+    V_outages: Expr = exp(2 * s.c * s.b) * s.e.T * s.P * s.e
+    reserve_jump: Expr = s.b + s.mean - s.T
 
 
 _innovation = s.y - s.C * s.zhat - s.D * s.u

@@ -122,6 +122,12 @@ class Code(Text):
 _LATEX_NAMES = {
     "QF": "Q_F",
     "QJ": "Q_J",
+    "dP": r"\dot{P}",
+    "dS": r"\dot{S}",
+    "P_next": "P^+",
+    "S_next": "S^+",
+    "mean": r"\bar{T}",
+    "burst": r"\bar{b}",
     "e": r"\varepsilon",
     "zhat": r"\hat{z}",
     "theta_tilde": r"\tilde{\theta}",

@@ -12,14 +12,15 @@ from sympy import BlockMatrix, MatrixExpr
 from . import symbols as s
 from .algebra import blocks
 from .chain import Derivation, derivation
+from .document import Equation, Step
 from .model import Model
 from .printing import Latex, Numbers, Text
-from .steps import Equation, Step, steps
+from .steps import steps
 
 FORMATS = ("text", "markdown", "latex")
 _TITLE = "Derivation of the observer's conditions"
 _INTRODUCTION = (
-    "SymPy derives everything below from the model and the two Lyapunov functions. "
+    "SymPy derives everything below from the model and the Lyapunov functions. "
     "Symmetric matrices are given by their upper blocks."
 )
 # Above this size a matrix of numbers is listed once, and not written into each formula.

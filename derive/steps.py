@@ -1,35 +1,18 @@
 """The derivation as a sequence of explained steps, ready to be rendered."""
 
-from dataclasses import dataclass
-from typing import Any
-
 from sympy import BlockMatrix
 
 from . import symbols as s
 from .algebra import blocks
 from .chain import Derivation
-
-
-@dataclass(frozen=True)
-class Equation:
-    """A left side, in plain text and in LaTeX, and its value."""
-
-    text: str
-    latex: str
-    value: Any
-
-
-@dataclass(frozen=True)
-class Step:
-    """A heading over equations and sentences. In a sentence, ``$text|latex$`` is a formula."""
-
-    title: str
-    items: list[Equation | str]
+from .document import Equation, Step
+from .network_steps import network_steps
 
 
 def steps(derived: Derivation) -> list[Step]:
     """Return the steps from the model to the conditions."""
-    return [stage(derived) for stage in (_model, _errors, _flow, _jump, _design, _exact)]
+    one_clock = (_model, _errors, _flow, _jump, _design, _exact)
+    return [stage(derived) for stage in one_clock] + network_steps(derived)
 
 
 def _model(derived: Derivation) -> Step:

@@ -12,7 +12,7 @@ from .core.problem import Problem
 from .core.results import Certificate, Design
 from .core.rounding import upper_trace
 from .core.systems import Observer
-from .kinds import KINDS, make_problem
+from .kinds import KINDS, all_options, make_problem
 
 # Sums of products differ in their last digits from one machine to the next.
 _SAME = 1e-9
@@ -54,6 +54,10 @@ def flaw(observer: Observer, certificate: Certificate) -> str | None:
         return f"[{c.T1}, {c.T2}] is not a range of intervals"
     if not (0 < c.decay_rate < math.inf and 1 <= c.overshoot < math.inf):
         return "the decay rate must be positive and the overshoot at least 1"
+    if c.mean_interval is not None and not (
+        c.burst is not None and c.parts.get("outage_rate", -1) >= 0
+    ):
+        return "a mean interval needs a burst, and an outage rate that is not negative"
     if not c.cost_bound >= upper_trace(c.X0, c.P) * (1 - _SAME):
         return f"the cost bound {c.cost_bound:g} is below trace(X0 P)"
     return KINDS[c.method].flaw(observer, c)
@@ -90,6 +94,9 @@ def posed(design: Design) -> tuple[Problem, Point]:
         raise InputError(f"the method {c.method!r} is none of {', '.join(KINDS)}")
     declared = KINDS[c.method].point.options()
     own = {name: x for name in declared if (x := c.parts.get(name, vars(c).get(name))) is not None}
+    for name in all_options():
+        if name not in declared and vars(c).get(name) is not None:
+            raise InputError(f"{name} is no part of this certificate")
     for name in design.options:
         if name not in declared or name in own:
             raise InputError(f"{name} is not one of the options of this design")

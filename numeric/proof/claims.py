@@ -4,19 +4,25 @@ import numpy as np
 
 from ...derive import derivation
 from ..core.checks import Array
+from ..core.outages import Outages
 from ..core.results import Certificate
 from ..core.systems import Noise, Observer
 from ..linalg.evaluate import evaluate, observer_values
 from .balls import BALLS, Ball, as_balls
 from .cover import Inequality, unproved_at
+from .outages import Weights, balance, contraction
 
 
 class Claims:
-    """Builds the inequalities about one observer from its gains and the derived dynamics."""
+    """Builds the inequalities about one observer from its gains and the derived dynamics.
 
-    def __init__(self, observer: Observer) -> None:
+    With `outages`, each term that carries P or S to the next sample has their weight, and P and S
+    include their factor.
+    """
+
+    def __init__(self, observer: Observer, outages: Outages | None = None) -> None:
         sampled, values = derivation().sampled, as_balls(observer_values(observer))
-        self._plant = observer.plant
+        self._plant, self._weights = observer.plant, Weights.of(outages)
         self._N, self._reset, self._error, self._process, self._sensor = (
             evaluate(matrix, values, BALLS)
             for matrix in (sampled.N, sampled.reset, sampled.error, sampled.process, sampled.sensor)
@@ -25,40 +31,43 @@ class Claims:
 
     def cost(self, P: Array, QF: Array, QJ: Array) -> Inequality:
         """``Phi' P Phi + W + QJ < P``."""
-        constant = Ball.of(QJ) - P
-        return Inequality(self._N, self._reset, self._on_error(P), self._on_error(QF), constant)
+        load = Inequality(self._N, self._reset, self._nothing, self._on_error(QF), Ball.of(QJ))
+        return balance(self._weights, load, self._on_error(P), Ball.of(P))
 
     def decay(self, P: Array, rate: float) -> Inequality:
         """``exp(2 rate T) Phi' P Phi < P``."""
-        return self._weighted(rate, P, Ball.of(P))
+        flow = self._hastened(rate)
+        return contraction(self._weights, flow, self._reset, self._on_error(P), Ball.of(P))
 
     def excursion(self, P: Array, rate: float, overshoot: float) -> Inequality:
         """``exp(2 rate s) Phi(s)' Phi(s) < overshoot^2 P / |P|``, at s after a sample."""
         largest = float(Ball.of(P).eigenvalue_bound())
-        return self._weighted(rate, np.eye(len(P)), Ball.of(P) * overshoot * overshoot / largest)
+        size, bound = self._on_error(np.eye(len(P))), Ball.of(P) * overshoot * overshoot / largest
+        size = size * self._weights.factor if self._weights else size
+        return contraction(None, self._hastened(rate), self._reset, size, bound)
 
     def covariance(self, S: Array, noise: Noise) -> Inequality:
         """``Phi S Phi' + K V K' + D < S``, which runs along the transposed flow."""
         W, V = noise.matrices(self._plant)
-        return Inequality(
+        load = Inequality(
             flow=self._N.mT,
             start=self._error.mT,
-            terminal=self._reset @ S @ self._reset.mT + self._sensor @ V @ self._sensor.mT,
+            terminal=self._sensor @ V @ self._sensor.mT,
             running=self._process @ W @ self._process.mT,
-            constant=-Ball.of(S),
+            constant=Ball.of(np.zeros_like(S)),
         )
+        return balance(self._weights, load, self._reset @ S @ self._reset.mT, Ball.of(S))
 
     def _on_error(self, weight: Array) -> Ball:
         return self._error.mT @ weight @ self._error
 
-    def _weighted(self, rate: float, weight: Array, bound: Ball) -> Inequality:
-        flow = self._N + rate * np.eye(len(self._N.mid))
-        return Inequality(flow, self._reset, self._on_error(weight), self._nothing, -bound)
+    def _hastened(self, rate: float) -> Ball:
+        return self._N + rate * np.eye(len(self._N.mid))
 
 
 def flaw(observer: Observer, c: Certificate) -> str | None:
     """Name the first claim of an exact certificate that cannot be proved."""
-    claims = Claims(observer)
+    claims = Claims(observer, Outages.of(c))
     inequalities = {
         "the cost bound": (claims.cost(c.P, c.QF, c.QJ), c.T1),
         "the decay rate": (claims.decay(c.P, c.decay_rate), c.T1),

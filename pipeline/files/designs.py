@@ -54,6 +54,8 @@ class _Certificate(Strict):
     eta: float | None = None
     noise: _Noise | None = None
     covariance: _Matrix | None = None
+    mean_interval: float | None = None
+    burst: float | None = None
     parts: dict[str, float | list[float] | _Matrix | list[_Matrix]] = Field(default={})
 
 
