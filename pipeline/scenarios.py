@@ -13,7 +13,7 @@ from ..numeric.core.errors import InputError
 from ..numeric.core.results import Certificate, Design
 from ..numeric.core.rounding import upper_quadratic
 from ..numeric.core.systems import Noise, Observer, as_observer
-from ..numeric.estimation.system import outside_certificate
+from ..numeric.estimation.assumptions import clocks_of
 from ..numeric.simulation.arc import Arc
 from ..numeric.simulation.batch import simulate_batch
 from ..numeric.simulation.diagnosis import diverges, worst_intervals
@@ -121,7 +121,7 @@ class Scenario:
         """Give the certified bound on this cost, but only where the certificate covers the run."""
         if (certificate := certificate_of(self.subject)) is None:
             return {}
-        outside = int(outside_certificate(self.subject, intervals, np.zeros(1)).sum())
+        outside = int(clocks_of(certificate, 1)[0].flags(intervals).sum())
         if outside or self.noise or self.weights or not applies:
             return {"gaps_outside": outside}
         return {"gaps_outside": 0, "cost_bound": upper_quadratic(certificate.P, self._start)}

@@ -1,0 +1,49 @@
+"""Apply the rules for flags and for gains to a whole record."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.checks import Array
+from ..core.results import Certificate
+from ..core.signals import elapsed
+from ..core.systems import Observer
+from .assumptions import clocks_of, resolution_of
+from .system import NO_SAMPLE, gain_index
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """Tables of rows by sensors.
+
+    `flagged` marks a sample that ends a gap which is not certified, and `overdue` a row at which a
+    sensor has been silent for longer than its T2. `indices` point into `jump_gains`.
+    """
+
+    flagged: np.ndarray
+    overdue: np.ndarray
+    indices: np.ndarray
+
+    @staticmethod
+    def of(
+        observer: Observer,
+        certificate: Certificate | None,
+        stamps: np.ndarray,
+        reported: np.ndarray,
+        time_unit: str | None = None,
+    ) -> "Gaps":
+        def between(earlier: np.ndarray, later: np.ndarray) -> Array:
+            return elapsed("t", stamps[later], stamps[earlier], time_unit)
+
+        flagged, overdue = np.zeros((2, *reported.shape), bool)
+        indices, resolution = np.full(reported.shape, NO_SAMPLE, np.int32), resolution_of(stamps)
+        for i, clock in enumerate(clocks_of(certificate, reported.shape[1])):
+            rows, silent = np.flatnonzero(reported[:, i]), np.flatnonzero(~reported[:, i])
+            ends, gaps = rows[1:], between(rows[:-1], rows[1:])
+            flagged[ends, i] = clock.flags(gaps, resolution[ends])
+            indices[rows[:1], i] = gain_index(observer, i, np.nan, False)
+            indices[ends, i] = gain_index(observer, i, gaps, flagged[ends, i], resolution[ends])
+            # Until a sensor first reports, its silence counts from the first row.
+            waits = between(np.r_[0, rows][np.searchsorted(rows, silent)], silent)
+            overdue[silent, i] = clock.is_overdue(waits, resolution[silent])
+        return Gaps(flagged, overdue, indices)

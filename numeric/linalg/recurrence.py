@@ -1,0 +1,20 @@
+"""A linear recurrence with a map for each step, without a loop in Python."""
+
+import numpy as np
+import scipy.linalg
+
+from ..core.checks import Array
+
+
+def iterates(maps: Array, shifts: Array, start: Array) -> Array:
+    """Return every ``x[k + 1] = maps[k] x[k] + shifts[k]``, with `start` as ``x[0]``.
+
+    That is forward substitution in a banded triangular system, which BLAS does step by step.
+    """
+    steps, n = shifts.shape
+    band = np.zeros((steps + 1, n, 2 * n))
+    for column in range(n):
+        band[:-1, column, n - column : 2 * n - column] = -maps[:, :, column]
+    known = np.concatenate([start, shifts.ravel()])
+    solve = scipy.linalg.get_blas_funcs("tbsv", dtype=np.float64)
+    return solve(2 * n - 1, band.reshape(-1, 2 * n).T, known, lower=1, diag=1).reshape(-1, n)  # pyright: ignore[reportCallIssue]
