@@ -1,10 +1,12 @@
 """Design an observer, with any kind of certificate."""
 
+import warnings
+
 from numpy.typing import ArrayLike
 
 from .core.kind import Effort
 from .core.progress import progress_bar, warn_if_slow
-from .core.results import Design
+from .core.results import LARGE_GAP, Design
 from .core.systems import Noise, as_plant
 from .kinds import given_options, lists_options, make_problem
 from .linalg.modes import require_detectable
@@ -83,4 +85,11 @@ def design(
     require_detectable(plant)
     warn_if_slow(plant.n_states)
     with progress_bar("design", unit="solve", show=progress) as bar:
-        return problem.kind.design(problem, point, Effort(bar.update))
+        found = problem.kind.design(problem, point, Effort(bar.update))
+    if found.gap is not None and found.gap > LARGE_GAP:
+        warnings.warn(
+            f"The solver stopped short: the optimum may lie {found.gap:.1%} below this objective. "
+            "The certificate holds all the same. Try another delta or eta, or method='exact'.",
+            stacklevel=2,
+        )
+    return found

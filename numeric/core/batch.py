@@ -30,6 +30,8 @@ _COMMON = (
     *_FIGURES,
 )
 _COVARIANCE = Part("covariance", "bound on the error covariance before a sample", SQUARE)
+# It is not proved, so it travels with a batch and is never stored.
+_GAP = Part("gap", "share of the objective that may lie above the optimum")
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,8 @@ class Batch:
 
     @staticmethod
     def pending(problem: Problem, size: int) -> "Batch":
-        values = {
-            x.name: np.full((size, *shape_of(x, problem.plant)), np.nan) for x in kept(problem)
-        }
+        parts = *kept(problem), _GAP
+        values = {x.name: np.full((size, *shape_of(x, problem.plant)), np.nan) for x in parts}
         return Batch(np.full(size, Status.PENDING, np.int8), values)
 
     def put(self, rows: np.ndarray, other: "Batch") -> None:

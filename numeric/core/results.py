@@ -13,6 +13,8 @@ from .systems import Noise, Observer, Plant
 
 # The parts that are fields of `Certificate` too, as they are in format 1.
 NAMED_PARTS = ("P2", "delta", "eta")
+# A design whose `gap` is larger has fallen short of its optimum, and the caller is told.
+LARGE_GAP = 0.01
 
 
 class Status(IntEnum):
@@ -195,8 +197,8 @@ class Design:
     options : mapping of str to float
         Those of ``alpha1, alpha2, decay, max_F, max_L`` that applied.
     gap : float or None
-        Under "lmi", how far the objective may lie above the optimum, as a share, by the solver's
-        dual value. It is not proved and not saved.
+        Under "lmi", the share of the objective that may lie above the optimum at this delta and
+        eta, by the solver's dual value. It is not proved and not saved.
     """
 
     observer: Observer

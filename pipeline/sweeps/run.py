@@ -1,17 +1,20 @@
 """`sweep`: a design at every point of a grid, kept in a store."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import dask.system
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...numeric.core import checks
 from ...numeric.core.errors import InputError
 from ...numeric.core.progress import progress_bar, warn_if_slow
+from ...numeric.core.results import LARGE_GAP
 from ...numeric.core.systems import Noise, as_plant
 from ...numeric.kinds import given_options, lists_options, make_problem
 from ...numeric.linalg.modes import require_detectable
@@ -159,9 +162,18 @@ def _fill(
         # Entered last, so that results are saved before a cluster is shut down.
         stack.callback(ledger.save)
         bar = stack.enter_context(progress_bar("sweep", total=left, unit="point", show=progress))
+        short = 0
         for block, values in results:
             ledger.record(block, values)
+            short += np.count_nonzero(values.get("gap", 0) > LARGE_GAP)
             bar.update(len(block.positions))
+    if short:
+        warnings.warn(
+            f"At {short:,} of the {left:,} points computed, the solver stopped short: the optimum "
+            f"may lie over {LARGE_GAP:.0%} below the objective. Their certificates hold all the "
+            "same. `design` gives the gap at one point.",
+            stacklevel=3,
+        )
 
 
 def _results(
