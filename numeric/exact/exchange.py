@@ -1,5 +1,6 @@
 """From a few intervals to all of them: solve, add the worst interval, and repeat."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,11 +19,11 @@ from .gridded import DECAY_SURPLUS, LEAST_MARGIN, Bound, GriddedProgram
 from .worst_case import minima, probes
 
 # Shares of the objective: given up between the points, spent on the margin, and kept to spare.
-_GAP = 4e-4
-_MARGIN_COST = 2e-4
-_SPARE = 1e-4
-_ROUNDS = 30
-_SECOND_OPINIONS = 3
+# Together they keep a bound within 0.1% of the optimum.
+_GAP, _MARGIN_COST, _SPARE = 4e-4, 2e-4, 1e-4
+_WIDEST_MARGIN = 1e-2  # If so much room does not absorb the rounding, nothing will.
+_SETTLED = 1e-3  # A rough answer is believed once it repeats this closely.
+_ROUNDS, _SECOND_OPINIONS = 30, 3  # Only to end a search that makes no headway.
 
 
 @dataclass
@@ -36,18 +37,19 @@ class Exchange:
     def __post_init__(self) -> None:
         self.add(np.linspace(self.condition.T1, self.condition.T2, 3))
 
-    def add(self, intervals: Array) -> None:
-        self.T = np.unique(np.r_[self.T, intervals])
+    def add(self, intervals: Array) -> bool:
+        """Take in those of `intervals` that are new, and say whether all were."""
+        distances = np.abs(intervals[:, None] - self.T).min(axis=1, initial=np.inf)
+        is_new = distances > 1e-9 * self.condition.T2
+        self.T = np.unique(np.r_[self.T, intervals[is_new]])
+        return bool(is_new.all())
 
     def proved_bound(self, gains: Gains | None) -> Bound | Outcome:
         """Return the least bound that holds on all of [T1, T2]. With no gains, design F too."""
         result = Outcome.FAILED
         for solver in solver_order(self.condition.problem.solver):
-            try:
-                with np.errstate(all="ignore"):
-                    result = self._rounds(gains, solver)
-            except np.linalg.LinAlgError:
-                continue
+            with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+                result = self._rounds(gains, solver)
             if result is not Outcome.FAILED:
                 break
         return result
@@ -72,52 +74,50 @@ class Exchange:
         return float(factor), places
 
     def _rounds(self, gains: Gains | None, solver: str) -> Bound | Outcome:
+        """Each round solves in the coordinates of the last answer, and then tries the proof."""
         reference = first_reference(self.condition, gains, self.T)
-        margin, least_margin = LEAST_MARGIN, LEAST_MARGIN
-        previous, opinions, solver_copes = np.inf, 0, False
+        margin = needed = LEAST_MARGIN
+        previous, doubts, solver_copes = np.inf, 0, False
         for _ in range(_ROUNDS):
             self.tick()
             program = GriddedProgram(self.condition, gains, self.T, reference, margin)
             bound = program.solve(solver)
             if isinstance(bound, Outcome) or not is_positive_definite(bound.X):
-                reference, opinions = program.most_contracting(solver), opinions + 1
-                if isinstance(reference, Outcome):
-                    return reference
-                if opinions > _SECOND_OPINIONS:
-                    return Outcome.FAILED
-                least_margin = margin = 10 * margin
+                # Poor coordinates look like infeasibility. A second opinion brings better ones.
+                reference, doubts = program.most_contracting(solver), doubts + 1
+                if isinstance(reference, Outcome) or doubts > _SECOND_OPINIONS:
+                    return reference if isinstance(reference, Outcome) else Outcome.FAILED
+                needed = margin = 10 * margin
                 continue
-            factor, places = self.shortfalls(bound)
             solver_copes |= bound.accurate
-            settled = bound.accurate or abs(bound.objective / previous - 1) < 1e-3
-            if settled and factor < 1 + max(_GAP, 1e3 * least_margin):
-                factor *= 1 + _SPARE + 100 * least_margin
-                grown = replace(bound, X=bound.X * factor, objective=bound.objective * factor)
-                if (T := self._unproved_at(grown)) is None:
-                    return grown
-                places = np.r_[places, T]
-            fresh = self._fresh(places)
-            if len(fresh) < len(places):
+            settled = bound.accurate or abs(bound.objective / previous - 1) < _SETTLED
+            proved, places = self._attempt(bound, needed, settled)
+            if proved:
+                return proved
+            if not self.add(places):
                 # It fails at an interval that the solver was given, so the margin is too thin.
-                least_margin = min(4 * max(least_margin, margin / 4), 1e-2)
-            self.add(fresh)
-            margin = max(least_margin, min(1e-3, _MARGIN_COST / max(bound.price, 1e-9)))
+                needed = min(max(4 * needed, margin), _WIDEST_MARGIN)
+            # A margin beyond what is needed makes the proof quick, so buy what comes cheap.
+            margin = max(needed, min(_WIDEST_MARGIN / 10, _MARGIN_COST / max(bound.price, 1e-9)))
             reference, previous = self.condition.filled(bound.X), bound.objective
         # If the solver is not at fault, the other would take far longer and do no better.
         return Outcome.ROUGH if solver_copes else Outcome.FAILED
 
-    def _fresh(self, places: Array) -> Array:
-        distance = np.abs(places[:, None] - self.T).min(axis=1)
-        return places[distance > 1e-9 * self.condition.T2]
-
-    def _unproved_at(self, bound: Bound) -> float | None:
-        condition, problem = self.condition, self.condition.problem
-        claims = Claims(Observer(condition.plant, **vars(bound.gains)))
+    def _attempt(self, bound: Bound, needed: float, settled: bool) -> tuple[Bound | None, Array]:
+        """Grow a bound that is nearly right, and prove it. Return it, or where it fails."""
+        condition, (factor, places) = self.condition, self.shortfalls(bound)
+        # The more margin the rounding has called for, the less accuracy can be asked.
+        if not settled or factor >= 1 + max(_GAP, 1e3 * needed):
+            return None, places
+        factor *= 1 + _SPARE + 100 * needed
+        grown = replace(bound, X=bound.X * factor, objective=bound.objective * factor)
+        claims, problem = Claims(Observer(condition.plant, **vars(bound.gains))), condition.problem
         if condition.of_noise and problem.noise:
-            return unproved_at(
-                claims.covariance(bound.X, problem.noise), condition.T1, condition.T2
-            )
-        return unproved_at(claims.cost(bound.X, problem.QF, problem.QJ), condition.T1, condition.T2)
+            claim = claims.covariance(grown.X, problem.noise)
+        else:
+            claim = claims.cost(grown.X, problem.QF, problem.QJ)
+        T = unproved_at(claim, condition.T1, condition.T2)
+        return (grown, places) if T is None else (None, np.r_[places, T])
 
 
 def first_reference(

@@ -1,7 +1,7 @@
 """Starting points for the local search, and the limits that gains must keep."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,17 +15,21 @@ from .condition import Condition
 _INSIDE = 1 - 1e-9
 
 
-def within(gains: Gains, limits: Mapping[str, float]) -> bool:
-    return all(np.linalg.norm(gains[name], 2) <= limit for name, limit in limits.items())
+@dataclass(frozen=True)
+class Freedom:
+    """The letters of the gains that may move, and the hard bounds on their norms."""
+
+    free: str
+    max_F: float = np.inf
+    max_L: float = np.inf
+
+    def clipped(self, gains: Gains) -> Gains:
+        return Gains(_shrunk(gains.L, self.max_L), _shrunk(gains.F, self.max_F), gains.H)
 
 
-def clipped(gains: Gains, limits: Mapping[str, float]) -> Gains:
-    """Shrink each gain that exceeds its limit."""
-    result = dict(vars(gains))
-    for name, limit in limits.items():
-        if (norm := np.linalg.norm(gains[name], 2)) > limit * _INSIDE:
-            result[name] = gains[name] * (limit * _INSIDE / norm)
-    return Gains(**result)
+def _shrunk(gain: Array, limit: float) -> Array:
+    norm = np.linalg.norm(gain, 2)
+    return gain * (limit * _INSIDE / norm) if norm > limit * _INSIDE else gain
 
 
 def gain_units(condition: Condition) -> tuple[Array, Array]:
@@ -34,21 +38,18 @@ def gain_units(condition: Condition) -> tuple[Array, Array]:
     return left, np.diag(output_scale(open_loop(condition.plant)[1] @ left))
 
 
-def seeds(
-    condition: Condition, best_jump: Gains, free: str, limits: Mapping[str, float]
-) -> Iterator[Gains]:
-    """Yield gains of the structure `free` that imitate `best_jump`, within the limits."""
+def seeds(condition: Condition, best_jump: Gains, freedom: Freedom) -> Iterator[Gains]:
+    """Yield gains that imitate `best_jump`, as far as `freedom` lets them."""
     zero = Observer(condition.plant).gains
-    base = clipped(replace(zero, F=best_jump.F), limits) if "F" in free else zero
-    if "H" in free:
+    base = freedom.clipped(replace(zero, F=best_jump.F)) if "F" in freedom.free else zero
+    if "H" in freedom.free:
         size = float(np.linalg.norm(best_jump.F, 2))
-        fastest = min(limits.get("L", np.inf) / max(size, 1e-100), 30 / condition.T1)
+        fastest = min(freedom.max_L / max(size, 1e-100), 30 / condition.T1)
         for speed in sorted({fastest, min(fastest, 3 / condition.T2)}, reverse=True):
-            yield clipped(imitation(condition, best_jump, base, speed), limits)
-    elif "L" in free:
+            yield freedom.clipped(imitation(condition, best_jump, base, speed))
+    elif "L" in freedom.free:
         held = imitation(condition, best_jump, base, 0.0)
-        for share in (1.0, 0.3):
-            yield clipped(replace(held, L=share * held.L), limits)
+        yield from (freedom.clipped(replace(held, L=share * held.L)) for share in (1.0, 0.3))
     if base.F.any():
         yield base
     yield zero

@@ -20,7 +20,7 @@ from .descent import Descent
 from .exchange import Exchange
 from .gridded import Bound
 from .kind import ExactPoint
-from .seeds import imitation, seeds, within
+from .seeds import Freedom, imitation, seeds
 
 # No structure beats the best jump observer, so a search may stop this close to it.
 _CLOSE_ENOUGH = 1.002
@@ -30,17 +30,15 @@ _KALMAN_ROUNDS = 40
 def design_exact(problem: Problem, point: ExactPoint, tick: Tick = lambda: None) -> Design:
     """Return the certified design for T1, T2 and the limits in `point`, or raise a DesignError."""
     cost_condition = Condition(problem, point.T1, point.T2, point.decay or 0.0)
-    limits = {gain: x for gain, x in (("F", point.max_F), ("L", point.max_L)) if x is not None}
-    free = "".join(gain for gain in FREE_GAINS[problem.structure] if limits.get(gain) != 0)
-    free = free if "L" in free else free.replace("H", "")
+    freedom = _freedom(problem.structure, point)
 
     exchange = Exchange(cost_condition, tick)
     best = _best_jump(exchange)
     if problem.noise:
         exchange = Exchange(replace(cost_condition, of_noise=True), tick, exchange.T)
         best = _least_variance_jump(exchange, best.gains)
-    usable = within(best.gains, limits) and ("F" in free or not best.gains.F.any())
-    candidates = [best] if usable else _local_optima(exchange, best, free, limits)
+    usable = np.linalg.norm(best.gains.F, 2) <= (freedom.max_F if "F" in freedom.free else 0)
+    candidates = [best] if usable else _local_optima(exchange, best, freedom)
 
     for bound in sorted(candidates, key=lambda x: x.objective):
         if design := _certified(cost_condition, bound, point, tick):
@@ -49,8 +47,8 @@ def design_exact(problem: Problem, point: ExactPoint, tick: Tick = lambda: None)
         raise SolverFailure(_BREAKDOWN)
     raise InconclusiveError(
         f"The local search found no {problem.structure!r} observer"
-        + "".join(f", max_{gain} = {limit:g}" for gain, limit in limits.items())
-        + f" on [{point.T1:g}, {point.T2:g}], though one may exist. A jump observer with "
+        + "".join(f", {name} = {value:g}" for name, value in point.applied().items())
+        + f" on {point.where}, though one may exist. A jump observer with "
         f"|F| = {np.linalg.norm(best.gains.F, 2):.4g} is certified there: relax the limits or "
         "the structure, or lower T2."
     )
@@ -62,21 +60,25 @@ _BREAKDOWN = (
 )
 
 
+def _freedom(structure: str, point: ExactPoint) -> Freedom:
+    max_F, max_L = (np.inf if x is None else x for x in (point.max_F, point.max_L))
+    # H acts through L alone.
+    fixed = "F" * (max_F == 0) + "LH" * (max_L == 0)
+    return Freedom("".join(x for x in FREE_GAINS[structure] if x not in fixed), max_F, max_L)
+
+
 def _best_jump(exchange: Exchange) -> Bound:
     """Solve the convex problem. If it has no solution, then no structure has."""
     condition = exchange.condition
-    where = f"[{condition.T1:g}, {condition.T2:g}]"
     require_no_hidden_mode(condition.problem.plant, condition.T1, condition.T2, condition.decay)
     result = exchange.proved_bound(None)
     if result is Outcome.INFEASIBLE:
+        remedy = (
+            f" with decay = {condition.decay:g}. Lower it, or" if condition.decay else ". Lower"
+        )
         raise InfeasibleError(
-            f"No observer meets the exact condition on {where}"
-            + (
-                f" with decay = {condition.decay:g}. Lower decay, or lower T2"
-                if condition.decay
-                else ". Lower T2"
-            )
-            + ": `intersample limit` and max_interval(plant, T1) find the largest that works."
+            f"No observer meets the exact condition on [{condition.T1:g}, {condition.T2:g}]{remedy}"
+            " T2: `intersample limit` and max_interval(plant, T1) find the largest that works."
         )
     if isinstance(result, Outcome):
         raise SolverFailure(_BREAKDOWN)
@@ -99,7 +101,7 @@ def _least_variance_jump(exchange: Exchange, gains: Gains) -> Bound:
     if not condition.decay:
         return best
     # The Kalman gain knows nothing of the decay rate, so it may have stopped short.
-    refined = _refined(Descent(exchange, "F", {}, 0.0), best.gains)
+    refined = _proved(exchange, Descent(exchange, Freedom("F")).from_seed(best.gains))
     return min([best, *refined], key=lambda x: x.objective)
 
 
@@ -112,46 +114,32 @@ def _kalman_gain(condition: Condition, bound: Bound) -> Gains:
     return replace(Observer(condition.plant).gains, F=bound.X @ C.T @ inverse)
 
 
-def _local_optima(
-    exchange: Exchange, best: Bound, free: str, limits: dict[str, float]
-) -> list[Bound]:
-    good_enough = best.objective * _CLOSE_ENOUGH
+def _local_optima(exchange: Exchange, best: Bound, freedom: Freedom) -> list[Bound]:
     found = []
-    for bound in _searches(exchange, best.gains, free, limits, good_enough):
+    for bound in _searches(exchange, best, freedom):
         found.append(bound)
-        if bound.objective <= good_enough * _CLOSE_ENOUGH:
+        if bound.objective <= best.objective * _CLOSE_ENOUGH**2:
             break
-    if "F" in free and free != "F":
+    if "F" in freedom.free and freedom.free != "F":
         # The very search that the structure "jump" runs, so that "hybrid" is never worse.
-        found += _local_optima(exchange, best, "F", limits)
+        found += _local_optima(exchange, best, replace(freedom, free="F"))
     return found
 
 
-def _searches(
-    exchange: Exchange, target: Gains, free: str, limits: dict[str, float], good_enough: float
-) -> Iterator[Bound]:
-    condition = exchange.condition
-
-    def fresh() -> Exchange:
-        return replace(exchange, T=np.r_[exchange.T, np.linspace(condition.T1, condition.T2, 5)])
-
-    if "H" in free and "L" not in limits:
+def _searches(exchange: Exchange, best: Bound, freedom: Freedom) -> Iterator[Bound]:
+    condition, zero = exchange.condition, Observer(exchange.condition.plant).gains
+    exchange = replace(exchange, T=np.r_[exchange.T, np.linspace(condition.T1, condition.T2, 5)])
+    if "H" in freedom.free and freedom.max_L == np.inf:
         # With L unlimited, a fast enough flow is as good as the jump. Take the slowest that is.
         for speed in np.geomspace(10, 1e5, 9) / condition.T1:
-            exchange.tick()
-            bound = fresh().proved_bound(
-                imitation(condition, target, Observer(condition.plant).gains, speed)
-            )
-            if not isinstance(bound, Outcome):
-                yield bound
-    for seed in seeds(condition, target, free, limits):
-        yield from _refined(Descent(fresh(), free, limits, good_enough), seed)
+            yield from _proved(replace(exchange), imitation(condition, best.gains, zero, speed))
+    for seed in seeds(condition, best.gains, freedom):
+        descent = Descent(replace(exchange), freedom, best.objective * _CLOSE_ENOUGH)
+        yield from _proved(descent.exchange, descent.from_seed(seed) if freedom.free else seed)
 
 
-def _refined(descent: Descent, seed: Gains) -> list[Bound]:
-    gains = descent.from_seed(seed) if descent.free else seed
-    bound = descent.exchange.proved_bound(gains) if gains else Outcome.FAILED
-    return [] if isinstance(bound, Outcome) else [bound]
+def _proved(exchange: Exchange, gains: Gains | None) -> list[Bound]:
+    return [bound] if gains and isinstance(bound := exchange.proved_bound(gains), Bound) else []
 
 
 def _certified(

@@ -1,9 +1,11 @@
 """Matrices that carry a bound on their own rounding error."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.checks import Array
 from ..linalg.evaluate import Arithmetic, stacked_block
@@ -13,6 +15,8 @@ UNIT_ROUNDOFF = 2.0**-53
 ROUND_UP = 1 + 2.0**-32
 # Covers underflow. Far above the least float, because subnormal numbers are slow.
 _UNDERFLOW = 1e-140
+Operand: TypeAlias = "Ball | ArrayLike"
+Index: TypeAlias = slice | np.ndarray | None
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Ball:
     __array_ufunc__ = None
 
     @staticmethod
-    def of(value: Any) -> "Ball":
+    def of(value: Operand) -> "Ball":
         if isinstance(value, Ball):
             return value
         mid = np.asarray(value, dtype=float)
@@ -44,30 +48,30 @@ class Ball:
     @staticmethod
     def concatenate(parts: list["Ball"]) -> "Ball":
         return Ball(
-            *(np.concatenate([getattr(x, name) for x in parts]) for name in ("mid", "radius"))
+            np.concatenate([x.mid for x in parts]), np.concatenate([x.radius for x in parts])
         )
 
     @property
     def mT(self) -> "Ball":
         return Ball(self.mid.mT, self.radius.mT)
 
-    def __getitem__(self, index: Any) -> "Ball":
+    def __getitem__(self, index: Index) -> "Ball":
         return Ball(self.mid[index], self.radius[index])
 
     def __neg__(self) -> "Ball":
         return Ball(-self.mid, self.radius)
 
-    def __add__(self, other: Any) -> "Ball":
+    def __add__(self, other: Operand) -> "Ball":
         other = Ball.of(other)
         mid = self.mid + other.mid
         return Ball(mid, (self.radius + other.radius + UNIT_ROUNDOFF * np.abs(mid)) * ROUND_UP)
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> "Ball":
-        return self + -other
+    def __sub__(self, other: Operand) -> "Ball":
+        return self + -Ball.of(other)
 
-    def __mul__(self, other: Any) -> "Ball":
+    def __mul__(self, other: Operand) -> "Ball":
         return self._product(np.multiply, Ball.of(other), 1)
 
     __rmul__ = __mul__
@@ -75,19 +79,19 @@ class Ball:
     def __truediv__(self, divisor: float) -> "Ball":
         return self * Ball(np.asarray(1 / divisor), np.asarray(2 * UNIT_ROUNDOFF / abs(divisor)))
 
-    def __matmul__(self, other: Any) -> "Ball":
+    def __matmul__(self, other: Operand) -> "Ball":
         return self._product(np.matmul, Ball.of(other), self.mid.shape[-1])
 
-    def __rmatmul__(self, other: Any) -> "Ball":
+    def __rmatmul__(self, other: Operand) -> "Ball":
         return Ball.of(other) @ self
 
-    def _product(self, multiply: Any, other: "Ball", terms: int) -> "Ball":
+    def _product(self, multiply: Callable[..., Array], other: "Ball", terms: int) -> "Ball":
         size = np.abs(other.mid)
         radius = multiply(np.abs(self.mid), other.radius + terms * UNIT_ROUNDOFF * size)
         radius = radius + multiply(self.radius, size + other.radius)
         return Ball(multiply(self.mid, other.mid), radius * ROUND_UP + _UNDERFLOW)
 
-    def widened(self, radius: Any) -> "Ball":
+    def widened(self, radius: Array | float) -> "Ball":
         return Ball(self.mid, (self.radius + radius) * ROUND_UP)
 
     def rescaled(self, powers_of_two: Array) -> "Ball":
@@ -110,14 +114,13 @@ class Ball:
 
     def eigenvalue_bound(self) -> Array:
         """Bound the largest eigenvalue from above, given that the true matrix is symmetric."""
-        slack = _frobenius(self.radius) + 16 * self.mid.shape[-1] * UNIT_ROUNDOFF * _frobenius(
-            self.mid
-        )
+        lapack = 16 * self.mid.shape[-1] * UNIT_ROUNDOFF
+        slack = _frobenius(self.radius) + lapack * _frobenius(self.mid)
         finite = np.isfinite(slack)
         mid = np.where(finite[..., None, None], (self.mid + self.mid.mT) / 2, 0)
         return np.where(finite, np.linalg.eigvalsh(mid)[..., -1] + slack * ROUND_UP, np.inf)
 
-    def is_negative_definite(self) -> Any:
+    def is_negative_definite(self) -> np.ndarray:
         """Decide at unit diagonal, where the units of the rows cannot hide an eigenvalue."""
         scale = 1 / power_of_two(np.sqrt(np.abs(np.diagonal(self.mid, axis1=-2, axis2=-1))))
         return self.rescaled(scale[..., None] * scale[..., None, :]).eigenvalue_bound() < 0
@@ -144,13 +147,13 @@ class BallArithmetic(Arithmetic):
     def rounded(self, number: float) -> Ball:
         return Ball.of(number).widened(2 * UNIT_ROUNDOFF * abs(number) + _UNDERFLOW)
 
-    def exp(self, scalar: Any) -> Ball:
+    def exp(self, scalar: Operand) -> Ball:
         scalar = Ball.of(scalar)
         mid = np.exp(scalar.mid)
         relative = np.expm1(scalar.radius) + 16 * UNIT_ROUNDOFF
         return Ball(mid, mid * relative * ROUND_UP + _UNDERFLOW)
 
-    def block(self, rows: list[list[Any]]) -> Ball:
+    def block(self, rows: list[list[Ball]]) -> Ball:
         return Ball(
             stacked_block([[part.mid for part in row] for row in rows]),
             stacked_block([[part.radius for part in row] for row in rows]),
@@ -160,7 +163,7 @@ class BallArithmetic(Arithmetic):
 BALLS = BallArithmetic()
 
 
-def as_balls(values: dict[str, Any]) -> dict[str, Any]:
+def as_balls(values: Mapping[str, Operand]) -> dict[str, Operand]:
     """Make every value of a symbol an exact ball, but for the sizes."""
     return {name: x if name.startswith("n_") else Ball.of(x) for name, x in values.items()}
 

@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..core.checks import Array
 from ..linalg.flows import exponential, exponential_and_gramian
-from .balls import ROUND_UP, Ball, power_of_two
+from .balls import ROUND_UP, Ball, Index, power_of_two
 from .steps import Step, Steps
 
 MAX_CELLS = 200_000
@@ -50,7 +49,7 @@ class _Points:
     x: Ball
     accrued: Ball
 
-    def __getitem__(self, index: Any) -> "_Points":
+    def __getitem__(self, index: Index) -> "_Points":
         return _Points(self.T[index], self.x[index], self.accrued[index])
 
     def advanced(self, step: Step, h: float) -> "_Points":
