@@ -15,7 +15,7 @@ from .core.results import Certificate, Design, Limit, Witness
 from .core.systems import Observer, as_observer, as_plant
 from .exact.witness import periodic_witness, switching_witness
 from .kinds import all_options, given_options, lists_options, make_problem
-from .linalg.modes import first_hidden_mode, require_detectable
+from .linalg.modes import NEARLY, ROUNDING, HiddenMode, first_hidden_mode, require_detectable
 
 _Found = TypeVar("_Found")
 
@@ -53,8 +53,8 @@ def max_interval(
     Returns
     -------
     Limit
-        T2 with its observer and certificate, and a ceiling that no T2 can reach. The search stops
-        at about a million times T1.
+        T2 with its observer and certificate, and a ceiling: for gains a proved one, and for a
+        plant a numerical finding. The search stops at about a million times T1.
 
     Examples
     --------
@@ -89,8 +89,6 @@ def max_interval(
 def _limit_of_plant(problem: Problem, point: Point, effort: Effort) -> Limit:
     require_detectable(problem.plant)
     T1, refusals = point.T1, []
-    hidden = first_hidden_mode(problem.plant, T1, point.applied().get("decay", 0.0))
-    ceiling = hidden.period if hidden else math.inf
 
     def attempt(T2: float) -> Design | None:
         try:
@@ -99,13 +97,16 @@ def _limit_of_plant(problem: Problem, point: Point, effort: Effort) -> Limit:
             refusals.append(str(error))
             return None
 
+    hidden = _ceiling(problem, point, attempt)
+    ceiling = max(hidden.period, T1) if hidden else math.inf
     T2, found = _largest(attempt, T1, ceiling, _DESIGN_TOLERANCE)
     if found is None:
-        message = refusals[0]
+        require_detectable(problem.plant, NEARLY)
+        message = refusals[-1]
     elif hidden:
-        message = f"No observer can reach the ceiling: {hidden}."
+        message = f"At the ceiling, {hidden}."
     else:
-        message = "No period hides a mode that does not decay." + _stop_note(T1, T2)
+        message = "No period was found to hide a mode that does not decay." + _stop_note(T1, T2)
     return Limit(
         T1=T1,
         T2=T2,
@@ -114,6 +115,19 @@ def _limit_of_plant(problem: Problem, point: Point, effort: Effort) -> Limit:
         certificate=found and found.certificate,
         message=message,
     )
+
+
+def _ceiling(
+    problem: Problem, point: Point, attempt: Callable[[float], Design | None]
+) -> HiddenMode | None:
+    """Return the first hidden mode. One that is only nearly hidden must also defeat a design."""
+    options = point.applied()
+    clear, near = (
+        first_hidden_mode(problem.plant, point.T1 * (1 - x), options.get("decay", 0.0), x)
+        for x in (ROUNDING, NEARLY)
+    )
+    doubtful = near and not (clear and clear.period <= near.period * (1 + NEARLY))
+    return near if near and doubtful and not attempt(max(near.period, point.T1)) else clear
 
 
 def _limit_of_gains(problem: Problem, observer: Observer, point: Point, effort: Effort) -> Limit:

@@ -4,7 +4,7 @@ from ..core.kind import Tick
 from ..core.problem import Problem
 from ..core.results import Status, Verdict, Witness
 from ..core.systems import Observer
-from ..linalg.modes import spelled, unobservable_mode
+from ..linalg.modes import ROUNDING, finding, spelled, unobservable_mode
 from ..linalg.solvers import Outcome
 from .certificate import complete
 from .condition import Condition
@@ -32,7 +32,7 @@ def certify_exact(
         if witness := search(observer, T1, T2, exchange.T):
             return _unstable(observer, witness)
     cause = (
-        "No one quadratic function falls at every interval"
+        "No one quadratic function was found to fall at every interval"
         if bound is Outcome.INFEASIBLE
         else "The solvers gave no bound that could be proved"
     )
@@ -53,4 +53,7 @@ def _unstable(observer: Observer, witness: Witness) -> Verdict:
 def _undetectable_note(observer: Observer) -> str:
     if (eigenvalue := unobservable_mode(observer.plant)) is None:
         return ""
-    return f" No gains can work: the plant is not detectable at its mode {spelled(eigenvalue)}."
+    return (
+        f" Other gains will hardly help: the plant is not detectable at its mode "
+        f"{spelled(eigenvalue)} ({finding(ROUNDING)})."
+    )

@@ -11,7 +11,7 @@ from ..core.options import FREE_GAINS
 from ..core.problem import Problem
 from ..core.results import Design
 from ..core.systems import Gains, Observer
-from ..linalg.modes import require_no_hidden_mode
+from ..linalg.modes import blaming_hidden_modes
 from ..linalg.scaling import open_loop, output_scale
 from ..linalg.solvers import Outcome
 from .certificate import complete
@@ -33,7 +33,8 @@ def design_exact(problem: Problem, point: ExactPoint, tick: Tick = lambda: None)
     freedom = _freedom(problem.structure, point)
 
     exchange = Exchange(cost_condition, tick)
-    best = _best_jump(exchange)
+    with blaming_hidden_modes(problem.plant, point.T1, point.T2, cost_condition.decay):
+        best = _best_jump(exchange)
     if problem.noise:
         exchange = Exchange(replace(cost_condition, of_noise=True), tick, exchange.T)
         best = _least_variance_jump(exchange, best.gains)
@@ -70,15 +71,15 @@ def _freedom(structure: str, point: ExactPoint) -> Freedom:
 def _best_jump(exchange: Exchange) -> Bound:
     """Solve the convex problem. If it has no solution, then no structure has."""
     condition = exchange.condition
-    require_no_hidden_mode(condition.problem.plant, condition.T1, condition.T2, condition.decay)
     result = exchange.proved_bound(None)
     if result is Outcome.INFEASIBLE:
         remedy = (
             f" with decay = {condition.decay:g}. Lower it, or" if condition.decay else ". Lower"
         )
         raise InfeasibleError(
-            f"No observer meets the exact condition on [{condition.T1:g}, {condition.T2:g}]{remedy}"
-            " T2: `intersample limit` and max_interval(plant, T1) find the largest that works."
+            "The solver found no observer that meets the exact condition on "
+            f"[{condition.T1:g}, {condition.T2:g}]{remedy} T2: "
+            "`intersample limit` and max_interval(plant, T1) find the largest that works."
         )
     if isinstance(result, Outcome):
         raise SolverFailure(_BREAKDOWN)
