@@ -15,6 +15,8 @@ UNIT_ROUNDOFF = 2.0**-53
 ROUND_UP = 1 + 2.0**-32
 # Covers underflow. Far above the least float, because subnormal numbers are slow.
 _UNDERFLOW = 1e-140
+# The product or the ratio of two scales this large is still a power of two.
+_LARGEST_EXPONENT = 500
 Operand: TypeAlias = "Ball | ArrayLike"
 Index: TypeAlias = slice | np.ndarray | None
 
@@ -77,7 +79,7 @@ class Ball:
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> "Ball":
-        return self * Ball(np.asarray(1 / divisor), np.asarray(2 * UNIT_ROUNDOFF / abs(divisor)))
+        return self * Ball(np.asarray(1 / divisor), np.asarray(np.spacing(abs(1 / divisor))))
 
     def __matmul__(self, other: Operand) -> "Ball":
         return self._product(np.matmul, Ball.of(other), self.mid.shape[-1])
@@ -86,10 +88,17 @@ class Ball:
         return Ball.of(other) @ self
 
     def _product(self, multiply: Callable[..., Array], other: "Ball", terms: int) -> "Ball":
-        size = np.abs(other.mid)
-        radius = multiply(np.abs(self.mid), other.radius + terms * UNIT_ROUNDOFF * size)
+        size, rounding = np.abs(other.mid), terms * UNIT_ROUNDOFF
+        # Scaled down last: what underflowed before the product could be magnified by it.
+        radius = multiply(np.abs(self.mid), other.radius / rounding + size) * rounding
         radius = radius + multiply(self.radius, size + other.radius)
         return Ball(multiply(self.mid, other.mid), radius * ROUND_UP + _UNDERFLOW)
+
+    def in_basis(self, basis: Array) -> "tuple[Ball, Ball]":
+        """Return ``inv(basis) self basis``, and that inverse, whose radius meets only a residual."""
+        inverse, image = Ball.inverse_of(basis), self @ basis
+        guess = inverse.mid @ image.mid
+        return inverse @ (image - Ball.of(basis) @ guess) + guess, inverse
 
     def widened(self, radius: Array | float) -> "Ball":
         return Ball(self.mid, (self.radius + radius) * ROUND_UP)
@@ -110,12 +119,13 @@ class Ball:
         """Bound the spectral norm of a single matrix."""
         if not np.isfinite(self.mid).all():
             return np.inf
-        return float((np.linalg.norm(self.mid, 2) + _frobenius(self.radius)) * ROUND_UP)
+        return float((np.linalg.norm(self.mid, 2) * ROUND_UP + _frobenius(self.radius)) * ROUND_UP)
 
     def eigenvalue_bound(self) -> Array:
         """Bound the largest eigenvalue from above, given that the true matrix is symmetric."""
-        lapack = 16 * self.mid.shape[-1] * UNIT_ROUNDOFF
-        slack = _frobenius(self.radius) + lapack * _frobenius(self.mid)
+        # LAPACK's error, one rounding to make `mid` symmetric, and one to add the slack.
+        rounding = (16 * self.mid.shape[-1] + 2) * UNIT_ROUNDOFF
+        slack = _frobenius(self.radius) + rounding * _frobenius(self.mid)
         finite = np.isfinite(slack)
         mid = np.where(finite[..., None, None], (self.mid + self.mid.mT) / 2, 0)
         return np.where(finite, np.linalg.eigvalsh(mid)[..., -1] + slack * ROUND_UP, np.inf)
@@ -127,8 +137,8 @@ class Ball:
 
 
 def power_of_two(values: Array) -> Array:
-    """Return a power of two within a factor of two of each value; 1 for 0, infinity and NaN."""
-    return np.ldexp(1.0, np.frexp(values)[1])
+    """Return a power of two close to each value, as far as is safe; 1 for 0, infinity and NaN."""
+    return np.ldexp(1.0, np.clip(np.frexp(values)[1], -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
 
 
 def _frobenius(matrix: Array) -> Array:

@@ -1,18 +1,27 @@
 """Prove a matrix inequality for every T of a range. docs/certificates.md gives the argument."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from ..core.checks import Array
-from ..linalg.flows import exponential, exponential_and_gramian
+from ..linalg.bases import tame_basis
+from ..linalg.flows import exponential_and_gramian
 from .balls import ROUND_UP, Ball, Index, power_of_two
 from .steps import Step, Steps
 
 MAX_CELLS = 200_000
+# Most proofs need under a hundred cells. After this many, another basis is the better bet.
+_FEW_CELLS = 1_000
 _MAX_HALVINGS = 80
+_LEAST_WIDTH = 1e-300  # Above this, halving is exact.
 _BATCH_ENTRIES = 200_000
+# Below this |N| T, a bound that lets the fast modes die first would not pay for itself.
+_STIFF = 300.0
+_UNKNOWN = np.full(5, np.inf)
 
 
 @dataclass(frozen=True)
@@ -34,16 +43,20 @@ def unproved_at(inequality: Inequality, T1: float, T2: float) -> float | None:
     with np.errstate(all="ignore"):
         try:
             scaled = _well_scaled(inequality, T1, T2)
-            if _Cover(scaled).unproved_at(T1, T2) is None:
-                return None
-            return _Cover(_nearly_normal(scaled, T2)).unproved_at(T1, T2)
         except np.linalg.LinAlgError:
             return (T1 + T2) / 2
+        plain = _Cover(scaled, T1, T2)
+        if (T := plain.unproved_at(_FEW_CELLS)) is None:
+            return None
+        with suppress(np.linalg.LinAlgError, ValueError):
+            if (T := _Cover(_tamed(scaled, T2), T1, T2).unproved_at(MAX_CELLS)) is None:
+                return None
+        return plain.unproved_at(MAX_CELLS) if plain.ran_out else T
 
 
 @dataclass(frozen=True)
 class _Points:
-    """Values of T with their x(T), and with f(T) less its terminal part. T is for reports only."""
+    """Values of T with their x(T), and with f(T) less its terminal part. T is not exact."""
 
     T: Array
     x: Ball
@@ -65,19 +78,22 @@ class _Points:
 
 
 class _Cover:
-    def __init__(self, inequality: Inequality) -> None:
-        self._f = inequality
+    def __init__(self, inequality: Inequality, T1: float, T2: float) -> None:
+        self._f, self._T1, self._T2 = inequality, T1, T2
+        # Rounded up, so that the cells reach T2 itself. Halving a float is exact.
+        self._width = math.nextafter(T2 - T1, math.inf)
         self._steps = Steps(inequality.flow, inequality.running)
         self._terminal_norm = inequality.terminal.spectral_bound()
         self._running_norm = inequality.running.spectral_bound()
+        self._settled_norms = cache(self._norms_after)
+        self.ran_out = False
 
-    def unproved_at(self, T1: float, T2: float) -> float | None:
+    def unproved_at(self, most_cells: int) -> float | None:
+        T1, T2, width = self._T1, self._T2, self._width
         origin = _Points(np.zeros(1), self._f.start[None], self._f.constant[None])
         first = origin.advanced(self._steps(T1), T1)
         if T1 == T2:
             return None if self._value_and_slope(first)[0].eigenvalue_bound()[0] < 0 else T1
-        # Rounded up, so that the cells reach T2 itself. Halving a float is exact.
-        width = math.nextafter(T2 - T1, math.inf)
         batch = max(1, _BATCH_ENTRIES // self._f.start.mid.size)
         pending, cells = [(first, width)], 0
         while pending:
@@ -89,7 +105,8 @@ class _Cover:
             if proved.all():
                 continue
             left = left[~proved]
-            if cells > MAX_CELLS or h < math.ldexp(width, -_MAX_HALVINGS):
+            self.ran_out = cells > most_cells
+            if self.ran_out or h < max(math.ldexp(width, -_MAX_HALVINGS), _LEAST_WIDTH):
                 return min(float(left.T[0]), T2)
             halves = left.joined(left.advanced(self._steps(h / 2), h / 2))
             pending += [(halves[i : i + batch], h / 2) for i in range(0, len(halves.T), batch)]
@@ -103,12 +120,10 @@ class _Cover:
         # The cubic with these values and slopes is a convex combination of these four matrices.
         controls = (f0, f1, f0 + slope0 * h / 3, f1 - slope1 * h / 3)
         bounds = np.array([control.eigenvalue_bound() for control in controls])
-        remainder = np.float64(h) ** 4 / 384 * self._fourth_derivative_bound(left, step)
-        proved = bounds.max(axis=0) + remainder * ROUND_UP < 0
         for points, bound in zip((left, right), bounds, strict=False):
             if not (bound < 0).all():
-                return proved, float(points.T[bound.argmax()])
-        return proved, None
+                return bound < -np.inf, float(points.T[bound.argmax()])
+        return bounds.max(axis=0) + self._remainder(left, step, h) * ROUND_UP < 0, None
 
     def _value_and_slope(self, points: _Points) -> tuple[Ball, Ball]:
         x, f = points.x, self._f
@@ -116,18 +131,38 @@ class _Cover:
         half = (f.flow @ x).mT @ weighted
         return points.accrued + x.mT @ weighted, half + half.mT + x.mT @ (f.running @ x)
 
-    def _fourth_derivative_bound(self, left: _Points, step: Step) -> Array:
+    def _remainder(self, left: _Points, step: Step, h: float) -> Array:
+        """Bound ``h^4 / 384`` times the fourth derivative of f on each cell."""
         # The derivatives of x are taken at the cell's own left end, where fast modes are gone.
-        derivatives = [left.x]
+        derivatives, Nh = [left.x], self._f.flow * h
         for _ in range(4):
-            derivatives.append(self._f.flow @ derivatives[-1])
-        norms = [step.growth * derivative.frobenius_bound() for derivative in derivatives]
+            derivatives.append(Nh @ derivatives[-1])
+        norms = step.growth * np.array([x.frobenius_bound() for x in derivatives])
+        if self._steps.norm * self._T2 > _STIFF:
+            norms = np.fmin(norms, np.array([self._settled(T, h) for T in left.T.tolist()]).T)
 
         def leibniz(order: int) -> Array:
             parts = [math.comb(order, k) * norms[k] * norms[order - k] for k in range(order + 1)]
             return np.sum(parts, axis=0)
 
-        return self._terminal_norm * leibniz(4) + self._running_norm * leibniz(3)
+        return (self._terminal_norm * leibniz(4) + self._running_norm * h * leibniz(3)) / 384
+
+    def _settled(self, T: float, h: float) -> Array:
+        # The wait is at most T / 5, so four of them fit before T even though T is not exact.
+        return self._settled_norms(math.frexp(T / self._width / 5)[1] - 1, h) if T else _UNKNOWN
+
+    def _norms_after(self, doublings: int, h: float) -> Array:
+        """Bound ``h^j N^j x(T)`` for j up to 4, at every T that is four waits or more from 0.
+
+        It is ``(h N exp(N wait))^j x(T - j wait)``. The fast modes die in each factor, whereas
+        ``N^j`` alone would magnify the rounding that they have left in x.
+        """
+        whole = math.ldexp(self._width, math.frexp(self._T2 / self._width)[1] + 1)
+        largest = self._steps(whole).growth * self._f.start.frobenius_bound()
+        factor = self._f.flow * h @ self._steps(math.ldexp(self._width, doublings)).flow
+        square = factor @ factor
+        powers = (factor, square, square @ factor, square @ square)
+        return largest * np.array([1, *(power.frobenius_bound() for power in powers)])
 
 
 def _well_scaled(f: Inequality, T1: float, T2: float) -> Inequality:
@@ -152,19 +187,12 @@ def _well_scaled(f: Inequality, T1: float, T2: float) -> Inequality:
     )
 
 
-def _nearly_normal(f: Inequality, T2: float) -> Inequality:
-    """Return an equivalent inequality whose flow has no large transient.
+def _tamed(f: Inequality, T2: float) -> Inequality:
+    """Return an equivalent inequality in the basis that suits its flow.
 
-    Each doubling of a step multiplies its radius by the flow's norm, which a transient inflates.
-    This is the second choice, because mixing the coordinates blurs fast modes into slow ones.
+    This is the second choice, because mixing the coordinates blurs the zeros that N may have.
     """
-    flows = exponential(f.flow.mid, np.r_[0, np.geomspace(1e-6 * T2, T2, 30)])
-    basis = np.linalg.cholesky((flows.mT @ flows).mean(axis=0)).T
-    inverse = Ball.inverse_of(basis)
-    return Inequality(
-        flow=basis @ f.flow @ inverse,
-        start=basis @ f.start,
-        terminal=inverse.mT @ f.terminal @ inverse,
-        running=inverse.mT @ f.running @ inverse,
-        constant=f.constant,
-    )
+    basis = tame_basis(f.flow.mid, T2)
+    flow, inverse = f.flow.in_basis(basis)
+    terminal, running = (basis.T @ weight @ basis for weight in (f.terminal, f.running))
+    return Inequality(flow, inverse @ f.start, terminal, running, f.constant)

@@ -7,8 +7,11 @@ import numpy as np
 
 from .balls import ROUND_UP, Ball
 
+# With |N h| at most this, so many terms leave a remainder far below the rounding.
 _SHORT = 1 / 32
 _TERMS = 11
+# Beyond this norm a short step could underflow, and halving it would no longer be exact.
+_LARGEST_NORM = 1e290
 
 
 @dataclass(frozen=True)
@@ -28,16 +31,16 @@ class Steps:
 
     def __init__(self, N: Ball, Q: Ball) -> None:
         self._N, self._Q = N, Q
-        self._norm = N.spectral_bound()
+        self.norm = N.spectral_bound()
         self._identity = np.eye(len(N.mid))
         self._known: dict[float, Step] = {}
 
     def __call__(self, h: float) -> Step:
-        if not math.isfinite(self._norm * h):
+        if not (self.norm < _LARGEST_NORM and math.isfinite(self.norm * h)):
             unknown = Ball.of(self._identity).widened(np.inf)
             return Step(unknown, unknown, unknown, math.inf)
         longer = []
-        while h not in self._known and self._norm * h > _SHORT:
+        while h not in self._known and self.norm * h > _SHORT:
             longer.append(h)
             h /= 2
         if h not in self._known:
@@ -55,7 +58,7 @@ class Steps:
             half = gramian @ Nh / (k + 1)
             gramian = Qh + half + half.mT
         # Both series are within twice their first dropped term, since |N h| <= 1/32.
-        reach = self._norm * h
+        reach = self.norm * h
         dropped = 2 / math.factorial(_TERMS + 1)
         change = change.widened(dropped * reach ** (_TERMS + 1))
         gramian = gramian.widened(dropped * (2 * reach) ** _TERMS * Qh.frobenius_bound())
