@@ -2,7 +2,10 @@
 
 import datetime
 import reprlib
+import sys
+import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,7 @@ import numpy as np
 from . import checks
 from .checks import Array
 from .errors import InputError
+from .names import find_column, namings
 from .systems import Plant
 
 TIME_UNITS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
@@ -71,10 +75,10 @@ def require_increasing(name: str, stamps: np.ndarray) -> None:
 def signal(name: str, value: Any, rows: int, labels: tuple[str, ...]) -> Array:
     """Return a table with a row for each time, in which NaN marks a missing value."""
     columns = len(labels)
-    is_pandas = hasattr(value, "iloc")
-    if is_pandas and len(keys := value.keys()) == columns and set(keys) == set(labels):
-        value = value[list(labels)]
-    table = checks.real_array(name, value, allow_nan=True)
+    if hasattr(value, "iloc") and (value.ndim == 2 or rows == 1):
+        order = _named_columns(name, tuple(value.keys()), labels)
+        value = value if order is None else value.take(order, axis=value.ndim - 1)
+    table = checks.real_array(name, _with_nan(value), allow_nan=True)
     if table.ndim < 2 and 1 in (rows, columns) and table.size == rows * columns:
         table = table.reshape(rows, columns)
     if table.shape != (rows, columns):
@@ -84,6 +88,47 @@ def signal(name: str, value: Any, rows: int, labels: tuple[str, ...]) -> Array:
             f"but it has shape {table.shape}.{remedy}"
         )
     return table
+
+
+@lru_cache(maxsize=64)
+def _named_columns(
+    name: str, keys: tuple[object, ...], labels: tuple[str, ...]
+) -> list[int] | None:
+    """Return the position of each of `labels` among a frame's `keys`, or None to go by order."""
+    names = [key if isinstance(key, str) else "" for key in keys]
+    for wanted in namings(labels, name[0]):
+        found = [find_column(label, names) for label in wanted]
+        known = [column for column in found if column is not None]
+        if len(set(known)) == len(labels):
+            return known
+        if any(column not in (None, i) for i, column in enumerate(found)):
+            lacking = next(x for i, x in enumerate(wanted) if found[i] in (None, *found[:i]))
+            raise InputError(
+                f"{name} has no column {lacking!r} among {reprlib.repr(names)}."
+                f"{checks.suggestion(lacking, names)} Rename it, or pass an array in the plant's"
+                " order."
+            )
+    if len(names) == len(labels) > 1 and any(names):
+        warnings.warn(
+            f"The columns of {name}, {reprlib.repr(names)}, are not named as the plant's"
+            f" ({', '.join(labels)}), so they are taken in order.",
+            stacklevel=4,
+        )
+    return None
+
+
+def _with_nan(value: object) -> object:
+    """Put NaN in the place of None and of pandas' NA."""
+    try:
+        cells = np.asarray(value)
+    except (TypeError, ValueError):
+        return value
+    if cells.dtype.kind != "O" or hasattr(value, "toarray") or np.ma.isMaskedArray(value):
+        return value
+    # NA can only be there if the caller has imported pandas.
+    NA = getattr(sys.modules.get("pandas"), "NA", None)
+    missing = np.array([x is None or x is NA for x in cells.flat], bool).reshape(cells.shape)
+    return np.where(missing, np.nan, cells) if missing.any() else value
 
 
 @dataclass(frozen=True)

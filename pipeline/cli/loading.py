@@ -1,14 +1,21 @@
 """Turn the shared options into plants, observers, matrices and logs."""
 
-from typing import Any
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
+from ...numeric.core.clocks import GAP_ROUNDING, Sensor, checked_sensors
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Design
 from ...numeric.core.systems import Noise, Observer, Plant
 from ..files.access import as_path, writable
 from ..files.designs import is_saved_design, load_design
-from ..files.plants import load_plant
+from ..files.plants import load_plant, load_sensor_tables
+from ..files.sensors import SensorTable
 from ..files.text.matrices import MatrixReader
+
+if TYPE_CHECKING:
+    from ..files.logs.log import Log
 
 _MATRIX_OPTIONS = (
     "QF",
@@ -26,7 +33,7 @@ _MATRIX_OPTIONS = (
 )
 
 
-def text_options(reading: dict[str, Any]) -> dict[str, Any]:
+def text_options(reading: Mapping[str, Any]) -> dict[str, Any]:
     return {name: reading[name] for name in ("decimal", "encoding") if name in reading}
 
 
@@ -34,8 +41,44 @@ def with_matrices(options: dict[str, Any], reading: dict[str, Any]) -> dict[str,
     """Read the options that are matrices, and keep the others as they are."""
     reader = MatrixReader(**text_options(reading))
     return {
-        name: reader.read(name, x) if name in _MATRIX_OPTIONS else x for name, x in options.items()
+        name: x
+        if name not in _MATRIX_OPTIONS or (name, x) == ("zhat0", "measured")
+        else reader.read(name, x)
+        for name, x in options.items()
     }
+
+
+def sensor_tables(source: str | None, reading: Mapping[str, Any]) -> list[SensorTable]:
+    """Return the ``[[sensors]]`` of a plant file."""
+    return load_sensor_tables(source, reading.get("encoding")) if source else []
+
+
+def sensors_of(
+    plant: Plant,
+    tables: Sequence[SensorTable],
+    log: "Log | None" = None,
+    *,
+    is_wanted: bool = False,
+) -> tuple[Sensor, ...]:
+    """Return the sensors of a plant file, or else those of the log if they are wanted, or none.
+
+    The log gives what a range lacks.
+    """
+    if not tables:
+        return tuple(log.sensors()) if log and is_wanted else ()
+    sensors = []
+    for table in tables:
+        has_gaps = log and (not table.has_range or len(log.sample_times(table.outputs)) > 1)
+        seen = log.sampling_range(table.outputs) if log and has_gaps else None
+        sensors.append(sensor := table.sensor(seen))
+        T1, T2 = sensor.checked_range()
+        if seen and (seen[0] < T1 * (1 - GAP_ROUNDING) or seen[1] > T2 * (1 + GAP_ROUNDING)):
+            warnings.warn(
+                f"The plant file gives {sensor.name!r} gaps from {T1:g} to {T2:g}, but the log has"
+                f" them from {seen[0]:g} to {seen[1]:g}. Leave out T1 and T2 to take the log's.",
+                stacklevel=2,
+            )
+    return checked_sensors(sensors, plant.output_names)
 
 
 def noise_of(options: dict[str, Any], reading: dict[str, Any]) -> Noise | None:

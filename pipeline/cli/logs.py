@@ -1,22 +1,32 @@
-"""The options and the summary that every command which reads a log shares."""
+"""The options, the reading and the summary that every command which reads a log shares."""
 
-from .options import group, option
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from .options import Decorator, group, option
+from .output import table
+
+if TYPE_CHECKING:
+    from ...numeric.core.systems import Plant
+    from ..files.logs.log import Log
+
+
+def flag(name: str, help: str) -> Decorator:
+    return option(name, help, None, is_flag=True, default=None)
+
+
+def _names(name: str, help: str) -> Decorator:
+    return option(name, help, multiple=True, metavar="NAME")
+
 
 log_options = group(
     "columns",
-    time_column=option("time_column", "The log's column of times.", metavar="NAME"),
-    output_column=option(
-        "output_column",
-        "The log's column of an output. Once for each.",
-        multiple=True,
-        metavar="NAME",
+    time_column=_names("time_column", "The log's column of times. Twice for a date and a clock."),
+    output_column=_names(
+        "output_column", "An output: COLUMN, SERIES, SERIES:COLUMN or FILE:COLUMN. Once for each."
     ),
-    input_column=option(
-        "input_column",
-        "The log's column of an input. Once for each.",
-        multiple=True,
-        metavar="NAME",
-    ),
+    input_column=_names("input_column", "An input, named likewise. Once for each."),
     time_unit=option(
         "time_unit",
         "The plant's unit of time: ns, us, ms, s, min, h or d. Dates need it.",
@@ -24,10 +34,89 @@ log_options = group(
     ),
     log_time_unit=option(
         "log_time_unit",
-        "The unit of the log's times. [default: as in its header, or else the plant's]",
+        "The unit of the log's times. [default: as it states, or else the plant's]",
         metavar="UNIT",
     ),
     date_order=option(
         "date_order", "ymd, dmy or mdy, where the dates are ambiguous.", metavar="ORDER"
     ),
+    sheet=option("sheet", "The workbook's sheet, by name or number.", metavar="NAME"),
+    keep_last=flag("keep_last", "Keep the last row of a repeated time."),
+    skip_bad_lines=flag("skip_bad_lines", "Drop the lines that are no data, and count them."),
+    changes_only=flag(
+        "changes_only",
+        "Where the log repeats a slow sensor's value, count only changes as samples.",
+    ),
+    held=_names("held", "An output whose value the log repeats. [default: those that often do]"),
 )
+
+
+def read(
+    paths: Sequence[str],
+    plant: "Plant | None",
+    columns: Mapping[str, Any],
+    reading: Mapping[str, Any],
+    groups: Sequence[Sequence[str]] = (),
+    *,
+    with_inputs: bool = True,
+) -> "Log":
+    from ..files.logs.options import LogOptions
+    from ..files.logs.reading import read_log
+    from .loading import text_options
+
+    options = LogOptions(**columns, **text_options(reading))
+    return read_log(paths, plant, options, groups, with_inputs=with_inputs)
+
+
+def warn_of_partial_rows(log: "Log", groups: Sequence[Sequence[str]]) -> None:
+    """Count the readings that no sensor can use. No `groups` means one clock for all outputs."""
+    if not groups and (count := log.partly_filled()):
+        warnings.warn(
+            f"{count:,} of the {len(log.t):,} rows are partly filled, and are no samples on one"
+            " clock. To use them, design with --sensors.",
+            stacklevel=2,
+        )
+    for outputs in groups:
+        if count := log.partly_filled(outputs):
+            warnings.warn(
+                f"{count:,} rows have only some of {', '.join(outputs)}, and are no samples of that"
+                " sensor. If these arrive apart, make each a sensor.",
+                stacklevel=2,
+            )
+
+
+def log_fields(log: "Log", groups: Sequence[Sequence[str]]) -> dict[str, Any]:
+    """Say what was taken from a log, with the samples of each group, or of all outputs."""
+    return {
+        "columns": log.columns,
+        "time_unit": log.unit,
+        "rows": len(log.t),
+        "first_line": int(log.lines.min()),
+        "dropped": log.dropped,
+        "repeats": log.repeats,
+        "sensors": [_sampling(log, outputs) for outputs in groups or [log.output_names]],
+    }
+
+
+def _sampling(log: "Log", outputs: Sequence[str]) -> dict[str, object]:
+    samples = len(log.sample_times(outputs))
+    T1, T2 = log.sampling_range(outputs) if samples > 1 else (None, None)
+    return {"outputs": outputs, "samples": samples, "T1": T1, "T2": T2}
+
+
+def log_text(fields: Mapping[str, Any]) -> str:
+    rows = [[f"{role} from", ", ".join(x)] for role, x in fields["columns"].items() if x]
+    rows.insert(1, ["log's unit", fields["time_unit"]])
+    dropped = "; ".join(f"{count:,} ({reason})" for reason, count in fields["dropped"].items())
+    rows += [
+        ["rows", f"{fields['rows']:,} used, from line {fields['first_line']}"],
+        ["dropped", dropped or "none"],
+    ]
+    if fields["repeats"]:
+        repeats = ", ".join(f"{count:,} of {name}" for name, count in fields["repeats"].items())
+        rows.append(["held values", f"{repeats}: no samples"])
+    for x in fields["sensors"]:
+        of = f" of {', '.join(x['outputs'])}" * (len(fields["sensors"]) > 1)
+        gaps = f", with gaps from {x['T1']:.6g} to {x['T2']:.6g}" if x["T1"] else ""
+        rows.append([f"samples{of}", f"{x['samples']:,}{gaps}"])
+    return table(rows)

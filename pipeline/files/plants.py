@@ -9,6 +9,7 @@ from ...numeric.core.systems import Plant
 from . import archives
 from .access import as_path, naming
 from .examples import example_or_path, example_path
+from .sensors import SensorTable, sensor_tables
 from .text import documents, matrices
 from .workspace import plant_in_workspace
 
@@ -81,6 +82,26 @@ def load_plant(
         return plant_from_table(_plant_table(documents.read_document(path, encoding)), given)
 
 
+def load_sensor_tables(source: Source, encoding: str | None = None) -> list[SensorTable]:
+    """Return the ``[[sensors]]`` of a plant file. Only TOML and JSON can hold any."""
+    if (path := example_or_path(source)).suffix.lower() not in documents.SUFFIXES:
+        return []
+    with naming(path), warnings.catch_warnings():
+        # Reading the plant has warned of the encoding already.
+        warnings.simplefilter("ignore")
+        document = documents.read_document(path, encoding)
+        tables = [value for key, value in document.items() if _is_sensors(key)]
+        return sensor_tables(tables[0]) if tables and "format_version" not in document else []
+
+
+def is_plant_file(source: Source) -> bool:
+    """Tell by its name a plant, an example or a saved design from a log."""
+    path = as_path(source)
+    if not path.suffix:
+        return not path.is_file()
+    return path.suffix.lower() in (*documents.SUFFIXES, *archives.SUFFIXES)
+
+
 def example(name: str) -> Plant:
     """Return an example plant.
 
@@ -123,14 +144,20 @@ def _is_variable(source: Source) -> bool:
 def _plant_table(document: dict[str, Any]) -> Any:
     if "format_version" in document and "plant" in document:
         return document["plant"]
+    for key in filter(_is_sensors, list(document)):
+        sensor_tables(document.pop(key))
     if not any(isinstance(value, dict) for value in document.values()):
         return document
-    tables = documents.keyed(document, STUDY_TABLES, "The file")
+    tables = documents.keyed(document, (*STUDY_TABLES, "sensors"), "The file")
     if "design" in tables:
         warnings.warn(
             "Only the [plant] table of the study is used, not its [design].", stacklevel=3
         )
     return tables.get("plant", {})
+
+
+def _is_sensors(key: str) -> bool:
+    return key.strip().lower() == "sensors"
 
 
 def _stripped(names: Any) -> Any:

@@ -1,86 +1,130 @@
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from .. import options
-from ..logs import log_options
+from ....numeric.core.errors import InputError
+from .. import logs, options
 from ..output import ExitStatus, answer, json_option, table
 
-_LISTED_LINES = 10
+if TYPE_CHECKING:
+    import numpy as np
+
+    from ....numeric.core.results import Design
+    from ....numeric.core.systems import Observer
+    from ...files.logs.log import Log
+
+_LISTED_GAPS = 10
 
 
 @click.command("estimate")
 @click.argument("source", metavar="DESIGN")
-@click.argument("log", metavar="LOG")
-@options.output_option("Write the estimate after each row to this CSV file.")
+@click.argument("log", metavar="LOG...", nargs=-1, required=True)
+@options.output_option("Write the estimate after each row to this .csv or .parquet file.")
 @options.option("plot", "Draw the estimates into this .png, .svg or .pdf file.", metavar="PATH")
 @options.group(
     "start",
     zhat0=options.option(
-        "zhat0", "The estimate at the first row. [default: zero]", metavar="MATRIX"
+        "zhat0",
+        'The estimate at the first row, or "measured" to start from the readings. [default: zero]',
+        metavar="MATRIX",
     ),
 )
-@log_options
+@options.group(
+    "clocks",
+    sensors=logs.flag("sensors", "With given gains: let the outputs that arrive apart jump apart."),
+)
+@logs.log_options
 @options.gain_options
 @options.plant_options
 @json_option
 def command(
-    source: str, log: str, output: str | None, plot: str | None, **groups: dict[str, Any]
+    source: str,
+    log: tuple[str, ...],
+    output: str | None,
+    plot: str | None,
+    **groups: dict[str, Any],
 ) -> None:
-    """Run a saved design, or a plant with given gains, on a CSV log."""
+    """Run a saved design, or a plant with given gains, on a log. Several files are merged."""
     import numpy as np
 
     from ....numeric.estimation.recorded import estimate
     from ...files.access import figure_path
-    from ...files.logs import read_log, write_estimates
+    from ...files.logs.writing import check_estimates_path, write_estimates
     from .. import loading
 
     reading = groups["reading"]
-    loading.check_output(output, source, log, *reading.values())
+    loading.check_output(output, source, *log, *reading.values())
+    if output:
+        check_estimates_path(output)
     if plot:
         figure_path(plot)
-    subject = loading.observer_or_design(source, reading, groups["gains"])
-    record = read_log(log, subject.plant, **groups["columns"], **loading.text_options(reading))
-    result = estimate(
-        subject, record.t, record.y, u=record.u, **loading.with_matrices(groups["start"], reading)
-    )
+    start = loading.with_matrices(groups["start"], reading)
+    subject, record = _subject_and_log(source, log, groups)
+    result = estimate(subject, record.t, record.y, u=record.u, **start)
+    sensors = result.observer.sensors
+    outside = {x.name: result.outside_by_sensor[:, i] for i, x in enumerate(sensors)}
     if output:
-        write_estimates(output, record, result)
+        write_estimates(output, record, result, {f"outside_{k}": x for k, x in outside.items()})
     if plot:
         from ...figures.style import save_figure
 
         save_figure(result.plot(), plot)
 
-    final, lines = (
-        result.posterior[-1],
-        [record.lines[i] for i in np.flatnonzero(result.outside).tolist()],
-    )
+    final, taken = result.posterior[-1], logs.log_fields(record, [x.outputs for x in sensors])
     diverged = not np.isfinite(final).all()
-    counts = {
-        "rows": len(record.t),
-        "samples": int(result.sampled.sum()),
-        "gaps_outside": len(lines),
-    }
-    rows = [[name.replace("_", " "), x] for name, x in counts.items()]
-    if lines:
-        rows.append(
-            [
-                "ending on lines",
-                ", ".join(map(str, lines[:_LISTED_LINES])) + ", ..." * (len(lines) > _LISTED_LINES),
-            ]
-        )
-    rows += [[f"{role} from", ", ".join(names)] for role, names in record.columns.items() if names]
-    states = table(
-        [["state", "last estimate"], *zip(subject.plant.state_names, final.tolist(), strict=True)]
-    )
+    gaps = _gaps_text(record, outside or {"": result.outside}, is_merged=len(log) > 1)
+    states = [
+        ["state", "last estimate"],
+        *zip(subject.plant.state_names, final.tolist(), strict=True),
+    ]
+    written = [f"Wrote {path}" for path in (output, plot) if path]
     answer(
         {
             "status": "diverged" if diverged else "ok",
-            **counts,
-            "outside_lines": lines,
+            "rows": len(record.t),
+            "samples": int(result.sampled.sum()),
+            "gaps_outside": int(result.outside.sum()),
+            "outside_lines": record.lines[result.outside],
+            **({"outside_by_sensor": {k: x.sum() for k, x in outside.items()}} if outside else {}),
             "columns": record.columns,
+            "log": taken,
             "estimate": final,
         },
-        "\n\n".join([table(rows), states, *(f"Wrote {path}" for path in (output, plot) if path)]),
+        "\n\n".join([logs.log_text(taken), gaps, table(states), *written]),
         ExitStatus.NO if diverged else ExitStatus.YES,
     )
+
+
+def _subject_and_log(
+    source: str, paths: Sequence[str], groups: Mapping[str, dict[str, Any]]
+) -> tuple["Design | Observer", "Log"]:
+    """Read both. Given gains go with the plant file's sensors, or with those of the log."""
+    from ....numeric.core.systems import Observer
+    from .. import loading
+
+    reading, wants_sensors = groups["reading"], "sensors" in groups["clocks"]
+    subject = loading.observer_or_design(source, reading, groups["gains"])
+    plant = subject.plant
+    if isinstance(subject, Observer):
+        tables = loading.sensor_tables(source, reading)
+        log = logs.read(paths, plant, groups["columns"], reading, [x.outputs for x in tables])
+        sensors = loading.sensors_of(plant, tables, log, is_wanted=wants_sensors)
+        subject = Observer(plant, L=subject.L, F=subject.F, H=subject.H, sensors=sensors)
+    else:
+        sensors = subject.observer.sensors
+        log = logs.read(paths, plant, groups["columns"], reading, [x.outputs for x in sensors])
+        if wants_sensors and not sensors and log.partly_filled():
+            raise InputError(f"{source} is a design for one clock. Design again with --sensors.")
+    return subject, log
+
+
+def _gaps_text(log: "Log", outside: Mapping[str, "np.ndarray"], is_merged: bool) -> str:
+    """Count the gaps that the certificate does not cover, and say where the first ones end."""
+    rows = []
+    for name, flags in outside.items():
+        ends = (log.stamps if is_merged else log.lines)[flags]
+        shown = ", ".join(map(str, ends[:_LISTED_GAPS])) + ", ..." * (len(ends) > _LISTED_GAPS)
+        where = f", ending {'at' if is_merged else 'on lines'} {shown}" * bool(len(ends))
+        rows.append(["gaps outside" + f" for {name}" * bool(name), f"{len(ends):,}{where}"])
+    return table(rows)

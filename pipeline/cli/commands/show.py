@@ -2,30 +2,53 @@ from typing import Any, NoReturn
 
 import click
 
-from .. import reports
-from ..output import answer, json_option, printable, table
+from ....numeric.core.errors import InputError
+from .. import logs, options, reports
+from ..output import answer, json_option, outwards, printable, table
 
 _LISTED_VALUES = 6
 
 
 @click.command("show")
-@click.argument("source", metavar="STORE|DESIGN|PLANT")
+@click.argument("source", metavar="STORE|DESIGN|PLANT|LOG...")
+@click.argument("more", metavar="", nargs=-1)
+@logs.log_options
+@options.group(
+    "reading",
+    decimal=options.option("decimal", "The decimal mark of a log, . or , where it is ambiguous."),
+    encoding=options.option("encoding", "The encoding of a text file that is not Unicode."),
+)
 @json_option
-def command(source: str) -> None:
-    """Summarise a store, a saved design or a plant file."""
+def command(
+    source: str, more: tuple[str, ...], columns: dict[str, Any], reading: dict[str, Any]
+) -> None:
+    """Summarise a store, a saved design, a plant file, or a log of one or more files."""
     from ...files.access import as_path
+    from ...files.plants import is_plant_file
 
-    if "://" in source or as_path(source).is_dir() or source.lower().endswith(".zarr"):
+    is_store = "://" in source or as_path(source).is_dir() or source.lower().endswith(".zarr")
+    if not (is_store or is_plant_file(source)):
+        log = logs.read([source, *more], None, columns, reading)
+        fields = logs.log_fields(log, log.groups())
+        answer({"status": "ok"} | fields, logs.log_text(fields))
+    if extra := [*more, *(f"--{name.replace('_', '-')}" for name in columns)]:
+        raise InputError(f"{source} is no log, so {extra[0]} does not go with it. Leave it out.")
+    if is_store:
         from ...store.reading import open_store
 
         answer_with_store(open_store(source), source)
     from ....numeric.core.results import Design
-    from ..loading import subject
+    from ..loading import sensor_tables, subject
 
-    found: Any = subject(source, {}, {})
+    found: Any = subject(source, reading, {})
     if isinstance(found, Design):
         answer(reports.design_fields(found), reports.design_text(found))
-    answer({"status": "ok"} | vars(found), reports.plant_text(found))
+    fields, parts = {"status": "ok"} | vars(found), [reports.plant_text(found)]
+    if sensors := sensor_tables(source, reading):
+        fields["sensors"] = [vars(x) for x in sensors]
+        rows = [[x.name or x.outputs[0], ", ".join(x.outputs), x.T1, x.T2] for x in sensors]
+        parts.append(table([["sensor", "outputs", "T1", "T2"], *rows]))
+    answer(fields, "\n\n".join(parts))
 
 
 def answer_with_store(ds: Any, name: str) -> NoReturn:
@@ -53,7 +76,8 @@ def answer_with_store(ds: Any, name: str) -> NoReturn:
             name: float(best[name])
             for name in (*axes, "objective", "cost_bound", "norm_L", "norm_F")
         }
-        parts.append("The point with the least objective:\n" + table(list(fields["best"].items())))
+        shown = [[name, outwards(name, x)] for name, x in fields["best"].items()]
+        parts.append("The point with the least objective:\n" + table(shown))
     if "failed" in counts:
         parts.append(
             f"To retry the failed points: intersample sweep STUDY -o {printable(name)}"

@@ -3,12 +3,15 @@
 import datetime
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from ....numeric.core.checks import choice
 from ....numeric.core.errors import InputError
+from ....numeric.core.signals import TIME_UNITS
 
 DATE_ORDERS = ("ymd", "dmy", "mdy")
 
@@ -17,74 +20,84 @@ _MONTHS = (
     *("august", "september", "october", "november", "december"),
 )
 _CLOCK = re.compile(
-    r"(?:^|[ T_])([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,]([0-9]{1,12}))?)?"
-    r" ?([AP]M)? ?(Z|UTC|GMT|[-+][0-9]{2}(?::?[0-9]{2})?)?$",
+    r"(?:^|[ T_])([0-9]{1,3}):([0-5][0-9])(?::([0-5][0-9])(?:[.,]([0-9]+)|:([0-9]{3}))?)?"
+    r" ?([AP]M)? ?(Z|UTC|GMT|[-+][0-9]{2}(?::?[0-9]{2})?(?: UTC)?)?$",
     re.IGNORECASE,
 )
-_PART = r"([0-9]{1,4}|[A-Za-z]{3,9})"
-_DATE = re.compile(rf"{_PART}[-/., ]+{_PART}[-/., ]+([0-9]{{1,4}})[,.]?")
-_ISO = re.compile(
-    r"(?:[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]{1,9})?\n)*+"
-)
+_PART = rf"([0-9]{{1,4}}|(?:{'|'.join(name[:3] for name in _MONTHS)})[a-z]{{0,6}})"
+_DATE = re.compile(rf"{_PART}[-/., ]+{_PART}[-/., ]+([0-9]{{1,4}})[,.]?", re.IGNORECASE)
+_DOTTED = re.compile(r"[0-9]{1,2}\. ?[0-9]{1,2}\. ?[0-9]{2,4}")
+_ISO = r"(?:19|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]{1,9})?"
+# Nanoseconds since 1970 fit into 64 bits in these years.
 _YEARS = range(1700, 2250)
+_EPOCH = datetime.date(1970, 1, 1)
+_SECOND, _DAY = TIME_UNITS["s"], TIME_UNITS["d"]
+
+
+class Moment(NamedTuple):
+    """A date as it is written, or none, and the nanoseconds since its midnight."""
+
+    date: str
+    clock: int
+    has_zone: bool
 
 
 def is_date(cell: str) -> bool:
-    return _split(cell) is not None
+    return moment(cell) is not None
 
 
-def read_dates(cells: Sequence[str], where: Callable[[int], str], order: str | None) -> np.ndarray:
-    """Return the moments in `cells`. Those with a zone are converted to UTC."""
-    # Most logs are already in the form that the rest produces.
-    if not _ISO.fullmatch("\n".join(cells) + "\n"):
-        parts = [_split(cell) for cell in cells]
-        for i, part in enumerate(parts):
-            if part is None or parts[0] is None:
-                raise InputError(_unreadable(where(i), cells[i]))
-            if (bool(part[0]), bool(part[2])) != (bool(parts[0][0]), bool(parts[0][2])):
-                raise InputError(
-                    f"{where(i)} is {cells[i]!r}, but the first time is {cells[0]!r}. "
-                    "Give every time a date and a zone, or none."
-                )
-        days = _days(list(dict.fromkeys(part[0] for part in parts if part)), order)
-        texts = [f"{days[part[0]]}T{part[1]}{part[2]}" for part in parts if part]
-    else:
-        texts = list(cells)
-    moments = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
-    if (bad := np.flatnonzero(~np.isin(moments.year, _YEARS))).size:
-        raise InputError(_unreadable(where(row := int(bad[0])), cells[row]))
-    return moments.tz_localize(None).to_numpy()
-
-
-def _unreadable(where: str, cell: str) -> str:
-    return (
-        f"{where} is {cell[:60]!r}, which is not a time. Write it like 2024-01-31 13:45:00.250, or"
-        " drop the row."
-    )
-
-
-def _split(cell: str) -> tuple[str, str, str] | None:
-    """Return the date as it is written, and the clock and the zone as ISO 8601 has them."""
-    cell = cell.strip()
+def moment(cell: str) -> Moment | None:
+    """Read a date, a clock or both. A clock with a zone is converted to UTC."""
+    cell = cell.strip().replace("\u202f", " ")
     if not (clock := _CLOCK.search(cell)):
-        return (cell, "00:00:00", "") if _DATE.fullmatch(cell) else None
+        return Moment(cell, 0, False) if _DATE.fullmatch(cell) else None
     date = cell[: clock.start()].strip()
-    hour, minute, second, fraction, half, zone = clock.groups("")
-    # Without a date, 12:30 may be minutes and seconds.
-    if not (_DATE.fullmatch(date) if date else second) or (half and not 1 <= int(hour) <= 12):
+    hour, minute, second, fraction, millis, half, zone = clock.groups("")
+    # Without a date, 12:30 may be minutes and seconds, and 30:00:00 is a duration.
+    if not (_DATE.fullmatch(date) and int(hour) <= 24 if date else second):
         return None
-    hour = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
-    return (
-        date,
-        f"{hour:02}:{minute}:{second or '00'}.{fraction[:9] or 0}",
-        "Z" if zone.isalpha() else zone,
-    )
+    if half and not 1 <= int(hour) <= 12:
+        return None
+    hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
+    minutes = 60 * hours + int(minute)
+    if zone and zone[0] in "+-":
+        digits = re.sub(r"\D", "", zone)
+        minutes -= int(zone[0] + "1") * (60 * int(digits[:2]) + int(digits[2:] or 0))
+    nanoseconds = int((fraction or millis)[:9].ljust(9, "0"))
+    return Moment(date, (60 * minutes + int(second or 0)) * _SECOND + nanoseconds, bool(zone))
+
+
+def read_dates(
+    cells: Sequence[str], where: Callable[[int], str], order: str | None
+) -> NDArray[np.int64]:
+    """Return the nanoseconds since 1970, or since midnight for clocks without a date."""
+    zone = "Z" * cells[0].endswith("Z")
+    # Most logs are in a form that NumPy reads, ten times as fast.
+    if all(map(re.compile(_ISO + zone).fullmatch, cells)):
+        with suppress(ValueError):
+            return np.fromiter((x.removesuffix(zone) for x in cells), "M8[ns]").astype(np.int64)
+    first, numbered = moment(cells[0]), dict[str, int]()
+    day, clock = np.empty((2, len(cells)), np.int64)
+    for i, cell in enumerate(cells):
+        if first is None or (this := moment(cell)) is None:
+            raise InputError(
+                f"{where(i)} is {cell[:60]!r}, which is not a time. Write it like"
+                " 2024-01-31 13:45:00.250, or drop such lines with --skip-bad-lines."
+            )
+        if (bool(this.date), this.has_zone) != (bool(first.date), first.has_zone):
+            raise InputError(
+                f"{where(i)} is {cell!r}, but the first time is {cells[0]!r}. "
+                "Give every time a date and a zone, or none."
+            )
+        day[i], clock[i] = numbered.setdefault(this.date, len(numbered)), this.clock
+    days = _days(list(numbered), order)
+    return np.array([(days[date] - _EPOCH).days * _DAY for date in numbered], np.int64)[day] + clock
 
 
 def _days(dates: list[str], order: str | None) -> dict[str, datetime.date]:
     """Read every date in one order. Orders that give the same gaps need not be told apart."""
     if dates == [""]:
-        return {"": datetime.date(2000, 1, 1)}
+        return {"": _EPOCH}
     orders = DATE_ORDERS if order is None else (choice("date_order", order, DATE_ORDERS),)
     readings = {x: {date: day for date in dates if (day := _day(date, x))} for x in orders}
     whole = {x: days for x, days in readings.items() if len(days) == len(dates)}
@@ -94,6 +107,9 @@ def _days(dates: list[str], order: str | None) -> dict[str, datetime.date]:
         raise InputError(
             f"The date {bad!r} does not exist in the order {best}. Mend it, or give --date-order."
         )
+    # Where dates are written with dots, the day comes before the month.
+    if "dmy" in whole and _DOTTED.fullmatch(dates[0]):
+        return whole["dmy"]
     if len({tuple(day - days[dates[0]] for day in days.values()) for days in whole.values()}) > 1:
         raise InputError(
             f"Dates such as {dates[0]!r} and {dates[1]!r} are ambiguous: the day or the month may"

@@ -90,7 +90,7 @@ class MatrixReader:
         )
         table = tables.split(text, ";" if is_column else None)
         self._semicolons |= table.delimiter == ";"
-        rows = _without_labels(table.rows)
+        rows = _without_labels([cells for _, cells in table.rows()])
         _check_size(name, rows)
         # In A, such a header would break the shape. In C, it would pass for one more output.
         if name != "A" and _has_numbered_header(rows):

@@ -3,12 +3,13 @@
 import csv
 import io
 import re
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 
 from ....numeric.core.errors import InputError
 
 _SNIFFED_CHARACTERS = 200_000
-_SNIFFED_LINES = 300
+SNIFFED_LINES = 500
 _DECLARED = re.compile(r'"?sep=(.)"?[ ]*\n', re.IGNORECASE)
 # A spreadsheet's errors, such as #N/A, #DIV/0! and ####, start like a comment but are data.
 _COMMENT = re.compile(r"^[ ]*(?:%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])).*", re.MULTILINE)
@@ -17,55 +18,88 @@ _SPACED_DECIMAL_COMMAS = re.compile(r"[0-9],[0-9]+ +[-+]?[0-9]+,[0-9]")
 _DATE_THEN_CLOCK = re.compile(r"(?<=[0-9]) (?=[0-9]{1,2}:[0-9]{2})")
 
 
-@dataclass(frozen=True)
-class Table:
-    """The rows that hold anything, without their empty last cells, and the line of each.
+Row = tuple[int, list[str]]
 
-    A `delimiter` of None stands for spaces. `comments` are those above the first row.
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows of cells, which are made anew on each reading, so that they are never all in memory.
+
+    `rows` yields the line and the cells of each row that holds anything, without its empty last
+    cells. A `delimiter` of None stands for spaces. `comments` are those near the top, by line.
+    `is_headed` says that the first row is known to hold the names.
     """
 
-    rows: list[list[str]]
-    lines: list[int]
-    delimiter: str | None
-    comments: list[str]
+    rows: Callable[[], Iterator[Row]]
+    delimiter: str | None = ","
+    comments: Mapping[int, str] = field(default_factory=dict)
+    is_headed: bool = False
 
 
-def split(text: str, delimiter: str | None = None) -> Table:
+def split(text: str, delimiter: str | None = None) -> Sheet:
     """Split `text` at `delimiter`, or at the one that it uses. Comment lines are skipped."""
     if declared := _DECLARED.match(text):
         text, delimiter = text[declared.end() - 1 :], declared[1]
+    comments = {i: line for i, line in enumerate(top_lines(text), 1) if _COMMENT.match(line)}
     # A comment may hold a stray quote, so it goes before the cells are split.
-    top, text, rows, lines = text[:_SNIFFED_CHARACTERS], _COMMENT.sub("", text), [], []
-    delimiter = delimiter or _delimiter(text)
+    if "#" in text or "%" in text:
+        text = _COMMENT.sub("", text)
+    delimiter = delimiter or delimiter_of(top_lines(text))
     if delimiter is None:
         text = _DATE_THEN_CLOCK.sub("T", text.replace("\t", " "))
-    reader = csv.reader(
-        io.StringIO(text), delimiter=delimiter or " ", skipinitialspace=True, strict=True
-    )
+    if not re.search(rf'[^\s"{re.escape(delimiter or " ")}]', text):
+        raise InputError("The file holds no rows. Export it again.")
+    return Sheet(lambda: _rows(text, delimiter or " "), delimiter, comments)
+
+
+def top_lines(text: str) -> list[str]:
+    """Return enough of the first lines to tell the layout by."""
+    return text[:_SNIFFED_CHARACTERS].split("\n")[:SNIFFED_LINES]
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """Yield the lines. StringIO takes four bytes for a character, so it gets a piece at a time."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _SNIFFED_CHARACTERS) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end
+
+
+def filled(rows: Iterable[Row]) -> Iterator[Row]:
+    """Drop empty last cells, and empty rows."""
+    for row in rows:
+        cells = row[1]
+        while cells and not cells[-1].strip():
+            cells.pop()
+        if cells:
+            yield row
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    done = 0
     try:
-        for row in reader:
-            while row and not row[-1].strip():
-                row.pop()
-            if row:
-                rows.append(row)
-                lines.append(reader.line_num)
+        reader = csv.reader(lines_of(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+        for row in filled((reader.line_num, cells) for cells in reader):
+            done = row[0]
+            yield row
     except (csv.Error, ValueError) as error:
         raise InputError(
-            f"Line {reader.line_num} cannot be split into cells: {error}. Check its quotes."
+            f"The row after line {done} cannot be split into cells: {error}. Check its quotes."
         ) from None
-    if not rows:
-        raise InputError("The file holds no rows. Export it again.")
-    above = _COMMENT.findall("\n".join(top.split("\n")[: lines[0] - 1]))
-    return Table(rows, lines, delimiter, [line.lstrip(" #%") for line in above])
 
 
-def _delimiter(text: str) -> str | None:
+def delimiter_of(lines: Iterable[str]) -> str | None:
     """Return the delimiter that most of the data lines hold, trying the least ambiguous first."""
-    lines = text[:_SNIFFED_CHARACTERS].split("\n")[:_SNIFFED_LINES]
     lines = [_QUOTED.sub("0", line).strip(" ") for line in lines]
     lines = [line for line in lines if re.search(r"\d", line)] or list(filter(None, lines))
-    numeric = [line for line in lines if not re.search(r"[^\W\d]{4}", line)] or lines
-    for delimiter in ";\t,":
+    # Notes above a short table may outnumber its rows, but they hold words.
+    numeric = (
+        [line for line in lines if not re.search(r"[^\W\d]{4}|^[^\W\d]\w* ?[:=]", line)]
+        or [line for line in lines if re.match(r"\W*\d", line)]
+        or lines
+    )
+    for delimiter in ";\t,|":
         if 2 * sum(delimiter in line for line in numeric) > len(numeric):
             if delimiter == "\t" and any(",\t" in line for line in numeric):
                 continue

@@ -1,0 +1,77 @@
+"""What a cell of a log holds, and the numbers in a column of cells."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from enum import Enum
+from itertools import chain
+
+import numpy as np
+
+from ....numeric.core.checks import Array
+from ..text import numerals
+from ..text.dates import is_date
+
+# A column of cells, as NumPy's strings. They take a quarter of the memory of Python's.
+Text = np.ndarray
+TEXT = np.dtypes.StringDType()
+# No number, time or name is longer, and a compressed file may repeat one long text in every row.
+LONGEST_CELL = 200
+
+_MISSING = frozenset(
+    {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "nil", "none", "-", "--", "---", "?"}
+    | {"missing", "unavailable", "unknown", "undefined", "no data", "nodata", "offline"}
+)
+_SWITCHES = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+_CELLS_AT_ONCE = 10_000
+
+
+class Kind(Enum):
+    MISSING = 0
+    NUMBER = 1
+    DATE = 2
+    WORD = 3
+
+
+def kind_of(cell: str) -> Kind:
+    if cell.strip().lower() in _MISSING:
+        return Kind.MISSING
+    return Kind.NUMBER if numerals.is_number(cell) else Kind.DATE if is_date(cell) else Kind.WORD
+
+
+def is_data(cell: str) -> bool:
+    return kind_of(cell) in (Kind.NUMBER, Kind.DATE)
+
+
+def decimal_mark(columns: Sequence[Text], delimiter: str | None, given: str | None) -> str:
+    """Return the decimal mark of these columns, without a look at each cell where it is plain."""
+    is_plain = delimiter != ";" and not any(_holds(column, ",") for column in columns)
+    return numerals.decimal_mark(() if is_plain else chain(*columns), delimiter, given)
+
+
+def numbers(cells: Text, mark: str) -> Array:
+    """Return the numbers, with NaN for a missing one and infinity for a cell that is unreadable."""
+    values = np.empty(len(cells))
+    for start in range(0, len(cells), _CELLS_AT_ONCE):
+        here = slice(start, start + _CELLS_AT_ONCE)
+        values[here] = _some_numbers(cells[here], mark)
+    return values
+
+
+def _some_numbers(cells: Text, mark: str) -> Array:
+    # Python would read 1_000, and take a point for the decimal mark where it is not.
+    if not (_holds(cells, "_") or (mark == "," and _holds(cells, "."))):
+        plain = np.strings.replace(cells, ",", ".") if mark == "," else cells.copy()
+        plain[plain == ""] = "nan"
+        with suppress(ValueError), np.errstate(over="ignore"):
+            return plain.astype(float)
+    return np.array([_number(cell, mark) for cell in cells])
+
+
+def _number(cell: str, mark: str) -> float:
+    if (word := cell.lower()) in _MISSING:
+        return np.nan
+    return float(numerals.canonical(cell, mark) or _SWITCHES.get(word, np.inf))
+
+
+def _holds(cells: Text, character: str) -> bool:
+    return bool((np.strings.find(cells, character) >= 0).any())

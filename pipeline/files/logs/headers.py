@@ -1,0 +1,245 @@
+"""Find the table in a sheet by its shape, and the header among the rows above it."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ....numeric.core.checks import suggestion
+from ....numeric.core.errors import InputError
+from ....numeric.core.names import find_column, folded, name_and_unit
+from ..text.tables import Row, Sheet
+from .cells import Kind, is_data, kind_of
+from .time_names import UNITS, Likelihood, stated_unit, time_likelihood, unit_in
+
+_BRACKETED = re.compile(r"[(\[].*[)\]]")
+# What instruments put in a row of units, beside short symbols and units of time.
+_UNIT_WORDS = ("volt", "volts", "value", "sequence", "ampere", "degc")
+_LONGEST_SYMBOL = 3
+# Names, units, kinds and annotations: no format that we know stacks more rows than this.
+_MOST_HEADER_ROWS = 6
+_LISTED_NAMES = 40
+
+# The kind of data in each column that holds any.
+_Shape = frozenset[tuple[int, Kind]]
+
+
+@dataclass(frozen=True)
+class Header:
+    """The name and the stated unit of each column, and the index of the first row of data.
+
+    `rows` are all the rows of the header, and `notes` all that stands above the data. A log without
+    a header has no `rows`, and its columns are named by their numbers.
+    """
+
+    names: list[str]
+    units: list[str]
+    start: int
+    rows: list[list[str]]
+    notes: list[list[str]]
+
+    def find(self, wanted: str, without: Sequence[int] = ()) -> int | None:
+        """Return the column with this name in any row of the header, or with this number."""
+        with_units = [f"{x} [{unit}]" for x, unit in zip(self.names, self.units, strict=True)]
+        for names in (self.names, with_units if name_and_unit(wanted)[1] else []):
+            column = find_column(wanted, ["" if i in without else x for i, x in enumerate(names)])
+            if column is not None:
+                return column
+        others = {i for row in self.rows for i, x in enumerate(row) if x.strip() == wanted}
+        if wanted.isdecimal() and not others:
+            others = {int(wanted[:9]) - 1}
+        others &= set(range(len(self.names))) - set(without)
+        return others.pop() if len(others) == 1 else None
+
+    def label(self, column: int) -> str:
+        return self.names[column] or str(column + 1)
+
+    def lacks(self, wanted: str) -> str:
+        return f"There is no column {wanted!r} among {self}.{suggestion(wanted, self.names)}"
+
+    def __str__(self) -> str:
+        return ", ".join(repr(self.label(i)[:40]) for i in range(len(self.names))[:_LISTED_NAMES])
+
+
+def find_header(sheet: Sheet, top: Sequence[Row], wanted: Sequence[str]) -> Header:
+    """Return the header of the table that starts in the rows `top`, and may have `wanted` names."""
+    rows = [cells for _, cells in top]
+    if sheet.is_headed:
+        return _header(rows[0], rows[:1], 1, [])
+    search = _Search(rows, wanted, is_spaced=sheet.delimiter is None)
+    block, start = search.header_rows_and_start()
+    if start == len(rows):
+        raise InputError("The log has a header, but no rows of data. Export it again.")
+    width = max(
+        len(row) for i, row in enumerate(rows) if i == start or (i > start and search.is_typical(i))
+    )
+    plain = [_rejoined(rows[i], width) if search.is_spaced else rows[i] for i in block]
+    comments = [text for line, text in sheet.comments.items() if line < top[start][0]]
+    commented = [
+        cells
+        for cells in (_comment_cells(text, width) for text in comments)
+        if len(cells) == width and (search.names(cells, Likelihood.DESCRIBES) or _is_units(cells))
+    ]
+    notes = rows[:start] + [re.split(r"[;,\t]", text.lstrip(" #%")) for text in comments]
+    if not (candidates := commented + plain):
+        return Header([str(i + 1) for i in range(width)], [""] * width, start, [], notes)
+    # Of equally good rows, the nearest to the data.
+    names = max(reversed(candidates), key=search.fitness_as_names)
+    return _header(names, candidates, start, notes)
+
+
+class _Search:
+    """The first rows of a sheet, and the shape that a row of its table has."""
+
+    def __init__(self, rows: list[list[str]], wanted: Sequence[str], is_spaced: bool) -> None:
+        self.rows, self.is_spaced = rows, is_spaced
+        self.wanted = {folded(name) for name in wanted if not name.isdecimal()}
+        self.kinds = [[kind_of(cell) for cell in row] for row in rows]
+        self.shapes: list[_Shape] = [
+            frozenset(x for x in enumerate(kinds) if x[1] in (Kind.NUMBER, Kind.DATE))
+            for kinds in self.kinds
+        ]
+        self.shape = self._typical_shape()
+        self.columns = [column for column, _ in self.shape]
+        self.has_bare_rows = any(
+            shape == self.shape and Kind.WORD not in kinds
+            for shape, kinds in zip(self.shapes, self.kinds, strict=True)
+        )
+
+    def _typical_shape(self) -> _Shape:
+        """Return the commonest shape among the rows that look least like a note."""
+        ranked: dict[tuple[bool, bool], list[_Shape]] = {}
+        for kinds, shape in zip(reversed(self.kinds), reversed(self.shapes), strict=True):
+            if shape:
+                is_keyed = next(x for x in kinds if x is not Kind.MISSING) is Kind.WORD
+                ranked.setdefault((not is_keyed, len(shape) > 1), []).append(shape)
+        # The rows of a long table start with a word too, and one stray line must not outrank them.
+        order = sorted(ranked, key=lambda x: (x != (False, False), len(ranked[x]) > 1, x))
+        return Counter(ranked[order[-1]]).most_common(1)[0][0] if order else frozenset()
+
+    def is_typical(self, i: int) -> bool:
+        # In a table of one column, "Samples, 3" would fit.
+        is_note = len(self.shape) == 1 and self.kinds[i][0] is Kind.WORD and self.has_bare_rows
+        return bool(self.shape) and self.shapes[i] >= self.shape and not is_note
+
+    def names(self, row: list[str], likelihood: Likelihood) -> bool:
+        """Say whether the row names a time, or a column that is wanted."""
+        return any(
+            time_likelihood(cell) >= likelihood
+            or not self.wanted.isdisjoint([folded(cell), name_and_unit(cell)[0]])
+            for cell in row
+        )
+
+    def fitness_as_names(self, row: list[str]) -> tuple[bool, ...]:
+        return (
+            len(row) > max(self.columns),
+            not any(is_data(cell) and len(cell.strip()) > 1 for cell in row),
+            self.names(row, Likelihood.NAMES),
+            not _is_units(row),
+            self.names(row, Likelihood.DESCRIBES),
+        )
+
+    def _is_heading(self, i: int) -> bool:
+        """Say whether a row has no data where the table has. Channels may be numbered, though."""
+        row = self.rows[i]
+        if len(row) < 2 or not any(kind is Kind.WORD for kind in self.kinds[i]):
+            return False
+        held = [
+            row[c].strip() for c, _ in sorted(self.shapes[i]) if self.is_spaced or c in self.columns
+        ]
+        is_numbered = all(cell in "0123456789" for cell in held) and self.kinds[i][0] is Kind.WORD
+        return not held or (
+            is_numbered
+            and 0 in self.columns
+            and (
+                time_likelihood(row[0]) >= Likelihood.DESCRIBES
+                or any(map(_is_units, self.rows[i : i + 2]))
+            )
+        )
+
+    def _first_typical_row(self) -> int:
+        typical = [i for i in range(len(self.rows)) if self.is_typical(i)] or [len(self.rows)]
+        for i, row in enumerate(self.rows[: typical[len(typical) // 2]]):
+            # Rows of numbers above the first row of names are notes, or an earlier run's tail.
+            if self._is_heading(i) and self.names(row, Likelihood.NAMES):
+                return next(k for k in typical if k > i)
+        return typical[0]
+
+    def header_rows_and_start(self) -> tuple[list[int], int]:
+        """Return the rows of the header, and the first row of data."""
+        first = self._first_typical_row()
+
+        def has_data(i: int) -> bool:
+            return any(c in self.columns for c, _ in self.shapes[i]) and not self._is_heading(i)
+
+        def is_spoilt(i: int) -> bool:
+            return 0 in self.columns and self.kinds[i][0] is Kind.WORD
+
+        last = next((i for i in reversed(range(first)) if self._is_heading(i)), None)
+        if last is not None:
+            block = []
+            for i in range(last, max(-1, last - _MOST_HEADER_ROWS), -1):
+                if has_data(i):
+                    break
+                block[:0] = [i] * self._is_heading(i)
+            between = [i for i in range(last + 1, first) if has_data(i)]
+            spoilt = list(filter(is_spoilt, between))
+            is_named = any(self.names(self.rows[i], Likelihood.DESCRIBES) for i in block)
+            # A row that starts with a word is faulty data under a real header, and else a note.
+            if is_named or not spoilt or (last == 0 and len(spoilt) == 1):
+                return block, min(between, default=first)
+        while first and has_data(first - 1) and not is_spoilt(first - 1):
+            first -= 1
+        return [], first
+
+
+def _header(names: list[str], rows: list[list[str]], start: int, notes: list[list[str]]) -> Header:
+    below = rows[rows.index(names) + 1 :]
+    # Above the names, a note such as "Day, Tuesday" must not pass for units.
+    above = [
+        row for row in rows[: rows.index(names)] if all(len(x.strip("()[] ")) <= 2 for x in row)
+    ]
+    units = []
+    for i, name in enumerate(names):
+        others = [unit_in(row[i]) if i < len(row) else "" for row in below + above]
+        known = [unit for unit in others if unit in UNITS]
+        units.append(stated_unit(name) or (known or others[: len(below)] or [""])[0])
+    return Header([name.strip() for name in names], units, start, rows, notes)
+
+
+def _is_units(row: list[str]) -> bool:
+    cells = [folded(cell) for cell in row]
+    sure = [x in UNITS or x in _UNIT_WORDS or bool(_BRACKETED.fullmatch(x)) for x in cells]
+    # Where it is the only unit, a word such as "seconds" is the name of its column.
+    is_name = sum(sure) == 1 and any(x in UNITS and len(x) > _LONGEST_SYMBOL for x in cells)
+    return (
+        any(sure)
+        and not is_name
+        and all(
+            is_sure or len(cell) <= _LONGEST_SYMBOL or "/" in cell or is_data(cell)
+            for is_sure, cell in zip(sure, cells, strict=True)
+        )
+    )
+
+
+def _comment_cells(line: str, width: int) -> list[str]:
+    """Split a header as numpy.savetxt, gnuplot and rostopic write it: in a comment."""
+    line = line.lstrip(" #%").rstrip()
+    cells = [cell.strip(' "') for cell in re.split(r"[;,\t]", line)]
+    if len(cells) > width and (quoted := re.findall(r'"([^"]*)"', line)):
+        return [""] * (width - len(quoted)) + quoted
+    return cells if len(cells) > 1 else _rejoined(line.split(), width)
+
+
+def _rejoined(words: list[str], width: int) -> list[str]:
+    """Put together what a split at spaces tore apart: ``t [s]``, and ``date time``."""
+    if len(words) == width:
+        return words
+    names = words[:1]
+    for word in words[1:]:
+        is_clock = len(words) > width and folded(f"{names[-1]} {word}") == "date time"
+        if is_clock or _BRACKETED.fullmatch(word):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names

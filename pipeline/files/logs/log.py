@@ -1,0 +1,124 @@
+"""A log that has been read, and what its times say about the sampling."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context, Decimal
+
+import numpy as np
+
+from ....numeric.core.checks import Array, positive
+from ....numeric.core.clocks import Sensor
+from ....numeric.core.errors import InputError
+from . import arrivals
+
+# A mean and a burst are rounded up to this many digits, so that the record keeps to them.
+_ROUNDED_UP = Context(prec=4, rounding=ROUND_CEILING)
+# Far above the rounding of a sum of gaps, as a share of the whole duration.
+_SUM_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Log:
+    """The result of `load_log`, with a row for each time.
+
+    Attributes
+    ----------
+    t : (rows,) ndarray
+        The time since the first row, in the plant's unit.
+    y : (rows, p) ndarray
+        The outputs, with NaN where one was not reported.
+    u : (rows, m) ndarray or None
+        The inputs, with NaN where one keeps its value. None if the log has none.
+    output_names : tuple of str
+        The plant's names for the columns of `y`.
+    stamps, lines : (rows,) ndarray
+        The time of each row as it is written, and its line in the first file that has it.
+    columns : dict
+        The names of the columns taken as "time", "outputs" and "inputs".
+    unit : str
+        The unit of the log's times, and how it is known.
+    dropped : dict
+        The number of rows that were dropped, by reason.
+    repeats : dict
+        For each held output, the number of its values that were no samples.
+    """
+
+    t: Array
+    y: Array
+    u: Array | None
+    output_names: tuple[str, ...]
+    stamps: np.ndarray
+    lines: np.ndarray
+    columns: Mapping[str, Sequence[str]]
+    unit: str
+    dropped: Mapping[str, int]
+    repeats: Mapping[str, int]
+
+    def partly_filled(self, outputs: Sequence[str] | None = None) -> int:
+        """Count the rows that have only some of these outputs: by default, of all."""
+        is_missing = np.isnan(self.y[:, positions(self.output_names, outputs)])
+        return int(np.count_nonzero(is_missing.any(axis=1) & ~is_missing.all(axis=1)))
+
+    def groups(self) -> list[tuple[str, ...]]:
+        """Return the names of the outputs that arrive together."""
+        return [tuple(self.output_names[i] for i in x) for x in arrivals.groups_of(self.y)]
+
+    def sensors(self, groups: Sequence[Sequence[str]] | None = None) -> list[Sensor]:
+        """Return a sensor for each group of outputs, with the range of its gaps.
+
+        By default, the groups are the outputs that arrive together.
+        """
+        return [Sensor(x, *self.sampling_range(x)) for x in groups or self.groups()]
+
+    def sample_times(self, outputs: Sequence[str] | None = None) -> Array:
+        """Return the times of the rows that have these outputs: by default, all of them."""
+        return self.t[arrivals.reported(self.y, positions(self.output_names, outputs))]
+
+    def sampling_range(self, outputs: Sequence[str] | None = None) -> tuple[float, float]:
+        """Return the shortest and the longest gap between samples of these outputs, or of all."""
+        gaps = self._gaps(outputs)
+        return float(gaps.min()), float(gaps.max())
+
+    def mean_interval(self) -> float:
+        """Return the mean gap between samples, rounded up."""
+        gaps = self._gaps(None)
+        return min(_rounded_up(gaps.mean()), float(gaps.max()))
+
+    def burst(self, mean_interval: float | None = None) -> float:
+        """Return the least burst with which the samples keep to a mean: by default, their own."""
+        mean = self.mean_interval() if mean_interval is None else mean_interval
+        gaps, times = self._gaps(None), self.sample_times()
+        lateness = times - positive("mean_interval", mean) * np.arange(len(times))
+        if gaps.max() <= mean:
+            return 0.0
+        burst = (lateness - np.minimum.accumulate(lateness)).max()
+        return _rounded_up(burst + _SUM_ROUNDING * times[-1])
+
+    def _gaps(self, outputs: Sequence[str] | None) -> Array:
+        if (gaps := np.diff(self.sample_times(outputs))).size:
+            return gaps
+        if outputs is None and self.partly_filled():
+            raise InputError(
+                f"Fewer than two rows have every output ({', '.join(self.output_names)}), and"
+                f" {self.partly_filled():,} have some. If they arrive apart, give --sensors."
+            )
+        names = [self.output_names[i] for i in positions(self.output_names, outputs)]
+        raise InputError(
+            f"The log has fewer than two samples of {', '.join(names)}, so"
+            " it shows no interval. Give T1 and T2."
+        )
+
+    def __repr__(self) -> str:
+        return f"Log(rows={len(self.t)}, columns={dict(self.columns)}, unit={self.unit!r})"
+
+
+def positions(names: Sequence[str], outputs: Sequence[str] | None) -> list[int]:
+    """Return where each of `outputs` stands among the plant's `names`. None stands for all."""
+    outputs = names if outputs is None else [outputs] if isinstance(outputs, str) else outputs
+    if unknown := [name for name in outputs if name not in names]:
+        raise InputError(f"The plant has no output {unknown[0]!r}. It has {', '.join(names)}.")
+    return [names.index(name) for name in outputs]
+
+
+def _rounded_up(value: float) -> float:
+    return float(_ROUNDED_UP.plus(Decimal(repr(float(value)))))

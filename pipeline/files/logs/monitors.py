@@ -1,0 +1,90 @@
+"""Lines from a serial monitor: ``10:15:01.120 -> 20.5,40``, or ``t=100 ms, level: 1.2``."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from ..text import tables
+from ..text.tables import Row, Sheet
+from .cells import is_data
+
+_STAMP = (
+    r"(?:[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}[ T])?[0-9]{1,2}(?::[0-9]{2}){2}(?:[.,:][0-9]+)?"
+)
+_MARKED = re.compile(rf" *\[?({_STAMP})(?:\]:?| ?(?:-?>|\u2192)|:(?= ))\s*")
+_STAMPED = re.compile(rf" *\[?({_STAMP})\]?[-\s>\u2192:,;|]*")
+_LABELLED = re.compile(
+    r"(?<![\w:.-])([^\W\d][\w./-]{0,60}(?: ?[(\[][^()\[\]]{0,20}[)\]])?)\"? ?[:=]\s*"
+    r"([-+]?\.?[0-9](?:[0-9]|[.,:][0-9])*(?:[eE][-+]?[0-9]+)?|(?i:nan|ovf|inf|null)\b)"
+    r"(?: ?([^\s\d,;|:=\"}][^\s,;|:=\"}]{0,7})(?![^\s,;|}]| ?[:=]))?"
+)
+
+
+def read_sheet(text: str, decimal: str | None) -> Sheet | None:
+    """Return the rows of a monitor's output, or None if `text` is none."""
+    top = [line for line in tables.top_lines(text) if re.search(r"[0-9]", line)]
+    rests = [_after(_STAMPED, line)[1] for line in top]
+    plain = sum(bool(re.match(r"[\W]*[0-9]", rest)) for rest in rests)
+    labels = Counter(label for rest in rests for label in _values(rest, decimal))
+    # Notes above a table have labels too, but each only once.
+    if max(labels.values(), default=0) > max(1, plain):
+        return _labelled_sheet(text, decimal)
+    marked = [rest for stamp, rest in (_after(_MARKED, line) for line in top) if stamp]
+    if 2 * len(marked) <= len(top):
+        return None
+    delimiter = tables.delimiter_of(marked)
+    delimiter = None if delimiter == decimal else delimiter
+    return Sheet(lambda: tables.filled(_stamped_rows(text, delimiter)), delimiter)
+
+
+def _after(stamp: re.Pattern[str], line: str) -> tuple[str, str]:
+    match = stamp.match(line)
+    return (match[1], line[match.end() :].strip()) if match else ("", line.strip())
+
+
+def _stamped_rows(text: str, delimiter: str | None) -> Iterator[Row]:
+    for number, line in enumerate(tables.lines_of(text), 1):
+        stamp, rest = _after(_MARKED, line)
+        cells = rest.split(delimiter)
+        if any(map(is_data, cells)):
+            yield number, [stamp, *cells]
+        elif delimiter and len(cells) > 1:
+            # The device's own header gets a stamp like any other line.
+            yield number, ["received", *cells]
+        else:
+            yield number, [line.strip()] * bool(rest)
+
+
+def _values(line: str, decimal: str | None) -> dict[str, str]:
+    """Return each value by its label, to which any unit after the value is added."""
+    return {
+        f"{label} [{unit}]" if unit else label: (
+            value if decimal == "," else value.replace(",", ", ")
+        )
+        for label, value, unit in _LABELLED.findall(line)
+    }
+
+
+def _labelled_sheet(text: str, decimal: str | None) -> Sheet:
+    def parsed() -> Iterator[tuple[int, str, str, dict[str, str]]]:
+        for number, line in enumerate(tables.lines_of(text), 1):
+            stamp, rest = _after(_STAMPED, line)
+            if rest and rest[0] not in "#%":
+                yield number, line.strip(), stamp, _values(rest, decimal)
+
+    counts, is_stamped = Counter[str](), False
+    for _, _, stamp, values in parsed():
+        counts.update(values.keys())
+        is_stamped |= bool(stamp and values)
+    labels = [label for label, count in counts.items() if count > 1]
+
+    def rows() -> Iterator[Row]:
+        yield 0, ["received"] * is_stamped + labels
+        has_begun = False
+        for number, line, stamp, values in parsed():
+            cells = [values.get(label, "") for label in labels]
+            has_begun |= any(cells)
+            if has_begun:
+                yield number, [stamp] * is_stamped + cells if any(cells) else [line]
+
+    return Sheet(lambda: tables.filled(rows()), is_headed=True)

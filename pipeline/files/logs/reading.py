@@ -1,0 +1,304 @@
+"""The one reader of logs, which serves `load_log` and every command."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+
+import numpy as np
+
+from ....numeric.core.checks import Array, choice
+from ....numeric.core.errors import InputError
+from ....numeric.core.names import namings
+from ....numeric.core.signals import TIME_UNITS
+from ....numeric.core.systems import Plant, as_plant
+from ..access import as_path, naming
+from . import arrivals
+from .cells import TEXT
+from .columns import Columns, Series, Source, reserved_columns, rows_of
+from .log import Log, positions
+from .options import LogOptions
+from .table import Table
+from .time_columns import TimeColumns, choose_time
+from .tracks import Track, read_track
+
+_Path = str | PathLike[str]
+_Names = str | Sequence[str]
+
+
+def load_log(
+    paths: _Path | Sequence[_Path],
+    plant: object,
+    *,
+    time_column: _Names = (),
+    output_column: _Names = (),
+    input_column: _Names = (),
+    time_unit: str | None = None,
+    log_time_unit: str | None = None,
+    date_order: str | None = None,
+    sheet: str | int | None = None,
+    keep_last: bool = False,
+    skip_bad_lines: bool = False,
+    changes_only: bool = False,
+    held: _Names = (),
+    sensors: Sequence[object] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Log:
+    """Read a log as the commands do. Each option has the name of theirs.
+
+    Parameters
+    ----------
+    paths : path, or sequence of paths
+        Delimited text, a serial monitor's lines, a workbook or Parquet. Several are merged by time.
+    plant : Plant or StateSpace
+        The plant whose outputs and inputs the log holds.
+    time_column : str or sequence of str, optional
+        The column of the time, or those of a date and a clock.
+    output_column, input_column : str or sequence of str, optional
+        For each signal: ``"COLUMN"``, ``"SERIES"``, ``"SERIES:COLUMN"`` or ``"FILE:COLUMN"``.
+        By default, the plant's names.
+    time_unit, log_time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}, optional
+        The unit of time of the plant, and of the log where it states none or a wrong one.
+    date_order : {"ymd", "dmy", "mdy"}, optional
+        Where the dates are ambiguous.
+    sheet : str or int, optional
+        A workbook's sheet, by name or counted from 1.
+    keep_last : bool
+        Keep the last row of a repeated time.
+    skip_bad_lines : bool
+        Drop the lines that are no data.
+    changes_only : bool
+        Where the logger repeats a slow sensor's last value, count only changes as samples.
+    held : str or sequence of str, optional
+        The outputs for which it does so. By default, those that repeat in a third of their rows.
+    sensors : sequence of Sensor, or of lists of names, optional
+        The outputs that arrive together, so that a change in one is a sample of all.
+    decimal : {".", ","}, optional
+        The decimal mark, where it is ambiguous.
+    encoding : str, optional
+        The encoding, where it is not Unicode.
+
+    Returns
+    -------
+    Log
+        Pass ``log.t, log.y, u=log.u`` to `estimate`, and ``*log.sampling_range()`` or
+        ``sensors=log.sensors()`` to `design`.
+    """
+    options = LogOptions(
+        time_column=_listed(time_column),
+        output_column=_listed(output_column),
+        input_column=_listed(input_column),
+        time_unit=time_unit,
+        log_time_unit=log_time_unit,
+        date_order=date_order,
+        sheet=sheet,
+        keep_last=keep_last,
+        skip_bad_lines=skip_bad_lines,
+        changes_only=changes_only,
+        held=_listed(held),
+        decimal=decimal,
+        encoding=encoding,
+    )
+    groups = [_listed(getattr(x, "outputs", x)) for x in sensors or ()]
+    return read_log(_several(paths), as_plant(plant), options, groups)
+
+
+def read_log(
+    paths: Sequence[object],
+    plant: Plant | None,
+    options: LogOptions,
+    groups: Sequence[Sequence[str]] = (),
+    *,
+    with_inputs: bool = True,
+) -> Log:
+    """Read the signals of `plant`, or without one all there are. docs/files.md gives the rules."""
+    if not paths:
+        raise InputError("No log is given. Name a file.")
+    options = _with_checked_units(options)
+    times = _open_tables(paths, plant, options)
+    is_merged = len(times) > 1
+    columns = Columns({table: time.columns for table, time in times.items()})
+    with naming(", ".join(str(table.path) for table in times)):
+        if plant:
+            outputs, inputs = columns.of_plant(plant, options)
+        else:
+            outputs = [columns.require(x) for x in options.output_column] or columns.everything()
+            inputs = [columns.require(x) for x in options.input_column]
+        if not outputs:
+            raise InputError(f"None of the columns {columns} holds numbers beside the time.")
+    labels = [source.label(is_merged) for source in outputs + inputs]
+    tracks, dropped = _read_tracks(outputs + inputs, times, options, has_plant=plant is not None)
+    t, values, stamps, lines = _merged(tracks)
+    y, u = values[:, : len(outputs)], values[:, len(outputs) :]
+    if plant and (empty := np.isnan(y).all(axis=0)).any():
+        source = outputs[int(empty.argmax())]
+        raise InputError(
+            f"{source.table.path}: No row has a value for every output, since {source.name!r} has"
+            " none. Check the columns, or name others with --output-column."
+        )
+    names = plant.output_names if plant else tuple(labels[: len(outputs)])
+    samples = _samples(t, y, names, groups, options)
+    repeats = np.isnan(samples).sum(axis=0) - np.isnan(y).sum(axis=0)
+    used = [x for x in times if any(source.table is x for source in outputs + inputs)]
+    return Log(
+        t=t,
+        y=samples,
+        u=_known_inputs(u, labels[len(outputs) :], plant if with_inputs else None),
+        output_names=names,
+        stamps=stamps,
+        lines=lines,
+        columns={
+            "time": [Source(x, i).label(is_merged) for x in used for i in times[x].columns],
+            "outputs": labels[: len(outputs)],
+            "inputs": labels[len(outputs) :],
+        },
+        unit="; ".join(dict.fromkeys(track.unit for track in tracks.values())),
+        dropped=dropped,
+        repeats={name: int(count) for name, count in zip(names, repeats, strict=True) if count},
+    )
+
+
+def _several(value: object) -> list[object]:
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return list(value)
+    return [] if value is None else [value]
+
+
+def _listed(names: object) -> list[str]:
+    return list(map(str, _several(names)))
+
+
+def _with_checked_units(options: LogOptions) -> LogOptions:
+    def checked(name: str, unit: str | None) -> str | None:
+        return None if unit is None else choice(name, unit, tuple(TIME_UNITS))
+
+    return replace(
+        options,
+        time_unit=checked("time_unit", options.time_unit),
+        log_time_unit=checked("log_time_unit", options.log_time_unit),
+    )
+
+
+def _open_tables(
+    paths: Sequence[object], plant: Plant | None, options: LogOptions
+) -> dict[Table, TimeColumns]:
+    """Return each file's table, with its columns of time."""
+    signals = [*options.output_column, *options.input_column]
+    if plant and not options.output_column:
+        signals += [name for names in namings(plant.output_names, "y") for name in names]
+    if plant and not options.input_column:
+        signals += [name for names in namings(plant.input_names, "u") for name in names]
+    given: dict[Table, list[int | None]] = {}
+    for path in map(as_path, paths):
+        with naming(path):
+            table = Table(path, options, [*options.time_column, *signals])
+            given[table] = [table.header.find(name) for name in options.time_column]
+    for i, name in enumerate(options.time_column):
+        if all(found[i] is None for found in given.values()):
+            table = next(iter(given))
+            raise InputError(f"{table.path}: {table.header.lacks(name)}")
+    times = {}
+    for table, found in given.items():
+        with naming(table.path):
+            columns = list(dict.fromkeys(i for i in found if i is not None))
+            if len(columns) > 2:
+                raise InputError("--time-column takes one column, or a date and a clock.")
+            times[table] = choose_time(table, columns, reserved_columns(table, signals), options)
+    return times
+
+
+def _read_tracks(
+    sources: list[Source], times: Mapping[Table, TimeColumns], options: LogOptions, has_plant: bool
+) -> tuple[dict[tuple[int, ...], Track], dict[str, int]]:
+    """Return each track by the positions of its sources, and count the rows that none holds."""
+    tracks, dropped = {}, Counter[str]()
+    for table, time in times.items():
+        members: dict[Series, list[int]] = {}
+        for i, source in enumerate(sources):
+            if source.table is table:
+                members.setdefault(source.series, []).append(i)
+        if not members:
+            warnings.warn(f"No column of {table.path} is used.", stacklevel=2)
+            continue
+        own = _options_for(table, time, options, is_alone=len(times) == 1, has_plant=has_plant)
+        with naming(table.path):
+            for places in members.values():
+                tracks[tuple(places)] = track = read_track([sources[i] for i in places], time, own)
+                dropped += track.dropped
+        is_used = np.any([rows_of(table, series) for series in members], axis=0)
+        dropped += table.dropped + Counter({"of other series": int(np.count_nonzero(~is_used))})
+    return tracks, dict(dropped)
+
+
+def _options_for(
+    table: Table, time: TimeColumns, options: LogOptions, is_alone: bool, has_plant: bool
+) -> LogOptions:
+    is_stated = time.units[0] in TIME_UNITS
+    # Among several files, the given unit is for those that state none.
+    if is_stated and not is_alone:
+        options = replace(options, log_time_unit=None)
+    if not has_plant and (is_stated or options.log_time_unit or table.is_dated(time.columns[0])):
+        options = replace(options, time_unit=options.time_unit or "s")
+    return options
+
+
+def _merged(tracks: Mapping[tuple[int, ...], Track]) -> tuple[Array, Array, np.ndarray, np.ndarray]:
+    """Return every time of any track, with the values, the stamp and the line that it has."""
+    if len(kinds := {track.times.kind for track in tracks.values()}) > 1:
+        raise InputError(
+            f"The files' times are {' and '.join(sorted(kinds))}, which cannot be merged. Export"
+            " them alike."
+        )
+    start = min(track.times.start for track in tracks.values())
+    with np.errstate(over="ignore", invalid="ignore"):
+        times = [track.times.since(start) for track in tracks.values()]
+        if not all(np.isfinite(x[-1]) and (np.diff(x) > 0).all() for x in times):
+            raise InputError("The times lie too far apart for their gaps to show. Check the first.")
+    if len(tracks) == 1:
+        (track,) = tracks.values()
+        return times[0], track.values, track.stamps, track.lines
+    if max(x[0] for x in times) > min(x[-1] for x in times):
+        warnings.warn(
+            "One signal ends before another begins. Check that they share a clock and a unit.",
+            stacklevel=2,
+        )
+    t, firsts = np.unique(np.concatenate(times), return_index=True)
+    values = np.full((len(t), sum(map(len, tracks))), np.nan)
+    for (places, track), own in zip(tracks.items(), times, strict=True):
+        values[np.ix_(np.searchsorted(t, own), np.array(places))] = track.values
+    stamps = np.concatenate([track.stamps for track in tracks.values()])[firsts]
+    if len({track.unit.partition(",")[0] for track in tracks.values()}) > 1:
+        stamps = t.astype(TEXT)
+    return t, values, stamps, np.concatenate([track.lines for track in tracks.values()])[firsts]
+
+
+def _samples(
+    t: Array,
+    y: Array,
+    names: Sequence[str],
+    groups: Sequence[Sequence[str]],
+    options: LogOptions,
+) -> Array:
+    """Return `y` without the values that the logger only repeats, if that is asked for."""
+    if not (options.changes_only or options.held):
+        return y
+    places = [positions(names, group) for group in groups]
+    return arrivals.without_repeats(t, y, places, positions(names, options.held))
+
+
+def _known_inputs(u: Array, labels: Sequence[str], plant: Plant | None) -> Array | None:
+    """Take an input as zero until its first value, and say so where a `plant` needs it."""
+    is_empty, is_late = np.isnan(u).all(axis=0), np.isnan(u[0])
+    if plant and plant.n_inputs and (not labels or is_empty.any()):
+        warnings.warn(
+            "The log has no values for an input, so it is taken as zero. See --input-column.",
+            stacklevel=2,
+        )
+    for i in np.flatnonzero(is_late & ~is_empty).tolist() if plant else ():
+        warnings.warn(
+            f"The input {labels[i]!r} is taken as zero until its first value.", stacklevel=2
+        )
+    u[0, is_late] = 0
+    return u if labels else None

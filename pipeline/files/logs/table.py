@@ -1,0 +1,119 @@
+"""The table of one file. Only the columns that are asked for are ever held in memory."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from ....numeric.core.errors import InputError
+from ..access import MAX_LOG_BYTES, existing_file, read_text
+from ..text import tables
+from ..text.tables import Row, Sheet
+from . import monitors, parquet, workbooks
+from .cells import TEXT, Kind, Text, kind_of
+from .headers import find_header
+from .options import LogOptions
+
+NO_DATA = "no data"
+SKIP_ADVICE = "drop such lines with --skip-bad-lines"
+
+# Few enough to stay in the processor's cache, and below the garbage collector's notice.
+_ROWS_AT_ONCE = 500
+
+
+class Table:
+    """A header, a `sample` of the first rows, and the columns read so far.
+
+    `lines` has the line of each row, and `dropped` counts the lines that are no rows, by reason.
+    """
+
+    def __init__(self, path: Path, options: LogOptions, wanted: Sequence[str]) -> None:
+        self.path, self._skips = path, options.skip_bad_lines
+        self._sheet = _open(path, options)
+        self.delimiter = self._sheet.delimiter
+        top = list(islice(self._sheet.rows(), tables.SNIFFED_LINES))
+        self.header = find_header(self._sheet, top, wanted)
+        self.width = len(self.header.names)
+        rows = [cells for _, cells in top[self.header.start :] if cells not in self.header.notes]
+        self.sample = [
+            [row[i].strip() if i < len(row) else "" for row in rows] for i in range(self.width)
+        ]
+        self.kinds = [_usual_kind(cells) for cells in self.sample]
+        self.lines = np.empty(0, int)
+        self.dropped = Counter[str]()
+        self._columns: dict[int, Text] = {}
+
+    def columns(self, wanted: Sequence[int]) -> list[Text]:
+        """Return whole columns. Those not read before are read together."""
+        if lacking := [i for i in dict.fromkeys(wanted) if i not in self._columns]:
+            self._read(lacking)
+        return [self._columns[i] for i in wanted]
+
+    def is_dated(self, column: int) -> bool:
+        return self.kinds[column] is Kind.DATE
+
+    def _read(self, columns: list[int]) -> None:
+        rows = islice(self._sheet.rows(), self.header.start, None)
+        lines, pieces = [], {i: list[Text]() for i in columns}
+        self.dropped.clear()
+        while block := list(islice(rows, _ROWS_AT_ONCE)):
+            block = self._fitted(block)
+            lines.append(np.array([line for line, _ in block], int))
+            for i in columns:
+                pieces[i].append(np.array([cells[i].strip() for _, cells in block], TEXT))
+        if not sum(map(len, lines)):
+            raise InputError("The log has a header, but no rows of data. Export it again.")
+        self.lines = np.concatenate(lines)
+        self._columns |= {i: np.concatenate(pieces.pop(i)) for i in columns}
+
+    def _fitted(self, block: Iterable[Row]) -> list[Row]:
+        """Return the rows at the header's width, without the header where it comes again."""
+        kept, headings = [], self.header.rows
+        for row in block:
+            line, cells = row
+            if cells in headings:
+                self.dropped["the header again"] += 1
+            elif len(cells) == self.width:
+                kept.append(row)
+            elif not (fault := self._misfit(len(cells))):
+                kept.append((line, cells + [""] * (self.width - len(cells))))
+            elif self._skips:
+                self.dropped[NO_DATA] += 1
+            else:
+                raise InputError(f"Line {line} has {len(cells)} cells{fault}, or {SKIP_ADVICE}.")
+        return kept
+
+    def _misfit(self, length: int) -> str | None:
+        if length > self.width:
+            return (
+                f", but there are {self.width} columns. Name every column and put a number that"
+                " holds a comma in quotes"
+            )
+        if not self.delimiter and length > 1:
+            return (
+                f" for the columns {self.header}, and spaces do not show which is missing. Write"
+                " NaN for it and put a name that holds a space in quotes"
+            )
+        return None
+
+
+def _usual_kind(cells: list[str]) -> Kind:
+    kinds = Counter(map(kind_of, cells))
+    # On a tie, data counts before words.
+    return max(Kind, key=lambda kind: kinds[kind] * (kind is not Kind.MISSING))
+
+
+def _open(path: Path, options: LogOptions) -> Sheet:
+    """Tell the format by the content, since instruments end plain text in .xls too."""
+    with existing_file(path, MAX_LOG_BYTES).open("rb") as file:
+        start = file.read(8)
+    if start.startswith(workbooks.SIGNATURES):
+        return workbooks.read_sheet(path, options.sheet)
+    if options.sheet is not None:
+        raise InputError("This is no workbook, so it has no sheets. Leave out --sheet.")
+    if start.startswith(parquet.SIGNATURE):
+        return parquet.read_sheet(path)
+    text = read_text(path, options.encoding, MAX_LOG_BYTES)
+    return monitors.read_sheet(text, options.decimal) or tables.split(text)

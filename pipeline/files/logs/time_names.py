@@ -1,0 +1,103 @@
+"""What the name of a column says: whether it is a time or an index, and in which unit."""
+
+import re
+from enum import IntEnum
+
+from ....numeric.core.names import folded, name_and_unit
+
+_UNIT_SPELLINGS = {
+    "ns": "ns nsec nsecs nanos nanosec nanosecs nanosecond nanoseconds",
+    "us": "us \u03bcs usec usecs \u03bcsec micros microsec microsecs microsecond microseconds",
+    "ms": "ms msec msecs millis millisec millisecs millisecond milliseconds",
+    "s": "s sec secs second seconds sek sekunden",
+    "min": "min mins minute minutes minuten",
+    "h": "h hr hrs hour hours stunden",
+    "d": "d day days",
+}
+UNITS = {word: unit for unit, words in _UNIT_SPELLINGS.items() for word in words.split()}
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+_PLAIN_NAMES = _set(
+    "t time timestamp datetime date epoch zeit uhrzeit zeitstempel datum temps heure horodatage"
+    " tiempo hora fecha tempo tijd tid czas \u0432\u0440\u0435\u043c\u044f \u65f6\u95f4"
+)
+_TIME_WORDS = _PLAIN_NAMES | _set("stamp ts elapsed uptime clock unix unixtime utc")
+# Words that may stand beside those of time without making it the time of something else.
+_FILLERS = _set(
+    "in since from of start boot local gmt rel relative abs absolute field header sample log"
+    " logging system host realtime"
+)
+_INDEX_WORDS = _set(
+    "index idx sample samples no nr num number record rec row line seq sequence id frame packet"
+    " count counter point points scan step unnamed n k i"
+)
+# Spelt so, a unit alone is as likely a height, a distance or a least value.
+_DOUBTFUL_UNITS = _set("s h d min hr")
+_GLUED_UNIT = re.compile(r"(time|timestamp|elapsed|t)([num]s|[num]?secs?|millis|micros|nanos)")
+
+
+class Likelihood(IntEnum):
+    """How plainly a name says that its column is the time."""
+
+    NONE = 0
+    MENTIONS = 1  # gps_time, but also response_time
+    DESCRIBES = 2  # elapsed_ms, seconds, header.stamp
+    NAMES = 3  # time, t [ms], TimeUS
+
+
+def words_of(name: str) -> list[str]:
+    """Split ``TimeUS``, ``time_us`` and ``timeus`` alike. What is in brackets is left out."""
+    name = re.sub(r"[(\[][^()\[\]]*[)\]]", " ", name[:200])
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=^t)(?=[A-Z])", " ", name)
+    words = re.findall(r"[^\W\d_]+|\d+", name.casefold())
+    glued = ((word, _GLUED_UNIT.fullmatch(word)) for word in words)
+    return [part for word, match in glued for part in (match.groups() if match else [word])]
+
+
+def time_likelihood(name: str, unit: str = "") -> Likelihood:
+    """Judge a column by its `name`, and by the `unit` that another row states for it."""
+    words, unit = words_of(name), stated_unit(name) or unit
+    subject = [word for word in words if word not in UNITS and word != "in"]
+    if subject == ["t"] and unit not in UNITS and (unit or "T" in name):
+        return Likelihood.MENTIONS  # It may well be a temperature.
+    if "".join(subject) in _PLAIN_NAMES:
+        return Likelihood.NAMES
+    telling = [word for word in subject if word not in _FILLERS and not word.isdigit()]
+    if set(telling) & (_TIME_WORDS - {"t"}):
+        return Likelihood.DESCRIBES if set(telling) <= _TIME_WORDS else Likelihood.MENTIONS
+    if not telling and set(words) & (UNITS.keys() - _DOUBTFUL_UNITS):
+        return Likelihood.DESCRIBES
+    return Likelihood.NONE
+
+
+def stated_unit(name: str) -> str:
+    """Return the unit in a name: a key of `TIME_UNITS`, or as written if it is no such unit."""
+    bracketed = re.findall(r"[(\[]([^()\[\]]*[^()\[\]\d][^()\[\]]*)[)\]]", name[:200])
+    if bracketed:
+        return unit_in(bracketed[-1])
+    if multiple := re.search(r"(?<![\d.])(?:10+|0\.\d+) ?[num]?s\b", folded(name)):
+        return multiple[0]
+    words = words_of(name)
+    # The day in time_of_day is no unit.
+    units = {UNITS[x] for i, x in enumerate(words) if x in UNITS and words[i - 1 : i] != ["of"]}
+    return "/".join(sorted(units))
+
+
+def unit_in(cell: str) -> str:
+    """Return the unit that a cell such as ``[ms]`` or ``seconds since 1970`` states."""
+    text = folded(cell).strip("()[] ")
+    match = re.fullmatch(
+        r"(?:in |unix |epoch )?(\w+)\.?(?:,? (?:since|from|utc|unix|epoch).*)?", text
+    )
+    return UNITS.get(match[1], text) if match else text
+
+
+def is_index_name(name: str) -> bool:
+    words = [word for word in words_of(name) if not word.isdigit()]
+    # In capitals, N, K and I are a force, a temperature and a current.
+    is_quantity = name.strip() in ("N", "K", "I") or bool(name_and_unit(name)[1])
+    return name.strip() == "#" or (bool(words) and set(words) <= _INDEX_WORDS and not is_quantity)

@@ -1,0 +1,212 @@
+"""Read signals that share their rows: those of a plain table, or of one series of a long one."""
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from ....numeric.core.checks import Array
+from ....numeric.core.errors import InputError
+from ....numeric.core.signals import TIME_UNITS
+from ..text import dates, numerals
+from .cells import TEXT, Kind, Text, decimal_mark, numbers
+from .columns import Source, is_key_name, is_value_name, key_columns, listed, rows_of
+from .options import LogOptions
+from .table import NO_DATA, SKIP_ADVICE
+from .time_columns import TimeColumns
+from .times import Times, Where, added, dated_times, numeric_times, unit_of
+
+_LISTED_LINES = 10
+
+
+@dataclass(frozen=True)
+class Track:
+    """Increasing times, and a column of `values` for each source. `unit` is for people."""
+
+    times: Times
+    values: Array
+    stamps: Text
+    lines: np.ndarray
+    unit: str
+    dropped: Counter[str]
+
+
+def read_track(sources: Sequence[Source], time: TimeColumns, options: LogOptions) -> Track:
+    """Read `sources`, which have one table and one series."""
+    rows = _Rows(sources, time, options)
+    skipped = rows.skip_bad_lines() if options.skip_bad_lines else 0
+    # A wrong column of times is the graver fault, so it is named first.
+    times, stamps, unit = rows.times()
+    track = Track(times, rows.values(), stamps, rows.lines, unit, Counter({NO_DATA: skipped}))
+    _refuse_stacked_series(track, sources, rows.kept)
+    return _in_order(track, options.keep_last)
+
+
+class _Rows:
+    """The cells of a track, from the rows `kept` of its table."""
+
+    def __init__(self, sources: Sequence[Source], time: TimeColumns, options: LogOptions) -> None:
+        self.table, self.time, self.options = sources[0].table, time, options
+        self.signals = [source.column for source in sources]
+        columns = time.columns + self.signals
+        self.cells = dict(zip(columns, self.table.columns(columns), strict=True))
+        self.lines = self.table.lines
+        self.kept = np.arange(len(self.lines))
+        self._keep(rows_of(self.table, sources[0].series))
+        self.is_dated = self.table.kinds[time.columns[0]] is Kind.DATE
+        numeric = [self.cells[i] for i in (self.signals if self.is_dated else columns)]
+        self.mark = decimal_mark(numeric, self.table.delimiter, options.decimal)
+
+    def _keep(self, rows: np.ndarray) -> None:
+        if not rows.any():
+            raise InputError("No line holds data in the columns that are taken. Check their names.")
+        if not rows.all():
+            self.cells = {i: cells[rows] for i, cells in self.cells.items()}
+            self.lines, self.kept = self.lines[rows], self.kept[rows]
+
+    def _place(self, column: int) -> Where:
+        return lambda row: f"Line {self.lines[row]}, column {self.table.header.label(column)!r}"
+
+    def _stamps(self) -> Text:
+        first, *others = (self.cells[i] for i in self.time.columns)
+        for cells in others:
+            first = np.strings.add(np.strings.add(first, " "), cells)
+        return first
+
+    def skip_bad_lines(self) -> int:
+        """Drop the rows in which a cell that is used cannot be read, and count them."""
+        good = np.ones(len(self.lines), bool)
+        if self.is_dated:
+            good &= np.fromiter(map(dates.is_date, self._stamps()), bool)
+        elif self.table.kinds[self.time.columns[0]] is not Kind.MISSING:
+            good &= np.isfinite([numbers(self.cells[i], self.mark) for i in self.time.columns]).all(
+                0
+            )
+        for column in self.signals:
+            good &= ~np.isinf(numbers(self.cells[column], self.mark))
+        self._keep(good)
+        return int(np.count_nonzero(~good))
+
+    def values(self) -> Array:
+        values = np.column_stack([numbers(self.cells[i], self.mark) for i in self.signals])
+        if (bad := np.argwhere(np.isinf(values))).size:
+            row, column = int(bad[0, 0]), self.signals[bad[0, 1]]
+            cell = self.cells[column][row]
+            fault = "too large" if numerals.canonical(cell, self.mark) else "not a plain number"
+            raise InputError(
+                f"{self._place(column)(row)} is {cell[:60]!r}, which is {fault}. Write it like"
+                f" -1{self.mark}5e3, leave it empty, or {SKIP_ADVICE}."
+            )
+        return values
+
+    def times(self) -> tuple[Times, Text, str]:
+        """Return the times in the plant's unit, the times as written, and the log's unit."""
+        time, first = self.time, self.time.columns[0]
+        if self.is_dated:
+            stamps = self._stamps()
+            times = dated_times(stamps, self._place(time.columns[-1]), self.options)
+            return times, stamps, times.kind
+        if time.step and self.table.kinds[first] is Kind.MISSING:
+            self.cells[first] = np.arange(len(self.lines)).astype(TEXT)
+        times, *fractions = (
+            numeric_times(self.cells[i], self._place(i), self.mark) for i in time.columns
+        )
+        stamps = self._stamps()
+        if self.mark == ",":
+            stamps = np.array([numerals.canonical(x, ",") or x for x in stamps], TEXT)
+        name = self.table.header.label(first)
+        unit, description = unit_of(name, time, stamps[0], self.options)
+        if fractions:
+            if unit not in TIME_UNITS or time.units[1] not in TIME_UNITS or unit == time.units[1]:
+                raise InputError(
+                    "Two columns of time must be a date and a clock, or state two units, as sec and"
+                    " nanosec do. Name one with --time-column."
+                )
+            times = added(times, fractions[0].scaled(_ratio(time.units[1], unit)))
+        if time.step:
+            times, description = times.scaled(time.step), f"samples {float(time.step):g} s apart"
+        wanted = self.options.time_unit
+        return times.scaled(_ratio(unit, wanted)) if unit and wanted else times, stamps, description
+
+
+def _ratio(unit: str, other: str) -> Fraction:
+    return Fraction(TIME_UNITS[unit], TIME_UNITS[other])
+
+
+def _refuse_stacked_series(track: Track, sources: Sequence[Source], kept: np.ndarray) -> None:
+    """Do not read the series of a long table as one signal."""
+    table, ticks = sources[0].table, track.times.ticks
+    is_ordered = bool((ticks[1:] > ticks[:-1]).all())
+    keys = [i for i in key_columns(table) if i not in [source.column for source in sources]]
+    keys = [i for i in keys if is_key_name(table.header.names[i]) or not is_ordered]
+    for key, cells in zip(keys, table.columns(keys), strict=True):
+        for source, values in zip(sources, track.values.T, strict=True):
+            has_value = ~np.isnan(values)
+            words, series = np.unique(cells[kept[has_value]], return_inverse=True)
+            if not 1 < len(words) < len(series) or "" in words:
+                continue
+            order = np.argsort(series, kind="stable")
+            is_sorted = (np.diff(ticks[has_value][order]) > 0) | (np.diff(series[order]) > 0)
+            if not (is_key_name(table.header.names[key]) or is_sorted.all()):
+                continue
+            example = ":".join([words[0], *(word for _, word in source.series), source.name])
+            message = (
+                f"{len(words)} series are stacked in the column {source.name!r}, and"
+                f" {table.header.label(key)!r} tells them apart: {listed(words.tolist())}. Name"
+                f" one for each signal, as in --output-column {example!r}."
+            )
+            if is_value_name(source.name) or not is_ordered:
+                raise InputError(message)
+            warnings.warn(f"{message} They are read as one.", stacklevel=2)
+            return
+
+
+def _in_order(track: Track, keep_last: bool) -> Track:
+    """Join the rows of one time, where they fill different columns or the last is to be kept."""
+    ticks = track.times.ticks
+    if (ticks[1:] > ticks[:-1]).all():
+        return track
+    is_new, is_late = np.r_[True, ticks[1:] != ticks[:-1]], np.r_[False, ticks[1:] < ticks[:-1]]
+    if is_late.any():
+        raise InputError(
+            _fault(track, is_late, "is out of order, after {} on") + "Sort the rows by time."
+        )
+    rows = np.arange(len(ticks))
+    firsts, lasts = rows[is_new], np.r_[rows[is_new][1:], len(rows)] - 1
+    has_value = ~np.isnan(track.values)
+    latest = np.maximum.accumulate(np.where(has_value, rows[:, None], -1))
+    first_of_time = firsts[np.cumsum(is_new) - 1]
+    clashes = np.r_[False, (has_value[1:] & (latest[:-1] >= first_of_time[1:, None])).any(axis=1)]
+    if clashes.any() and not keep_last:
+        raise InputError(
+            _fault(track, clashes, "repeats that of")
+            + "Give --keep-last to keep the last row of each time."
+        )
+    values = np.take_along_axis(track.values, latest[lasts], axis=0)
+    repeats = int(clashes.sum())
+    counts = {
+        "a repeated time": repeats,
+        "joined to a row of their time": len(rows) - len(lasts) - repeats,
+    }
+    return replace(
+        track,
+        times=replace(track.times, ticks=ticks[lasts]),
+        values=np.where(latest[lasts] >= firsts[:, None], values, np.nan),
+        stamps=track.stamps[lasts],
+        lines=track.lines[lasts],
+        dropped=track.dropped + Counter(counts),
+    )
+
+
+def _fault(track: Track, is_faulty: np.ndarray, fault: str) -> str:
+    (i, *others), lines, stamps = np.flatnonzero(is_faulty), track.lines, track.stamps
+    shown = ", ".join(str(lines[k]) for k in others[:_LISTED_LINES])
+    fault = fault.format(stamps[i - 1])
+    return (
+        f"The time {stamps[i]} on line {lines[i]} {fault} line {lines[i - 1]}. "
+        + f"Lines {shown}{', ...' * (len(others) > _LISTED_LINES)} are at fault too. "
+        * bool(others)
+    )
