@@ -1,4 +1,4 @@
-"""The variables of a .mat or .npz file. Large ones are listed, but never loaded."""
+"""The variables of a .mat, .npz or .m file. Large ones are listed, but never loaded."""
 
 import io
 import math
@@ -7,49 +7,40 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import scipy.io
 import scipy.io.matlab
 
 from ...numeric.core.errors import InputError
-from ...numeric.core.systems import MAX_STATES
-from .access import MAX_BINARY_BYTES, MAX_TEXT_BYTES, existing_file
-
-SUFFIXES = (".mat", ".npz")
+from .access import MAX_BINARY_BYTES, MAX_TEXT_BYTES, MEGABYTE, existing_file, read_text
+from .models import hdf5, octave, scripts
+from .models.variables import OBJECT, STRUCT_DEPTH, TOO_DEEP, TOO_LARGE, Variable, fits
 
 _MAT_HEADER_BYTES = 128
 _MAT_COMPRESSED = 15
-_STRUCT_DEPTH = 4
-_TOO_LARGE = f"too large: the limit is {MAX_STATES} rows or columns"
-_OBJECT = (
-    "a MATLAB object, which only MATLAB can read; for an ss object, save its matrices there "
-    "with [A,B,C,D] = ssdata(sys); save('plant.mat','A','B','C','D')"
-)
 
 
-@dataclass(frozen=True)
-class Variable:
-    """A variable's shape and its value, or else why it has none."""
-
-    shape: tuple[int, ...]
-    value: Any = None
-    obstacle: str = ""
-
-    def __str__(self) -> str:
-        return ", ".join(filter(None, ["x".join(map(str, self.shape)), self.obstacle])) or "scalar"
+def holds_variables(path: Path) -> bool:
+    """Say whether this is a file that `read_variables` reads."""
+    return path.suffix.lower() in (".mat", ".npz", ".m") or octave.is_octave_text(path)
 
 
-def read_variables(value: Any) -> dict[str, Variable]:
+def read_variables(value: object, encoding: str | None = None) -> dict[str, Variable]:
     """Return the variables by name. The fields of a struct are named like ``sys.A``."""
     path = existing_file(value, MAX_BINARY_BYTES)
+    if path.suffix.lower() == ".m" and not octave.is_octave_text(path):
+        return scripts.read_variables(read_text(path, encoding))
+    if octave.is_octave_text(path):
+        variables = octave.read_variables(read_text(path, encoding))
+    else:
+        variables = _npz(path) if path.suffix.lower() == ".npz" else _mat(path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return dict(_npz(path) if path.suffix.lower() == ".npz" else _mat(path))
+            return dict(_within_limit(variables))
     except InputError:
         raise
     except Exception as error:  # On a damaged file, these libraries raise almost anything.
@@ -58,8 +49,15 @@ def read_variables(value: Any) -> dict[str, Variable]:
         ) from None
 
 
-def _fits(shape: tuple[int, ...]) -> bool:
-    return max(shape, default=0) <= 2 * MAX_STATES and math.prod(shape) <= (2 * MAX_STATES) ** 2
+def _within_limit(variables: Iterator[tuple[str, Variable]]) -> Iterator[tuple[str, Variable]]:
+    size = 0
+    for name, variable in variables:
+        if (size := size + getattr(variable.value, "nbytes", 0)) > MAX_BINARY_BYTES:
+            raise InputError(
+                f"The file unpacks to more than the limit of {MAX_BINARY_BYTES // MEGABYTE} MB."
+                " Save only the plant's matrices."
+            )
+        yield name, variable
 
 
 def _npz(path: Path) -> Iterator[tuple[str, Variable]]:
@@ -76,8 +74,8 @@ def _npz(path: Path) -> Iterator[tuple[str, Variable]]:
                 file.seek(0)
                 if dtype.hasobject:
                     variable = Variable(shape, obstacle="pickled objects, which are never loaded")
-                elif not _fits(shape) or dtype.itemsize * math.prod(shape) > MAX_TEXT_BYTES:
-                    variable = Variable(shape, obstacle=_TOO_LARGE)
+                elif not fits(shape) or dtype.itemsize * math.prod(shape) > MAX_TEXT_BYTES:
+                    variable = Variable(shape, obstacle=TOO_LARGE)
                 else:
                     variable = Variable(shape, npy.read_array(file, allow_pickle=False))
             yield member.removesuffix(".npy"), variable
@@ -87,17 +85,15 @@ def _mat(path: Path) -> Iterator[tuple[str, Variable]]:
     with path.open("rb") as file:
         major, _ = scipy.io.matlab.matfile_version(file)
         if major == 2:
-            raise InputError(
-                "This is a MATLAB v7.3 (HDF5) file. Save the matrices again with "
-                "save('plant.mat','A','B','C','D','-v7')."
-            )
+            yield from hdf5.read_variables(path)
+            return
         file.seek(0)
         # One variable at a time, since a single object makes SciPy fail to list any.
         for piece in [file] if major == 0 else _single_variables(file):
             yield from _variables_of(piece)
 
 
-def _single_variables(file: Any) -> Iterator[Any]:
+def _single_variables(file: BinaryIO) -> Iterator[BinaryIO]:
     """Yield each top-level element of a v5 file as a file of its own."""
     header = file.read(_MAT_HEADER_BYTES)
     tag = struct.Struct("<II" if header.endswith(b"IM") else ">II")
@@ -112,34 +108,29 @@ def _single_variables(file: Any) -> Iterator[Any]:
         yield io.BytesIO(header + start + body[:MAX_TEXT_BYTES])
 
 
-def _variables_of(file: Any) -> Iterator[tuple[str, Variable]]:
+def _variables_of(file: BinaryIO) -> Iterator[tuple[str, Variable]]:
     try:
         listed = scipy.io.whosmat(file)
     except TypeError:
-        yield "(unnamed)", Variable((), obstacle=_OBJECT)
+        yield "(unnamed)", Variable((), obstacle=OBJECT)
         return
     is_cut = isinstance(file, io.BytesIO) and len(file.getbuffer()) >= MAX_TEXT_BYTES
     for name, shape, kind in listed:
         if name.startswith("__"):
             continue
-        if is_cut or not (kind == "char" or _fits(shape)):
-            yield name, Variable(shape, obstacle=_TOO_LARGE)
+        if is_cut or not (kind == "char" or fits(shape)):
+            yield name, Variable(shape, obstacle=TOO_LARGE)
         else:
             yield from _fields(name, scipy.io.loadmat(file, variable_names=[name])[name], 0)
 
 
 def _fields(name: str, value: Any, depth: int) -> Iterator[tuple[str, Variable]]:
     if isinstance(value, scipy.io.matlab.MatlabOpaque | scipy.io.matlab.MatlabFunction):
-        yield name, Variable((), obstacle=_OBJECT)
+        yield name, Variable((), obstacle=OBJECT)
     elif not value.dtype.names:
         yield name, Variable(value.shape, value)
-    elif value.size != 1 or depth == _STRUCT_DEPTH:
-        yield (
-            name,
-            Variable(
-                value.shape, obstacle="a struct array or a deep struct; save its matrices alone"
-            ),
-        )
+    elif value.size != 1 or depth == STRUCT_DEPTH:
+        yield name, Variable(value.shape, obstacle=TOO_DEEP)
     else:
         for field in value.dtype.names:
             yield from _fields(f"{name}.{field}", value.flat[0][field], depth + 1)

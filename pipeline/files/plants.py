@@ -9,9 +9,9 @@ from ...numeric.core.systems import Plant
 from . import archives
 from .access import as_path, naming
 from .examples import example_or_path, example_path
+from .models.workspace import plant_in_workspace
 from .sensors import SensorTable, sensor_tables
 from .text import documents, matrices
-from .workspace import plant_in_workspace
 
 STUDY_TABLES = ("plant", "design", "grid", "simulation")
 
@@ -39,7 +39,7 @@ def load_plant(
     Parameters
     ----------
     path : path, optional
-        A ``.toml``, ``.json``, ``.mat`` or ``.npz`` file, or the name of an example.
+        A ``.toml``, ``.json``, ``.mat``, ``.m`` or ``.npz`` file, or the name of an example.
     A, B, C, D : str or path, optional
         A MATLAB string such as ``"[0 1; -1 0]"``, a CSV or whitespace-separated file, or the name
         of a variable in the ``.mat`` or ``.npz`` file, such as ``"C2"`` or ``"sys.C"``. Each takes
@@ -63,8 +63,8 @@ def load_plant(
     """
     sources = {name: x for name, x in zip("ABCD", (A, B, C, D), strict=True) if x is not None}
     path = None if path is None else example_or_path(path)
-    is_archive = path is not None and path.suffix.lower() in archives.SUFFIXES
-    names = {name: x for name, x in sources.items() if is_archive and _is_variable(x)}
+    is_archive = path is not None and archives.holds_variables(path)
+    names = {name: str(x) for name, x in sources.items() if is_archive and _is_variable(x)}
     reader = matrices.MatrixReader(decimal, encoding)
     given = {name: reader.read(name, x) for name, x in sources.items() if name not in names}
     if path is None:
@@ -73,11 +73,13 @@ def load_plant(
         return Plant(**given)
     with naming(path):
         if is_archive:
-            return plant_in_workspace(archives.read_variables(path), names, given, continuous)  # pyright: ignore
+            return plant_in_workspace(
+                archives.read_variables(path, encoding), names, given, continuous
+            )
         if path.suffix.lower() not in documents.SUFFIXES:
             raise InputError(
-                "A plant file must end in .toml, .json, .mat or .npz. For one CSV file per matrix, "
-                "pass --A A.csv --C C.csv, or load_plant(A='A.csv', C='C.csv')."
+                "A plant file must end in .toml, .json, .mat, .m or .npz. For one CSV file per"
+                " matrix, pass --A A.csv --C C.csv, or load_plant(A='A.csv', C='C.csv')."
             )
         return plant_from_table(_plant_table(documents.read_document(path, encoding)), given)
 
@@ -95,11 +97,10 @@ def load_sensor_tables(source: Source, encoding: str | None = None) -> list[Sens
 
 
 def is_plant_file(source: Source) -> bool:
-    """Tell by its name a plant, an example or a saved design from a log."""
+    """Tell a plant, an example or a saved design from a log."""
     path = as_path(source)
-    if not path.suffix:
-        return not path.is_file()
-    return path.suffix.lower() in (*documents.SUFFIXES, *archives.SUFFIXES)
+    is_example = not (path.suffix or path.is_file())
+    return is_example or path.suffix.lower() in documents.SUFFIXES or archives.holds_variables(path)
 
 
 def example(name: str) -> Plant:
@@ -117,7 +118,7 @@ def example(name: str) -> Plant:
     return load_plant(example_path(name))
 
 
-def plant_from_table(table: Any, given: dict[str, Any] | None = None) -> Plant:
+def plant_from_table(table: object, given: dict[str, Any] | None = None) -> Plant:
     """Build a plant from the ``[plant]`` table of a document. The `given` matrices come first."""
     table = documents.keyed(table, _KEYS, "The plant")
     for key in ("dt", "Ts"):
@@ -141,7 +142,7 @@ def _is_variable(source: Source) -> bool:
     return is_name and as_path(source).suffix.lower() not in (".csv", ".tsv", ".txt", ".dat")
 
 
-def _plant_table(document: dict[str, Any]) -> Any:
+def _plant_table(document: dict[str, Any]) -> object:
     if "format_version" in document and "plant" in document:
         return document["plant"]
     for key in filter(_is_sensors, list(document)):

@@ -96,14 +96,6 @@ def test_a_huge_matrix_is_refused_by_its_declared_shape(tmp_path):
             isa.load_plant(each)
 
 
-def test_version_7_3_says_how_to_save_again(tmp_path):
-    (path := tmp_path / "p.mat").write_bytes(
-        b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400)
-    )
-    with pytest.raises(isa.InputError, match="v7.3.*'-v7'"):
-        isa.load_plant(path)
-
-
 @pytest.mark.filterwarnings("ignore:D is taken as zero")
 @pytest.mark.parametrize(
     ("name", "picked", "states", "message"),
@@ -114,7 +106,7 @@ def test_version_7_3_says_how_to_save_again(tmp_path):
         ("rocket_ss_model_altitude.mat", {"A": "A2", "C": "C2"}, 2, r"A2 \(2x2\).*--A NAME"),
         ("compleib_he6.mat", {"C": "C2"}, 20, r"C2 \(6x20\).*--C NAME"),
         ("cubesat_linsys_ss_object.mat", None, None, "ssdata"),
-        ("v73_timeseries_not_a_plant.mat", None, None, "v7.3"),
+        ("v73_timeseries_not_a_plant.mat", None, None, "no variable A. The file holds"),
         ("controller_K_coeffs.npz", None, None, "discrete-time"),
         ("converter_A_TLC.csv", None, None, "--A A.csv --C C.csv"),
     ],

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...numeric.core import checks
-from ...numeric.core.errors import InputError
-from ...numeric.core.systems import Plant
-from .archives import Variable
+from ....numeric.core import checks
+from ....numeric.core.errors import InputError
+from ....numeric.core.systems import Plant
+from .variables import Variable
 
 _LISTED = 40
 _SAMPLING_NAMES = ("ts", "dt", "fs", "tsam", "sample_time", "sampletime")

@@ -1,0 +1,1 @@
+"""The variables in the files of MATLAB and Octave, and the plant among them."""
