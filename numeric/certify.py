@@ -1,13 +1,16 @@
 """Judge given gains, with any kind of certificate."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from operator import attrgetter
 
 from numpy.typing import ArrayLike
 
+from .core.clocks import Sensor
 from .core.kind import Effort
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import Design, Verdict
-from .core.systems import Observer, as_observer
+from .core.systems import Observer, as_observer, structure_of
 from .kinds import given_options, lists_options, make_problem
 
 _APPLIES = attrgetter("in_certify")
@@ -16,9 +19,10 @@ _APPLIES = attrgetter("in_certify")
 @lists_options(_APPLIES)
 def certify(
     observer: Observer | Design,
-    T1: float,
-    T2: float,
+    T1: float | None = None,
+    T2: float | None = None,
     *,
+    sensors: Sequence[Sensor] | None = None,
     method: str | None = None,
     QF: ArrayLike = 1.0,
     QJ: ArrayLike = 0.01,
@@ -35,6 +39,8 @@ def certify(
         The plant and the gains.
     T1, T2 : float
         The shortest and the longest time between two samples. They may be equal.
+    sensors : sequence of Sensor, optional
+        In place of T1 and T2: groups of outputs, each on its own clock. By default the observer's.
     method : {"exact", "lmi"}, optional
         The exact sample-to-sample condition, or the paper's Theorem 2. By default "lmi" if
         `delta` or `eta` is given, and "exact" otherwise.
@@ -56,8 +62,13 @@ def certify(
     'CERTIFIED'
     """
     observer, given = as_observer(observer), given_options(options, _APPLIES)
-    problem = make_problem(observer.plant, given, method=method, QF=QF, QJ=QJ, X0=X0, solver=solver)
-    point = problem.checked_point({"T1": T1, "T2": T2} | given)
+    if observer.sensors and sensors is None:
+        sensors = observer.sensors
+    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "sensors": sensors}
+    structure = structure_of(observer)
+    problem = make_problem(observer.plant, given, method=method, structure=structure, **fixed)
+    point = problem.checked_point(problem.range_values(T1, T2) | given)
+    observer = replace(observer, sensors=problem.sensors_at(point))
     warn_if_slow(observer.plant.n_states)
     with progress_bar("certify", unit="solve", show=progress) as bar:
         return problem.kind.certify(problem, observer, point, Effort(bar.update))

@@ -1,9 +1,11 @@
 """Design an observer, with any kind of certificate."""
 
 import warnings
+from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
+from .core.clocks import Sensor
 from .core.kind import Effort
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import LARGE_GAP, Design
@@ -15,9 +17,10 @@ from .linalg.modes import require_detectable
 @lists_options()
 def design(
     plant: object,
-    T1: float,
-    T2: float,
+    T1: float | None = None,
+    T2: float | None = None,
     *,
+    sensors: Sequence[Sensor] | None = None,
     method: str | None = None,
     structure: str = "hybrid",
     QF: ArrayLike = 1.0,
@@ -39,6 +42,9 @@ def design(
         The plant whose state is to be estimated.
     T1, T2 : float
         The shortest and the longest time between two samples.
+    sensors : sequence of Sensor, optional
+        In place of T1 and T2: groups of outputs, each on its own clock. Each gets one jump gain,
+        certified for every interleaving of the clocks.
     method : {"exact", "lmi"}, optional
         The exact sample-to-sample condition, or the paper's program. By default "lmi" if one of
         its options is given, and "exact" otherwise.
@@ -79,9 +85,9 @@ def design(
     1.52
     """
     plant, given = as_plant(plant), given_options(options)
-    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "noise": noise}
+    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "noise": noise, "sensors": sensors}
     problem = make_problem(plant, given, method=method, structure=structure, **fixed)
-    point = problem.checked_point({"T1": T1, "T2": T2} | given)
+    point = problem.checked_point(problem.range_values(T1, T2) | given)
     require_detectable(plant)
     warn_if_slow(plant.n_states)
     with progress_bar("design", unit="solve", show=progress) as bar:

@@ -11,13 +11,14 @@ from .core.kind import Kind
 from .core.options import Option
 from .exact.kind import Exact
 from .lmi.kind import Lmi
+from .sensors.kind import Sensors
 
 if TYPE_CHECKING:
     from .core.problem import Problem
     from .core.systems import Plant
 
 # The first kind that takes all of a caller's options is the one that is used.
-KINDS: dict[str, Kind[Any]] = {kind.name: kind for kind in (Exact(), Lmi())}
+KINDS: dict[str, Kind[Any]] = {kind.name: kind for kind in (Exact(), Sensors(), Lmi())}
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 _Value = TypeVar("_Value")
@@ -67,41 +68,61 @@ def make_problem(
     *,
     method: str | None = None,
     structure: str = "hybrid",
+    sensors: object = None,
     **fixed: Any,
 ) -> Problem:
     """Choose the kind, and check what is fixed. `given` names the options that have a value."""
     from .core.checks import choice
+    from .core.clocks import checked_sensors
     from .core.problem import Problem
 
     structure = choice("structure", structure, all_structures())
     method = None if method is None else choice("method", method, tuple(KINDS))
     given = [name for name in given if name in all_options()]
+    if "burst" in given and "mean_interval" not in given:
+        raise InputError("burst is counted from a mean. Give mean_interval too, or leave it out.")
+    clocks = () if sensors is None else checked_sensors(sensors, plant.output_names)
     asked = [*given, *["noise"] * (fixed.get("noise") is not None), f"structure={structure!r}"]
-    return Problem.checked(plant, _kind_for(method, asked), given, structure=structure, **fixed)
+    kind = _kind_for(method, asked + ["sensors"] * (len(clocks) > 1))
+    if kind.takes_sensors and len(clocks) < 2:
+        raise InputError(f"method={kind.name!r} is for two sensors or more. Leave it out.")
+    return Problem.checked(plant, kind, given, structure=structure, sensors=clocks, **fixed)
 
 
 def takes(kind: Kind[Any]) -> list[str]:
     """List what a caller may ask of `kind`."""
-    structures = [f"structure={name!r}" for name in kind.structures]
-    return [*kind.point.options(), *["noise"] * kind.takes_noise, *structures]
+    fixed = ["noise"] * kind.takes_noise + ["sensors"] * kind.takes_sensors
+    return [*kind.point.options(), *fixed, *(f"structure={name!r}" for name in kind.structures)]
 
 
 def _kind_for(method: str | None, asked: list[str]) -> Kind[Any]:
     def misfits(kind: Kind[Any]) -> list[str]:
         return [name for name in asked if name not in takes(kind)]
 
-    nearest = KINDS[method] if method else min(KINDS.values(), key=lambda x: len(misfits(x)))
-    if not (foreign := misfits(nearest)):
-        return nearest
-    owner = next(kind for kind in KINDS.values() if foreign[0] in takes(kind))
-    if method:
+    allowed = [kind for kind in KINDS.values() if method in (None, kind.name, kind.family)]
+    for kind in allowed:
+        if not misfits(kind):
+            return kind
+    # On a tie, keep what the more special kind is for.
+    nearest = min(reversed(allowed), key=lambda kind: len(misfits(kind)))
+    foreign = misfits(nearest)
+    owner = min(
+        (x for x in KINDS.values() if foreign[0] in takes(x)), key=lambda x: len(misfits(x))
+    )
+    remedy = f"The nearest that works leaves out {' and '.join(foreign)}."
+    if owner not in allowed:
         raise InputError(
-            f"{foreign[0]} is an option of method={owner.name!r}, not of method={method!r}. "
-            "Leave it out, or change the method."
+            f"{foreign[0]} is an option of method={owner.family or owner.name!r}, not of "
+            f"method={method!r}. Leave it out, or change the method."
         )
-    clash = {owner: foreign[0], nearest: misfits(owner)[0]}
-    first, second = (kind for kind in reversed(KINDS.values()) if kind in clash)
+    clash = {
+        owner.family or owner.name: foreign[0],
+        nearest.family or nearest.name: misfits(owner)[0],
+    }
+    if len(clash) == 1:
+        raise InputError(f"{foreign[0]} does not go with {misfits(owner)[0]}. {remedy}")
+    first, second = sorted(clash, reverse=True)
     raise InputError(
-        f"{clash[first]} belongs to method={first.name!r} and {clash[second]} to "
-        f"method={second.name!r}. The nearest that works leaves out {' and '.join(foreign)}."
+        f"{clash[first]} belongs to method={first!r} and {clash[second]} to method={second!r}. "
+        + remedy
     )

@@ -28,6 +28,8 @@ def design_flaw(design: Design) -> str | None:
     minimised = _bound(design.certificate) + problem.kind.penalty(design, point)
     if not math.isclose(design.objective, minimised, rel_tol=_SAME_OBJECTIVE):
         return f"the objective is {design.objective:.8g}, but the design gives {minimised:.8g}"
+    if design.certificate.decay_rate < design.options.get("decay", 0):
+        return f"the decay rate is below decay = {design.options['decay']:g}"
     return problem.kind.unmet(design, point)
 
 
@@ -102,5 +104,11 @@ def posed(design: Design) -> tuple[Problem, Point]:
             raise InputError(f"{name} is not one of the options of this design")
     options = own | dict(design.options)
     fixed = {name: getattr(c, name) for name in ("method", "QF", "QJ", "X0", "noise")}
-    problem = make_problem(design.plant, options, structure=design.structure, **fixed)
-    return problem, problem.checked_point({"T1": c.T1, "T2": c.T2} | options)
+    problem = make_problem(
+        design.plant, options, structure=design.structure, sensors=c.sensors or None, **fixed
+    )
+    ranges = problem.range_values(*((None, None) if c.sensors else (c.T1, c.T2)))
+    point = problem.checked_point(ranges | options)
+    if (point.T1, point.T2) != (c.T1, c.T2) or c.sensors != design.observer.sensors:
+        raise InputError("the sensors do not match the observer, or the range [T1, T2]")
+    return problem, point

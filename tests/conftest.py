@@ -16,7 +16,7 @@ from intersample.pipeline.cli import cli
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # JAX must not mend a wrong shape in silence.
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
-pytest.register_assert_rewrite("oracles", "processes", "stores")
+pytest.register_assert_rewrite("networks", "oracles", "processes", "stores")
 
 hypothesis.settings.register_profile(
     "seeded",

@@ -81,7 +81,11 @@ def test_public_names_are_documented_and_their_options_keyword_only(name):
     if inspect.isfunction(public):
         for parameter in inspect.signature(public).parameters.values():
             assert parameter.name in text
-            is_option = parameter.default is not parameter.empty and parameter.name != "path"
+            is_option = parameter.default is not parameter.empty and parameter.name not in (
+                "path",
+                "T1",
+                "T2",
+            )
             assert not is_option or parameter.kind is parameter.KEYWORD_ONLY
     for test in doctest.DocTestFinder(recurse=False).find(public):
         assert doctest.DocTestRunner().run(test).failed == 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from .checks import Array
 from .kind import Part
-from .options import Point
+from .options import MeanPoint, Point
 from .problem import Problem
 from .results import NAMED_PARTS, Certificate, Design, Status
 from .systems import Observer, Plant
@@ -91,10 +91,13 @@ def as_design(problem: Problem, point: Point, values: Mapping[str, Array]) -> De
     named = {name: x if x.ndim else float(x) for name, x in parts.items() if name in NAMED_PARTS}
     options = {name: x for name, x in point.applied().items() if name not in parts}
     assumed = {x.name: options.pop(x.name) for x in fields(Certificate) if x.name in options}
+    if isinstance(point, MeanPoint) and point.mean_interval:
+        assumed["burst"] = point.reserve
     certificate = Certificate(
         method=problem.kind.name,
         T1=point.T1,
         T2=point.T2,
+        sensors=problem.sensors_at(point),
         P=values["P"],
         QF=problem.QF,
         QJ=problem.QJ,
@@ -105,7 +108,9 @@ def as_design(problem: Problem, point: Point, values: Mapping[str, Array]) -> De
         **{x.name: float(values[x.name]) for x in _FIGURES} | named | assumed,  # pyright: ignore
     )
     return Design(
-        observer=Observer(problem.plant, L=values["L"], F=values["F"], H=values["H"]),
+        observer=Observer(
+            problem.plant, L=values["L"], F=values["F"], H=values["H"], sensors=certificate.sensors
+        ),
         certificate=certificate,
         objective=float(values["objective"]),
         structure=problem.structure,

@@ -42,6 +42,9 @@ class Part:
     most: int = 0
 
 
+OUTAGE_RATE = Part("outage_rate", "rate c that weighs the reserve of a mean interval")
+
+
 class Kind(ABC, Generic[AnyPoint]):
     """One way to certify an observer.
 
@@ -53,6 +56,9 @@ class Kind(ABC, Generic[AnyPoint]):
     point: type[AnyPoint]
     structures: tuple[str, ...]
     takes_noise = False
+    takes_sensors = False
+    # A `method` other than its name that selects this kind too.
+    family = ""
     # The first format of stores and of saved designs that can hold this kind.
     since = 2
 

@@ -4,8 +4,9 @@ Python, the command line, studies and the axes of a sweep all follow from that d
 This module loads no library, because ``--help`` reads it.
 """
 
+import math
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, Self
 
 SOLVERS = ("auto", "clarabel", "scs")
 AXES = ("T1", "T2", "delta", "eta", "alpha1", "alpha2", "decay", "max_F", "max_L")
@@ -26,16 +27,20 @@ class Option:
     in_certify: bool = False
     in_limit: bool = True
     since: int = 1
+    # Whether a negative value is left to `Point.fault`, so that a sweep marks it invalid.
+    signed: bool = False
 
     def field(self, default: float | None = None) -> Any:
         """Declare this option as a field of a `Point`."""
         return field(default=default, metadata={"option": self})
 
 
+Ranges = tuple[tuple[float, float], ...]
 RANGE = {
     "T1": Option("shortest interval T1", "The shortest time between samples."),
     "T2": Option("longest interval T2", "The longest time between samples."),
 }
+DECAY = Option("required decay rate", "The least decay rate, per unit of time.", may_be_zero=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +53,16 @@ class Point:
     @classmethod
     def options(cls) -> dict[str, Option]:
         return {x.name: x.metadata["option"] for x in fields(cls) if x.metadata}
+
+    @classmethod
+    def at(cls, ranges: Ranges, **options: float) -> Self:
+        """Return the point with a range for each clock."""
+        ((T1, T2),) = ranges
+        return cls(T1=T1, T2=T2, **options)
+
+    @property
+    def ranges(self) -> Ranges:
+        return ((self.T1, self.T2),)
 
     def applied(self) -> dict[str, float]:
         """Return the options that have a value."""
@@ -65,3 +80,49 @@ class Point:
     @property
     def where(self) -> str:
         return f"[{self.T1:g}, {self.T2:g}]"
+
+
+MAX_F = Option(
+    "limit on the norm of F", "A hard bound on the spectral norm of F.", may_be_zero=True
+)
+_MEAN = Option(
+    "mean interval",
+    "Long gaps are rare: any k intervals in a row last at most k times this, plus the burst.",
+    in_certify=True,
+    since=2,
+    signed=True,
+)
+_BURST = Option(
+    "burst above the mean",
+    "What a run of intervals may last beyond its mean. T2 less the mean if left out.",
+    in_certify=True,
+    since=2,
+    signed=True,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeanPoint(Point):
+    """A range in which long gaps may be declared rare."""
+
+    mean_interval: float | None = _MEAN.field()
+    burst: float | None = _BURST.field()
+
+    @property
+    def reserve(self) -> float:
+        """The burst, which by default allows one longest gap. It needs a mean."""
+        if self.burst is not None or self.mean_interval is None:
+            return self.burst or 0.0
+        burst = max(0.0, self.T2 - self.mean_interval)
+        is_short = math.fsum([burst, self.mean_interval, -self.T2]) < 0
+        return math.nextafter(burst, math.inf) if is_short else burst
+
+    def fault(self) -> str | None:
+        if self.mean_interval is not None and self.mean_interval < self.T1:
+            return (
+                f"mean_interval = {self.mean_interval:g} is below T1 = {self.T1:g}, so no samples "
+                "can keep to it. Raise the mean, or lower T1."
+            )
+        if self.burst is not None and self.burst < 0:
+            return f"burst = {self.burst:g} is negative. Give zero or more, or leave it out."
+        return super().fault()

@@ -1,13 +1,15 @@
 """What stays the same from one point of a sweep to the next."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
 from .checks import Array
+from .clocks import Sensor, sensor_masks
 from .errors import InputError
 from .kind import Kind
 from .options import RANGE, SOLVERS, Option, Point
@@ -16,7 +18,10 @@ from .systems import Noise, Plant, as_noise
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`given` names the options of the kind that the caller has set."""
+    """`given` names the options of the kind that the caller has set.
+
+    `sensors` say which outputs share a clock. Their ranges belong to the point.
+    """
 
     plant: Plant
     kind: Kind[Any]
@@ -27,6 +32,7 @@ class Problem:
     X0: Array
     solver: str
     noise: Noise | None
+    sensors: tuple[Sensor, ...] = ()
 
     @staticmethod
     def checked(
@@ -40,10 +46,13 @@ class Problem:
         X0: ArrayLike = 1.0,
         solver: str = "auto",
         noise: Noise | None = None,
+        sensors: tuple[Sensor, ...] = (),
     ) -> "Problem":
         noise = as_noise(noise)
         if noise and not any(part.any() for part in noise.matrices(plant)):
             raise InputError("The process and sensor noise are both zero. Leave noise out.")
+        if noise and sensors:
+            _refuse_shared_noise(noise.matrices(plant)[1], sensors, plant.output_names)
         return Problem(
             plant=plant,
             kind=kind,
@@ -54,32 +63,77 @@ class Problem:
             X0=checks.weight("X0", X0, plant.n_states),
             solver=checks.choice("solver", solver, SOLVERS),
             noise=noise,
+            sensors=sensors,
         )
 
     @property
     def format_version(self) -> int:
         """The oldest format of stores and of saved designs that can hold the results."""
         options = self.kind.point.options()
-        return max([self.kind.since, *(options[name].since for name in self.given)])
+        return max(
+            [
+                self.kind.since,
+                2 if self.sensors else 1,
+                *(options[name].since for name in self.given),
+            ]
+        )
 
     @property
     def axes(self) -> dict[str, Option]:
         """The axes of a sweep, in the order of its dimensions."""
-        return RANGE | {k: x for k, x in self.kind.point.options().items() if k in self.given}
+        ranges = {
+            f"{name}_{sensor.name}": replace(x, long_name=f"{x.long_name} of {sensor.name}")
+            for sensor in self.sensors
+            for name, x in RANGE.items()
+        }
+        options = self.kind.point.options()
+        return (ranges or RANGE) | {name: x for name, x in options.items() if name in self.given}
+
+    def range_values(self, T1: object, T2: object) -> dict[str, object]:
+        """Return what the caller gave for the axes of the range: T1 and T2, or the sensors' own."""
+        given = {"T1": T1, "T2": T2}
+        if self.sensors and (both := [name for name, x in given.items() if x is not None]):
+            raise InputError(
+                f"{both[0]} = {given[both[0]]} is given beside sensors, which have their own "
+                "ranges. Leave out T1 and T2, or the sensors."
+            )
+        if not self.sensors and (missing := [name for name, x in given.items() if x is None]):
+            raise InputError(f"{missing[0]} is missing. Give T1 and T2, or sensors=[...].")
+        ends = [end for sensor in self.sensors for end in (sensor.T1, sensor.T2)]
+        return dict(zip(self.axes, ends, strict=False)) or given
 
     def point(self, values: Mapping[str, float]) -> Point:
         """Return the point with these values of the axes, which may contradict each other."""
-        return self.kind.point(**values)
+        options, clocks = dict(values), [f"_{sensor.name}" for sensor in self.sensors] or [""]
+        ranges = tuple((options.pop(f"T1{x}"), options.pop(f"T2{x}")) for x in clocks)
+        return self.kind.point.at(ranges, **options)
 
     def checked_point(self, values: Mapping[str, object]) -> Point:
         """Return the point that a caller gave, or say what is wrong with it."""
         options = self.axes
-        point = self.point(
-            {
-                name: checks.positive(name, value, or_zero=options[name].may_be_zero)
-                for name, value in values.items()
-            }
-        )
+        point = self.point({name: checked(name, options[name], x) for name, x in values.items()})
         if fault := point.fault():
             raise InputError(fault)
         return point
+
+    def sensors_at(self, point: Point) -> tuple[Sensor, ...]:
+        """Return the sensors with the ranges of `point`, or nothing for one clock."""
+        pairs = zip(self.sensors, point.ranges, strict=True) if len(self.sensors) > 1 else ()
+        return tuple(Sensor(x.outputs, T1, T2, name=x.name) for x, (T1, T2) in pairs)
+
+
+def checked(name: str, option: Option, value: object) -> float:
+    """Return the value of an option, or say why it cannot be one."""
+    if option.signed:
+        return checks.number(name, value)
+    return checks.positive(name, value, or_zero=option.may_be_zero)
+
+
+def _refuse_shared_noise(V: Array, sensors: tuple[Sensor, ...], names: tuple[str, ...]) -> None:
+    owner = sensor_masks(sensors, names).argmax(axis=0)
+    for i, j in np.argwhere((V != 0) & (owner != owner[:, None])):
+        raise InputError(
+            f"The sensor noise has the covariance {V[i, j]:g} between {names[i]!r} and "
+            f"{names[j]!r}, but their sensors report at different times, so their noise cannot be "
+            "correlated. Set that entry to zero, or put both outputs in one sensor."
+        )

@@ -258,6 +258,11 @@ def as_observer(value: object) -> Observer:
     return observer
 
 
+def structure_of(observer: Observer) -> str:
+    """Return the structure under which given gains are judged."""
+    return "scheduled" if observer.schedule else "hybrid"
+
+
 def as_noise(value: object) -> Noise | None:
     """Accept a Noise, or None for no noise."""
     if value is not None and not isinstance(value, Noise):

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from ... import __version__
 from ...numeric.core import checks
+from ...numeric.core.clocks import Sensor
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Certificate, Design
 from ...numeric.core.systems import Noise, Observer
@@ -38,6 +39,13 @@ class _Noise(Strict):
     sensor: _Matrix
 
 
+class _Sensor(Strict):
+    outputs: list[str]
+    T1: float
+    T2: float
+    name: str
+
+
 class _Certificate(Strict):
     method: str
     T1: float
@@ -54,6 +62,7 @@ class _Certificate(Strict):
     eta: float | None = None
     noise: _Noise | None = None
     covariance: _Matrix | None = None
+    sensors: list[_Sensor] = Field(default=[])
     mean_interval: float | None = None
     burst: float | None = None
     parts: dict[str, float | list[float] | _Matrix | list[_Matrix]] = Field(default={})
@@ -95,6 +104,11 @@ def _matlab_variables(content: dict[str, Any]) -> dict[str, Any]:
     variables |= {
         name: np.array(x, dtype=object) for name, x in variables.items() if name.endswith("_names")
     }
+    if sensors := variables.pop("sensors", None):
+        names = content["plant"]["output_names"]
+        variables |= {f"sensor_{end}": [x[end] for x in sensors] for end in ("T1", "T2")}
+        variables["sensor_outputs"] = [[float(y in x["outputs"]) for y in names] for x in sensors]
+        variables["sensor_names"] = np.array([x["name"] for x in sensors], dtype=object)
     return variables | {"objective": content["objective"], "structure": content["structure"]}
 
 
@@ -153,7 +167,8 @@ def read_design(path: str | PathLike[str]) -> tuple[Design, bool]:
                 f"reads version {FORMAT_VERSION}. Upgrade intersample."
             )
         saved = validated(_Saved, document, "The design")
-        observer = Observer(plant_from_table(saved.plant), **dict(saved.observer))
+        sensors = tuple(Sensor(**dict(x)) for x in saved.certificate.sensors)
+        observer = Observer(plant_from_table(saved.plant), **dict(saved.observer), sensors=sensors)
         design = Design(
             observer=observer,
             certificate=_certificate(saved.certificate, observer),
@@ -194,7 +209,7 @@ def _document(path: str | PathLike[str]) -> dict[str, Any]:
 
 def _certificate(saved: _Certificate, observer: Observer) -> Certificate:
     n, p = observer.F.shape
-    fields = dict(saved)
+    fields = dict(saved) | {"sensors": tuple(Sensor(**dict(x)) for x in saved.sensors)}
     for name in ("P", "QF", "QJ", "X0", "P2", "covariance"):
         if fields[name] is not None:
             fields[name] = checks.matrix(name, fields[name], (p, p) if name == "P2" else (n, n))
@@ -204,7 +219,8 @@ def _certificate(saved: _Certificate, observer: Observer) -> Certificate:
 
 
 def _content(design: Design) -> dict[str, Any]:
-    certificate = _plain(vars(design.certificate))
+    sensors = [vars(sensor) for sensor in design.certificate.sensors]
+    certificate = _plain(vars(design.certificate) | {"sensors": sensors or None})
     if noise := design.certificate.noise:
         certificate["noise"] = _plain(
             dict(zip(("process", "sensor"), noise.matrices(design.plant), strict=True))
@@ -229,7 +245,7 @@ def _plain(fields: Mapping[str, object]) -> dict[str, Any]:
         else x
         for name, x in fields.items()
     }
-    return {name: x for name, x in plain.items() if x is not None and (name, x) != ("sensors", ())}
+    return {name: x for name, x in plain.items() if x is not None}
 
 
 def _digest(content: dict[str, Any]) -> str:

@@ -13,6 +13,7 @@ from ...numeric.core import checks
 from ...numeric.core.checks import Array
 from ...numeric.core.errors import InputError
 from ...numeric.core.options import Option
+from ...numeric.core.problem import checked
 from ..files.text.documents import Strict, validated
 
 MAX_POINTS = 100_000_000
@@ -68,8 +69,8 @@ class Grid:
         axes = {}
         for name, own in self.axes.items():
             new = other.axes[name]
-            is_known = np.searchsorted(own, new * (1 - _SAME)) < np.searchsorted(
-                own, new * (1 + _SAME), "right"
+            is_known = np.searchsorted(own, new - abs(new) * _SAME) < np.searchsorted(
+                own, new + abs(new) * _SAME, "right"
             )
             axes[name] = np.union1d(own, new[~is_known])
         _check_size({name: len(x) for name, x in axes.items()})
@@ -128,7 +129,7 @@ def _parsed(name: str, value: object) -> _Range | Array:
 
 
 def _checked(name: str, option: Option, values: Array) -> Array:
-    checks.positive(name, values.min(), or_zero=option.may_be_zero)
+    checked(name, option, values.min())
     return np.unique(values)
 
 

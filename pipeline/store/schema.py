@@ -1,5 +1,7 @@
 """Store format 1: its variables and attributes, and what it says of its own sweep."""
 
+import json
+import re
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
@@ -9,6 +11,7 @@ import numpy as np
 from ... import __version__
 from ...numeric.core import batch
 from ...numeric.core.batch import SQUARE, kept, shape_of
+from ...numeric.core.clocks import Sensor
 from ...numeric.core.errors import InputError
 from ...numeric.core.kind import Part
 from ...numeric.core.options import RANGE
@@ -72,6 +75,14 @@ class Study:
     grid: Grid
     trials: Trials
 
+    def __post_init__(self) -> None:
+        for sensor in self.problem.sensors:
+            if not re.fullmatch(r"[\w() .-]{0,80}[\w)]", sensor.name):
+                raise InputError(
+                    f"The sensor's name {sensor.name!r} cannot name an axis, which is a folder of "
+                    "the store. Give the sensor a name of letters and digits, such as name='gps'."
+                )
+
     def results(self) -> list[Part]:
         """List the variables that have a value at each point, but for the status."""
         every = (*kept(self.problem), *_NORMS, *(_SCORES if self.trials.runs else ()))
@@ -105,11 +116,16 @@ class Study:
 
     def options(self) -> dict[str, Any]:
         problem = self.problem
-        return {
-            "method": problem.kind.name,
-            "structure": problem.structure,
-            "solver": problem.solver,
-        } | vars(self.trials)
+        outputs = {sensor.name: sensor.outputs for sensor in problem.sensors}
+        return (
+            {
+                "method": problem.kind.name,
+                "structure": problem.structure,
+                "solver": problem.solver,
+            }
+            | vars(self.trials)
+            | ({"sensors": json.dumps(outputs)} if outputs else {})
+        )
 
     def attributes(self) -> dict[str, Any]:
         return (
@@ -122,7 +138,9 @@ class Study:
         """Describe, by name, each way in which `stored` differs, but for the values on its axes."""
         mine, theirs = (x.options() | {"the axes": ", ".join(x.grid.axes)} for x in (self, stored))
         found = {
-            k: f"{k}: {theirs[k]} in the store, {x} here" for k, x in mine.items() if theirs[k] != x
+            k: f"{k}: {theirs.get(k)} in the store, {x} here"
+            for k, x in mine.items()
+            if theirs.get(k) != x
         }
         mine, theirs = self.constants(), stored.constants()
         for name in (part.name for part in _MATRICES):
@@ -156,6 +174,7 @@ def stored_study(attributes: Any, arrays: dict[str, np.ndarray]) -> Study:
     labels = {f"{x}_names": arrays[x].tolist() for x in ("state", "output", "input") if x in arrays}
     plant = Plant(**{name: arrays[name] for name in "ABCD" if name in arrays}, **labels)
     has_noise = "process_noise" in arrays
+    outputs = json.loads(attributes.get("sensors", "{}"))
     axes = [name for name in all_options() if name in arrays]
     problem = make_problem(
         plant,
@@ -166,6 +185,7 @@ def stored_study(attributes: Any, arrays: dict[str, np.ndarray]) -> Study:
             else None
         ),
         **{name: attributes[name] for name in ("method", "structure", "solver")},
+        sensors=[Sensor(x, None, None, name=name) for name, x in outputs.items()] or None,
         QF=arrays["QF"],
         QJ=arrays["QJ"],
         X0=arrays["X0"],

@@ -1,7 +1,7 @@
 """`sweep`: a design at every point of a grid, kept in a store."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...numeric.core import checks
+from ...numeric.core.clocks import Sensor
 from ...numeric.core.errors import InputError
 from ...numeric.core.progress import progress_bar, warn_if_slow
 from ...numeric.core.results import LARGE_GAP
@@ -42,8 +43,9 @@ def sweep(
     plant: object,
     store: str | PathLike[str],
     *,
-    T1: Axis,
-    T2: Axis,
+    T1: Axis | None = None,
+    T2: Axis | None = None,
+    sensors: Sequence[Sensor] | None = None,
     method: str | None = None,
     structure: str = "hybrid",
     QF: ArrayLike = 1.0,
@@ -76,6 +78,8 @@ def sweep(
     T1, T2 : axis
         An axis is a number, a list, or a mapping such as
         ``{"start": 0.01, "stop": 1, "num": 9, "scale": "log"}``. Each option below is one too.
+    sensors : sequence of Sensor, optional
+        In place of T1 and T2. The ends of each range are axes, named like ``T2_gps``.
     **options
     method, structure, QF, QJ, X0, solver, noise
         As in `design`, and the same at every point.
@@ -100,9 +104,9 @@ def sweep(
         The whole store, opened lazily, with the accessor ``ds.intersample``.
     """
     plant, given = as_plant(plant), given_options(options)
-    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "noise": noise}
+    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "noise": noise, "sensors": sensors}
     problem = make_problem(plant, given, method=method, structure=structure, **fixed)
-    grid = Grid.of({"T1": T1, "T2": T2} | given, problem.axes)
+    grid = Grid.of(problem.range_values(T1, T2) | given, problem.axes)
     study = Study(problem, grid, _trials(runs, samples, seed))
     _check_cluster(client, workers)
     require_detectable(plant)

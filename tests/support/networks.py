@@ -1,69 +1,78 @@
-"""Observers with several sensors or a schedule, and a plain loop that runs them."""
+"""Independent attacks on certificates for several sensors and for a schedule, in plain SciPy."""
 
 import numpy as np
 import scipy.linalg
 
-import intersample as isa
 
-PLANT = isa.Plant(
-    [[0, 1, 0], [-1, -0.1, 0.5], [0, 0, -0.5]],
-    [[1, 0, 0], [0, 1, 0], [1, 0, 1]],
-    B=[0, 1, 0.3],
-    D=[0.2, 0, -0.4],
-    output_names=["east", "speed", "north"],
-)
-SENSORS = (isa.Sensor("speed", 0.1, 0.3), isa.Sensor(["east", "north"], 0.5, 1.5, name="gps"))
-F = np.array([[0.5, 0.1, 0.1], [0.1, 0.6, 0], [-0.2, 0.1, 0.3]])
-SEVERAL = isa.Observer(PLANT, F=F, sensors=SENSORS)
-SCHEDULED = isa.Observer(
-    PLANT, F=F, schedule=isa.Schedule([0.5, 0.75, 1, 1.5], [0.8 * F, 1.1 * F, 1.3 * F])
-)
+def flow_and_gramian(A, Q, T):
+    """Van Loan's block exponential, which suits the tame plants of these tests."""
+    n = len(A)
+    block = scipy.linalg.expm(np.block([[-A.T, Q], [0 * A, A]]) * T)
+    return block[n:, n:], block[n:, n:].T @ block[:n, n:]
 
 
-def assuming(observer, T1=0.5, T2=1.5, **fields):
-    """Wrap an observer in a design that has assumptions to break, but proves nothing."""
-    matrices = dict.fromkeys(("P", "QF", "QJ", "X0"), np.eye(observer.plant.n_states))
-    figures = dict.fromkeys(("cost_bound", "decay_rate", "overshoot"), 1.0)
-    certificate = isa.Certificate(
-        method="exact", T1=T1, T2=T2, sensors=observer.sensors, **matrices, **figures, **fields
-    )
-    return isa.Design(observer=observer, certificate=certificate, objective=1, structure="jump")
+def interleaving(sensors, random, style, horizon):
+    """Return sorted (time, sensor) pairs. "extreme" clocks start together, and often coincide."""
+    samples = []
+    for i, sensor in enumerate(sensors):
+        t = 0.0 if style != "uniform" else random.uniform(0, sensor.T1)
+        while t < horizon:
+            samples.append((t, i))
+            ends = {"extreme": random.choice([sensor.T1, sensor.T2]), "slowest": sensor.T2}
+            t += ends.get(style, random.uniform(sensor.T1, sensor.T2))
+    return sorted(samples)
 
 
-def columns(observer):
-    names = observer.plant.output_names
-    return [[names.index(x) for x in sensor.outputs] for sensor in observer.sensors] or [
-        list(range(len(names)))
-    ]
+def attack_sensors(observer, c, *, rounds=12, seed=0):
+    """Assert every claim for all initial errors at once. Return the share of P that is reached."""
+    plant, random, shares = observer.plant, np.random.default_rng(seed), []
+    A, C, n = plant.A, plant.C, plant.n_states
+    masks = [np.isin(plant.output_names, sensor.outputs) for sensor in c.sensors]
+    W, V = c.noise.matrices(plant) if c.noise else (0 * A, 0 * C @ C.T)
+    for style in ("uniform", "extreme", "extreme", "slowest"):
+        samples = interleaving(c.sensors, random, style, rounds * c.T2)
+        first = max(
+            next(k for k, (_, j) in enumerate(samples) if j == i) for i in range(len(masks))
+        )
+        Phi, cost, S, (start, _) = np.eye(n), np.zeros((n, n)), np.zeros((n, n)), samples[first]
+        for (earlier, _), (t, i) in zip(samples[first:], samples[first + 1 :], strict=False):
+            E, gramian = flow_and_gramian(A, c.QF, t - earlier)
+            cost += Phi.T @ (gramian + E.T @ c.QJ @ E) @ Phi
+            S, F = E @ S @ E.T + flow_and_gramian(A.T, W, t - earlier)[1], observer.F * masks[i]
+            J = np.eye(n) - F @ C
+            for M in (E @ Phi, Phi := J @ E @ Phi):
+                assert np.linalg.norm(M, 2) <= c.overshoot * np.exp(-c.decay_rate * (t - start))
+            for X in (S, S := J @ S @ J.T + F @ V @ F.T) if c.noise else ():
+                assert scipy.linalg.eigvalsh(X, c.covariance)[-1] <= 1
+        shares.append(scipy.linalg.eigvalsh(cost, c.P)[-1])
+    assert max(shares) <= 1
+    return max(shares)
 
 
-def gain_after(observer, gap):
-    if observer.schedule:
-        edges = observer.schedule.edges
-        for low, gain in zip(edges[-2::-1], observer.schedule.F[::-1], strict=True):
-            if low <= gap <= edges[-1]:
-                return gain
-    return observer.F
-
-
-def plain_loop(observer, t, y, u=None, measured=False):
-    """Return the estimate after each row, for an observer without L and H."""
-    plant, n = observer.plant, observer.plant.n_states
-    A, C = plant.A, plant.C
-    B, D = (np.zeros((n, 1)), np.zeros((len(C), 1))) if u is None else (plant.B, plant.D)
-    u = np.zeros((len(t), 1)) if u is None else np.reshape(u, (len(t), -1))
-    held = np.block([[A, B], [np.zeros((B.shape[1], n + B.shape[1]))]])
-    zhat, last, heard, estimates = np.zeros(n), np.nan, [], []
-    for k in range(len(t)):
-        if k:
-            zhat = (scipy.linalg.expm(held * (t[k] - t[k - 1])) @ np.r_[zhat, u[k - 1]])[:n]
-        for own in columns(observer):
-            if np.isnan(reading := y[k, own] - D[own] @ u[k]).any():
-                continue
-            if measured and own[0] not in heard:
-                wanted = np.r_[reading - C[own] @ zhat, np.zeros(len(heard))]
-                zhat, heard = zhat + np.linalg.lstsq(C[own + heard], wanted)[0], own + heard
-            zhat = zhat + gain_after(observer, t[k] - last)[:, own] @ (reading - C[own] @ zhat)
-            last = t[k]
-        estimates.append(zhat)
-    return np.array(estimates)
+def attack_schedule(observer, c, *, samples=30, seed=0):
+    """The same for a schedule, on intervals at the cells' edges that keep to any mean and burst."""
+    plant, random, shares = observer.plant, np.random.default_rng(seed), []
+    A, C, n = plant.A, plant.C, plant.n_states
+    W, V = c.noise.matrices(plant) if c.noise else (0 * A, 0 * C @ C.T)
+    edges = observer.schedule.edges.clip(c.T1, c.T2)
+    letters = np.r_[edges, np.nextafter(edges[1:], 0), random.uniform(c.T1, c.T2, 10)]
+    words = [random.choice(letters, samples) for _ in range(6)]
+    for word in words + [np.full(samples, T) for T in (c.T1, c.T2, *random.choice(letters, 4))]:
+        Phi, cost, S = np.eye(n) - observer.F @ C, c.QJ.copy(), np.zeros((n, n))
+        t, reserve = 0.0, c.burst
+        for T in word:
+            if c.mean_interval:
+                T = min(T, reserve + c.mean_interval)
+                reserve = min(c.burst, reserve + c.mean_interval - T)
+            for s in (0, T / 2, T):
+                size = np.linalg.norm(scipy.linalg.expm(A * s) @ Phi, 2)
+                assert size <= c.overshoot * np.exp(-c.decay_rate * (t + s))
+            E, gramian = flow_and_gramian(A, c.QF, T)
+            cost += Phi.T @ (gramian + E.T @ c.QJ @ E) @ Phi
+            S = E @ S @ E.T + flow_and_gramian(A.T, W, T)[1]
+            assert not c.noise or scipy.linalg.eigvalsh(S, c.covariance)[-1] <= 1
+            J = np.eye(n) - (F := observer.F_at(T)) @ C
+            Phi, S, t = J @ E @ Phi, J @ S @ J.T + F @ V @ F.T, t + T
+        shares.append(scipy.linalg.eigvalsh(cost, c.P)[-1])
+    assert max(shares) <= 1
+    return max(shares)

@@ -34,8 +34,13 @@ def command(
     if not (span or settings):
         _recheck(design)
     own = vars(design.certificate)
-    span = {name: own[name] for name in ("T1", "T2")} | span
-    _judge(design.observer, span, {name: own[name] for name in ("QF", "QJ", "X0")} | settings)
+    assumed = [name for name in ("mean_interval", "burst") if own[name] is not None]
+    # A new range or mean has its own default burst.
+    assumed = assumed[:1] if span or "mean_interval" in settings else assumed
+    span = span if own["sensors"] else {name: own[name] for name in ("T1", "T2")} | span
+    _judge(
+        design.observer, span, {name: own[name] for name in ("QF", "QJ", "X0", *assumed)} | settings
+    )
 
 
 def _judge(observer: Any, span: dict[str, float], settings: dict[str, Any]) -> NoReturn:

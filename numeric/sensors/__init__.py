@@ -1,0 +1,1 @@
+"""Several sensors on their own clocks, by a Lyapunov function that depends on the clocks."""

@@ -1,0 +1,92 @@
+"""The kind "sensors": one jump gain for each sensor, for every interleaving of their clocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+from ..core.kind import Effort, Kind, Part
+from ..core.options import DECAY, Point, Ranges
+
+if TYPE_CHECKING:
+    from ..core.checks import Array
+    from ..core.problem import Problem
+    from ..core.results import Certificate, Design, Verdict
+    from ..core.systems import Observer
+
+MOST_PIECES = 96
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorsPoint(Point):
+    """T1 is the least of the sensors', and T2 the largest."""
+
+    each: Ranges
+    decay: float | None = DECAY.field()
+
+    @classmethod
+    def at(cls, ranges: Ranges, **options: float) -> Self:
+        shortest, longest = zip(*ranges, strict=True)
+        return cls(T1=min(shortest), T2=max(longest), each=ranges, **options)
+
+    @property
+    def ranges(self) -> Ranges:
+        return self.each
+
+    def fault(self) -> str | None:
+        return next(filter(None, (Point(T1=T1, T2=T2).fault() for T1, T2 in self.each)), None)
+
+
+class Sensors(Kind[SensorsPoint]):
+    name = "sensors"
+    family = "exact"
+    point = SensorsPoint
+    structures = ("hybrid", "jump")
+    takes_noise = True
+    takes_sensors = True
+
+    def design(self, problem: Problem, point: SensorsPoint, effort: Effort) -> Design:
+        from .synthesis import design_sensors
+
+        return design_sensors(problem, point, effort.tick)
+
+    def certify(
+        self, problem: Problem, observer: Observer, point: SensorsPoint, effort: Effort
+    ) -> Verdict:
+        from .analysis import certify_sensors
+
+        return certify_sensors(problem, observer, effort.tick)
+
+    def flaw(self, observer: Observer, certificate: Certificate) -> str | None:
+        from ..proof.clocks import flaw
+
+        return flaw(observer, certificate)
+
+    def lyapunov(self, observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
+        """Here `tau` has a column for each sensor: the time since its last sample."""
+        from ..proof.clocks import ClockSum
+
+        return ClockSum.of(certificate, "P").quadratic(x[:, : len(certificate.P)], tau)
+
+    def parts(self, problem: Problem) -> tuple[Part, ...]:
+        count = len(problem.sensors)
+        knots = count * (MOST_PIECES + 1)
+        # The dimension of each, its length, and what it bounds.
+        bounds = {
+            "knots": ("knot", knots, "each sensor's term of {} at its knots"),
+            "upper": ("sensor", count, "upper bound on each term of {}"),
+            "lower": ("sensor", count, "lower bound on each term of {}"),
+            "flow": ("sensor", count, "bound on each term of the flow condition of {}"),
+            "decay": ("sensor", count, "bound on each term of the decay condition of {}"),
+            "jump": ("pair", count * (count - 1), "bound on each other term of {} at each sample"),
+        }
+        wanted = {"P": bounds, "S": ("knots", "upper", "flow", "jump") if problem.noise else ()}
+        return Part("knots", "values of each sensor's clock, from zero", ("knot",), knots), *(
+            Part(f"{X}_{role}", text.format(X), (dim, "state", "state2"), most)
+            for X in wanted
+            for role, (dim, most, text) in bounds.items()
+            if role in wanted[X]
+        )
+
+    def seconds_per_point(self, problem: Problem) -> float:
+        return len(problem.sensors) * max(1, problem.plant.n_states / 4) ** 2

@@ -1,0 +1,193 @@
+"""The conditions of `proof.clocks` for given gains, as a semidefinite program."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+
+from ..core.checks import Array
+from ..linalg.congruences import Rows, Term
+from ..linalg.interior_point import minimise_traces
+from ..linalg.scaling import root
+from ..linalg.solvers import Outcome
+from .network import Network
+
+# By how much each inequality is asked to hold, where the unknown is near the identity.
+LEAST_MARGIN = 1e-7
+
+
+@dataclass(frozen=True)
+class ClockBound:
+    """A solution, not yet proved. `X` bounds the clock sum, and `parts` are a certificate's.
+
+    For each row about a sample, `mapped` is the matrix on which the jump acts, and `multipliers`
+    are those for the logarithm of the objective.
+    """
+
+    X: Array
+    objective: float
+    parts: dict[str, Array]
+    mapped: Array
+    multipliers: Array
+
+
+class ClockProgram:
+    """Minimise the bound for the gains `F`. `discount` forgives that much growth per unit of time.
+
+    The covariance obeys the cost's inequalities with each map transposed, and with time reversed.
+    Inside, coordinates make `reference` the identity, and the longest interval is the unit of time.
+    A constant can move from one clock's term to another's, so all terms share one upper bound.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        F: Array,
+        knots: list[Array],
+        reference: Array,
+        *,
+        discount: float = 0.0,
+        margin: float = LEAST_MARGIN,
+    ) -> None:
+        self.network, self._F, self._knots = network, F, knots
+        self._G = root(reference)
+        self.inverse, self._I = np.linalg.inv(self._G), np.eye(len(reference))
+        self._margin, self._count = margin * self._I, 0
+
+        count = len(knots)
+        self._terms = [self._unknowns(len(x)) for x in knots]
+        self._upper, self._lower = self._unknowns(1), self._unknowns(count)
+        self._flow, self._jump = self._unknowns(count), self._unknowns(count * (count - 1))
+        self._decay = self._unknowns(count if network.decay and not network.of_noise else 0)
+
+        problem = network.problem
+        self._weight = problem.QF if network.of_noise else problem.X0
+        inner = self._G @ self._weight @ self._G.T
+        self.weights = np.zeros((self._count, *self._I.shape))
+        self.weights[self._upper] = count * inner / np.trace(inner)
+
+        J = self._map(network.derived("jump", F))
+        # The rows about a sample, each with the sensor that reports in it.
+        self.jumps = [self._others_at_a_sample(J), self._own_at_a_sample(J)]
+        drift = self._map(network.derived("drift", F)) - discount * self._I
+        load = network.derived("intensity", F) if network.of_noise else problem.QF
+        self.rest = [*self._bounds(), *self._flows(drift, self._flow, self._whitened(load))]
+        if self._decay.size:
+            self.rest += self._flows(drift + network.decay * self._I, self._decay, 0 * self._I)
+
+    def solve(self, gap: float) -> ClockBound | Outcome:
+        """Return the least bound, to a relative `gap`, or why there is none."""
+        jumps, count = [rows for rows, _ in self.jumps], len(self._knots)
+        found = minimise_traces(
+            self.weights, jumps + self.rest, self.network.problem.solver, gap=gap
+        )
+        if found.X is None:
+            return found.outcome
+        X, longest = self._unwhitened(found.X), self.network.longest
+        total = self._unwhitened(count * found.X[self._upper[0]] + self._margin)
+        Z = np.concatenate(found.multipliers[:2]) / np.vdot(self.weights, found.X)
+        return ClockBound(
+            X=total,
+            objective=float(np.vdot(self._weight, total)),
+            parts={
+                "knots": X[np.concatenate(self._terms)],
+                "upper": X[self._upper.repeat(count)],
+                "lower": X[self._lower],
+                "flow": X[self._flow] / longest,
+                "decay": X[self._decay] / longest,
+                "jump": X[self._jump],
+            },
+            mapped=X[np.concatenate([rows.unknowns[:, 0] for rows in jumps])],
+            multipliers=self.inverse @ Z @ self.inverse.T,
+        )
+
+    def highest_floor(self, terms: Array) -> Array | None:
+        """Bound each clock's `terms` below, so that the sum has the largest least eigenvalue."""
+        count, n = len(self._knots), len(self._I)
+        lower = np.arange(count).repeat([len(x) for x in self._knots])
+        # That eigenvalue is the corner of one more unknown, whose other entries are kept small.
+        units = self._I[0][:, None] * (self.inverse / np.linalg.norm(self.inverse, 2))[:, None]
+        total = [Term(i, self._I) for i in range(count)]
+        rows = [
+            Rows.of(self._whitened(terms) - 10 * self._margin, Term(lower, self._I, -1)),
+            Rows.of(0 * self._I, *total, *(Term(count, U, -1) for U in units)),
+            Rows.of(0 * self._I, Term(count, self._I)),
+        ]
+        weights = np.zeros((count + 1, n, n))
+        weights[count] = np.diag(np.r_[-1, np.ones(n - 1)])
+        found = minimise_traces(weights, rows, self.network.problem.solver, gap=1e-5)
+        return None if found.X is None else self._unwhitened(found.X[:count])
+
+    def _bounds(self) -> Iterator[Rows]:
+        """Each term lies between its bounds, and the lower ones add up to something positive."""
+        terms = np.concatenate(self._terms)
+        lower = self._lower.repeat([len(x) for x in self._terms])
+        above, below = np.r_[self._upper.repeat(len(terms)), terms], np.r_[terms, lower]
+        yield Rows.of(-self._margin, Term(above, self._I), Term(below, self._I, -1))
+        yield Rows.of(-self._margin, *(Term(x, self._I) for x in self._lower))
+
+    def _flows(self, drift: Array, bounds: np.ndarray, load: Array) -> Iterator[Rows]:
+        """Each term's rate is below its bound at both ends of a piece, and these pay the load."""
+        longest, identity = self.network.longest, self._I
+        # A' X + X A is the difference of two congruences. This step keeps both near X in size.
+        step = 1 / max(float(np.linalg.norm(drift, 2)), 1 / longest)
+        first = np.concatenate([x[:-1] for x in self._terms])
+        pieces = [len(x) - 1 for x in self._knots]
+        # Each row is scaled by its sensor's longest interval.
+        unit = np.repeat([x[-1] for x in self._knots], pieces)
+        slope = unit / np.concatenate([np.diff(x) for x in self._knots])
+        slope = -slope if self.network.of_noise else slope
+        for end in (first, first + 1):
+            yield Rows.of(
+                -self._margin,
+                Term(bounds.repeat(pieces), identity, unit / longest),
+                Term(end, identity + step * drift, -unit / (2 * step)),
+                Term(end, identity - step * drift, unit / (2 * step)),
+                Term(first + 1, identity, -slope),
+                Term(first, identity, slope),
+            )
+        yield Rows.of(-load * longest - self._margin, *(Term(x, identity, -1) for x in bounds))
+
+    def _others_at_a_sample(self, J: Array) -> tuple[Rows, np.ndarray]:
+        """What a sample adds to the term of each other clock is below its bound."""
+        reporting, other = np.array(list(permutations(range(len(J)), 2))).T
+        lengths = [len(self._terms[j]) for j in other]
+        terms, reporting = (
+            np.concatenate([self._terms[j] for j in other]),
+            reporting.repeat(lengths),
+        )
+        bounds = Term(self._jump.repeat(lengths), self._I)
+        change = Term(terms, J[reporting], -1), Term(terms, self._I)
+        return Rows.of(-self._margin, *change, bounds), reporting
+
+    def _own_at_a_sample(self, J: Array) -> tuple[Rows, np.ndarray]:
+        """The reset of the sensor's own clock pays for those bounds, and for the load."""
+        network = self.network
+        due = [
+            term[np.searchsorted(knots, sensor.T1, side="right") - 1 :]
+            for term, knots, sensor in zip(self._terms, self._knots, network.sensors, strict=True)
+        ]
+        reporting = np.arange(len(J)).repeat([len(x) for x in due])
+        before, after = np.concatenate(due), np.array([x[0] for x in self._terms])[reporting]
+        mapped, kept = (before, after) if network.of_noise else (after, before)
+        load = (
+            network.derived("added", self._F)[reporting] if network.of_noise else network.problem.QJ
+        )
+        bounds = (Term(x, self._I, -1) for x in self._jump.reshape(len(J), -1)[reporting].T)
+        change = Term(mapped, J[reporting], -1), Term(kept, self._I)
+        return Rows.of(-self._whitened(load) - self._margin, *change, *bounds), reporting
+
+    def _unknowns(self, count: int) -> np.ndarray:
+        self._count += count
+        return np.arange(self._count - count, self._count)
+
+    def _map(self, M: Array) -> Array:
+        return self._G @ (M.mT if self.network.of_noise else M) @ self.inverse
+
+    def _whitened(self, X: Array) -> Array:
+        return self.inverse.T @ X @ self.inverse
+
+    def _unwhitened(self, X: Array) -> Array:
+        X = self._G.T @ X @ self._G
+        return (X + X.mT) / 2

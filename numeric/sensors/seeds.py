@@ -1,0 +1,76 @@
+"""Gains to start from: the mean gains of Kalman filters that hear each sensor as late as it may."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.linalg
+
+from ..core.checks import Array
+from ..linalg.flows import exponential_and_gramian
+from ..linalg.scaling import open_loop, output_scale, root
+from .network import Network
+
+# The filter runs for this many of the slowest sensor's intervals, or for this many samples.
+_ROUNDS = 40
+_MOST_SAMPLES = 8000
+# Made-up sensor noise, as a share of the initial error that the sensor sees.
+_TRUSTS = (1e-3, 0.1, 10.0)
+
+
+def seeds(network: Network) -> Iterator[tuple[Array, Array]]:
+    """Yield gains with their filter's covariance: for any true noise, then for made-up noise."""
+    problem, C = network.problem, open_loop(network.problem.plant)[1]
+    # The filter of a plant that grows faster by `decay` leaves an error that decays at that rate.
+    W = problem.X0 / network.longest
+    V = np.diag(output_scale(C @ root(problem.X0).T) ** -2.0)
+    noises = [(W, trust * V, network.decay) for trust in _TRUSTS]
+    if problem.noise:
+        true_W, true_V = problem.noise.matrices(problem.plant)
+        # A trace of noise everywhere, or a filter would stop listening to an unstable mode.
+        size = 1e-9 * (np.trace(np.linalg.solve(W, true_W)) or np.trace(np.linalg.solve(V, true_V)))
+        noises.insert(0, (true_W + size * W, true_V + size * V, 0.0))
+    for W, V, haste in noises:
+        with np.errstate(all="ignore"):
+            try:
+                F, S = _mean_kalman_gains(network, W, V, haste)
+            except np.linalg.LinAlgError:
+                continue
+        if np.isfinite(F).all() and np.isfinite(S).all():
+            yield F, S
+
+
+def _mean_kalman_gains(network: Network, W: Array, V: Array, haste: float) -> tuple[Array, Array]:
+    A, C = open_loop(network.problem.plant)
+    A = A + haste * np.eye(len(A))
+    periods, masks = np.array([x.T2 for x in network.sensors]), network.masks
+    # Very fast sensors are heard less often, and trusted the more for it, to bound the work.
+    skipped = np.ceil(_ROUNDS * network.longest * len(periods) / _MOST_SAMPLES / periods)
+    V, periods = V / (skipped @ masks), periods * skipped
+    times = [T * np.arange(1, _ROUNDS * network.longest / T + 1) for T in periods]
+    order = np.argsort(np.concatenate(times), kind="stable")
+    who = np.arange(len(times)).repeat([len(x) for x in times])[order]
+    flows, added = exponential_and_gramian(A.T, W, np.diff(np.concatenate(times)[order], prepend=0))
+    S = _steady_covariance(A, C, W, V * (periods @ masks), network.longest)
+    F, mean_S, settled = np.zeros(C.T.shape), np.zeros(A.shape), len(who) // 2
+    heard = [(C[mask], V[np.ix_(mask, mask)]) for mask in masks]
+    for k, (i, flow, D) in enumerate(zip(who, flows, added, strict=True)):
+        (seen, noise), S = heard[i], flow.T @ S @ flow + D
+        gain = np.linalg.solve(seen @ S @ seen.T + noise, seen @ S).T
+        if k >= settled:
+            F[:, masks[i]] += gain
+            mean_S += S
+        J = np.eye(len(A)) - gain @ seen
+        S = J @ S @ J.T + gain @ noise @ gain.T
+    counts = np.bincount(who[settled:], minlength=len(masks))
+    return F / ((counts * skipped) @ masks), mean_S / counts.sum()
+
+
+def _steady_covariance(A: Array, C: Array, W: Array, V: Array, period: float) -> Array:
+    """That of a filter that listens all the time. It spares the sampled one a long transient."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return scipy.linalg.solve_continuous_are(A.T, C.T, W, (V + V.T) / 2)
+        except (np.linalg.LinAlgError, ValueError):
+            return W * period

@@ -1,0 +1,69 @@
+"""Design for several sensors: a local search over the gains. docs/networks.md explains it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ..core.checks import Array
+from ..core.errors import InconclusiveError, SolverFailure
+from ..core.kind import Tick
+from ..core.problem import Problem
+from ..core.results import Design
+from ..core.systems import Observer
+from ..linalg.scaling import typical_cost
+from ..linalg.solvers import Outcome
+from .certificate import FINE, certificate_for
+from .kind import SensorsPoint
+from .network import Network
+from .search import Candidate, Search
+from .seeds import seeds
+
+
+def design_sensors(problem: Problem, point: SensorsPoint, tick: Tick) -> Design:
+    """Return a certified design, or raise a DesignError."""
+    network = Network(problem, problem.sensors_at(point), point.decay or 0.0, bool(problem.noise))
+    typical, outcomes = typical_cost(problem, network.longest, network.decay), set()
+    for found in _candidates(network, typical, tick):
+        S, P = [*found.guesses, typical][:2] if problem.noise else (None, found.guesses[0])
+        certificate = certificate_for(network, found.F, P, S, tick)
+        if not isinstance(certificate, Outcome):
+            return Design(
+                observer=Observer(problem.plant, F=found.F, sensors=network.sensors),
+                certificate=certificate,
+                objective=certificate.variance_bound or certificate.cost_bound,
+                structure=problem.structure,
+                options=point.applied(),
+            )
+        outcomes.add(certificate)
+    if outcomes == {Outcome.FAILED}:
+        raise SolverFailure(
+            "The solvers gave no answer that could be proved. Lower a sensor's T2 a little."
+        )
+    raise InconclusiveError(
+        "The local search found no gains for these sensors"
+        + f" with decay = {network.decay:g}" * bool(network.decay)
+        + ", though some may exist. Lower a sensor's T2"
+        + (", or lower decay." if network.decay else ".")
+    )
+
+
+def _candidates(network: Network, typical: Array, tick: Tick) -> Iterator[Candidate]:
+    """Yield gains worth proving. Finer knots are for where the coarse ones find nothing."""
+    of_cost = replace(network, of_noise=False)
+    # The covariance has no decay condition, so with both the cost's must hold beside it.
+    networks = [network, of_cost] if network.of_noise and network.decay else [network]
+    starts = [(F, [S if x.of_noise else typical for x in networks]) for F, S in seeds(network)]
+    for fineness in (1, 2, FINE) if starts else ():
+        search = Search(networks, network.knots(fineness), tick)
+        # The seed for the true noise comes first, and no made-up noise would beat it.
+        found = search.from_best_of(starts[:1]) if network.of_noise else None
+        found = found or search.from_best_of(starts[network.of_noise :])
+        # More knots are cheaper than making a seed converge, so that waits for the second round.
+        if not found and fineness > 1:
+            F, guesses = starts[len(starts) // 2]
+            found = replace(search, networks=[of_cost]).stabilised(F, [typical])
+            if found and network.of_noise:
+                found = search.from_best_of(
+                    [(found.F, [guesses[0], *found.guesses][: len(networks)])]
+                )
+        if found:
+            yield found
