@@ -28,6 +28,8 @@ from .numeric.simulation.batch import simulate_batch as simulate_batch
 from .numeric.simulation.sampling import Sampling as Sampling
 from .numeric.simulation.single import simulate as simulate
 from .pipeline.files.designs import load_design as load_design
+from .pipeline.files.logs.log import Log as Log
+from .pipeline.files.logs.reading import load_log as load_log
 from .pipeline.files.plants import example as example
 from .pipeline.files.plants import load_plant as load_plant
 from .pipeline.store.reading import open_store as open_store

@@ -11,7 +11,7 @@ from .core.progress import progress_bar, warn_if_slow
 from .core.results import LARGE_GAP, Design
 from .core.systems import Noise, as_plant
 from .kinds import given_options, lists_options, make_problem
-from .linalg.modes import require_detectable
+from .linalg.modes import blaming_detectability
 
 
 @lists_options()
@@ -70,7 +70,7 @@ def design(
     Raises
     ------
     InfeasibleError
-        If the conditions have no solution.
+        If the conditions were found, numerically, to have no solution.
     InconclusiveError
         If a local search found nothing.
     SolverFailure
@@ -88,9 +88,8 @@ def design(
     fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "noise": noise, "sensors": sensors}
     problem = make_problem(plant, given, method=method, structure=structure, **fixed)
     point = problem.checked_point(problem.range_values(T1, T2) | given)
-    require_detectable(plant)
     warn_if_slow(plant.n_states)
-    with progress_bar("design", unit="solve", show=progress) as bar:
+    with blaming_detectability(plant), progress_bar("design", unit="solve", show=progress) as bar:
         found = problem.kind.design(problem, point, Effort(bar.update))
     if found.gap is not None and found.gap > LARGE_GAP:
         warnings.warn(

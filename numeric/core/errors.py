@@ -10,7 +10,7 @@ class DesignError(Exception):
 
 
 class InfeasibleError(DesignError):
-    """The design conditions have no solution."""
+    """The design conditions were found, numerically, to have no solution."""
 
 
 class InconclusiveError(DesignError):

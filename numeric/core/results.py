@@ -27,9 +27,9 @@ class Status(IntEnum):
     CERTIFIED
         Proved to converge for every sampling sequence in the range.
     INFEASIBLE
-        The conditions have no solution.
+        The conditions were found, numerically, to have no solution.
     INVALID
-        A grid point with T1 > T2.
+        A grid point whose values contradict each other, such as T1 > T2.
     FAILED
         The solvers broke down.
     UNSTABLE
@@ -235,8 +235,8 @@ class Limit:
     T2 : float or None
         The largest T2 that was certified, or None if not even T2 = T1 was.
     ceiling : float
-        A T2 that cannot be reached, or infinity if none was found. For a plant, the first
-        period that hides a mode which does not decay. For given gains, the least T2 with a witness.
+        For a plant, the first period that was found, numerically, to hide a mode which does not
+        decay. For given gains, the least T2 with a witness, which is proved. Else infinity.
     observer : Observer or None
         The observer that is certified on [T1, T2].
     certificate : Certificate or None

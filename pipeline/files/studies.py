@@ -8,6 +8,7 @@ from ...numeric.kinds import all_options
 from .access import naming
 from .examples import example_or_path
 from .plants import STUDY_TABLES, example, plant_from_table
+from .sensors import sensors_from_tables
 from .text import matrices
 from .text.documents import keyed, read_document
 
@@ -20,11 +21,13 @@ def read_study(source: Any, encoding: str | None = None) -> dict[str, Any]:
     """Return the study as the arguments of `sweep`, which checks their values."""
     path = example_or_path(source, "studies")
     with naming(path):
-        tables = keyed(read_document(path, encoding), STUDY_TABLES, "The study")
-        if missing := [name for name in ("plant", "grid") if name not in tables]:
+        tables = keyed(read_document(path, encoding), (*STUDY_TABLES, "sensors"), "The study")
+        sensors = {"sensors": sensors_from_tables(tables["sensors"])} if "sensors" in tables else {}
+        # With sensors, their own tables give the ranges.
+        if missing := [x for x in ("plant", *["grid"] * (not sensors)) if x not in tables]:
             raise InputError(f"The study lacks a [{missing[0]}] table. Add one.")
-        grid = keyed(tables["grid"], ("T1", "T2", *all_options()), "[grid]")
-        if missing := [name for name in ("T1", "T2") if name not in grid]:
+        grid = keyed(tables.get("grid", {}), ("T1", "T2", *all_options()), "[grid]")
+        if not sensors and (missing := [name for name in ("T1", "T2") if name not in grid]):
             raise InputError(
                 f"[grid] lacks {missing[0]}. Add a line such as {missing[0]} = [0.1, 0.5]."
             )
@@ -35,6 +38,7 @@ def read_study(source: Any, encoding: str | None = None) -> dict[str, Any]:
                 name: x if isinstance(x, dict) else matrices.from_value(name, x)
                 for name, x in grid.items()
             },
+            **sensors,
             **_design_options(tables.get("design", {})),
             **keyed(tables.get("simulation", {}), _SIMULATION_KEYS, "[simulation]"),
         }
