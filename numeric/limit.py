@@ -13,7 +13,8 @@ from .core.problem import Problem
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import Certificate, Design, Limit, Witness
 from .core.systems import Observer, as_observer, as_plant
-from .exact.witness import periodic_witness, switching_witness
+from .exact.kind import ExactPoint
+from .exact.witness import WitnessSearch
 from .kinds import all_options, given_options, lists_options, make_problem
 from .linalg.modes import NEARLY, ROUNDING, HiddenMode, first_hidden_mode, require_detectable
 
@@ -106,7 +107,9 @@ def _limit_of_plant(problem: Problem, point: Point, effort: Effort) -> Limit:
     elif hidden:
         message = f"At the ceiling, {hidden}."
     else:
-        message = "No period was found to hide a mode that does not decay." + _stop_note(T1, T2)
+        message = "No lasting period was found to hide a mode that does not decay." + _stop_note(
+            T1, T2
+        )
     return Limit(
         T1=T1,
         T2=T2,
@@ -126,6 +129,9 @@ def _ceiling(
         first_hidden_mode(problem.plant, point.T1 * (1 - x), options.get("decay", 0.0), x)
         for x in (ROUNDING, NEARLY)
     )
+    # A period above the mean cannot be repeated for ever, so it hides nothing.
+    mean = options.get("mean_interval", math.inf)
+    clear, near = (x if x and x.period <= mean * (1 + x.tolerance) else None for x in (clear, near))
     doubtful = near and not (clear and clear.period <= near.period * (1 + NEARLY))
     return near if near and doubtful and not attempt(max(near.period, point.T1)) else clear
 
@@ -137,8 +143,7 @@ def _limit_of_gains(problem: Problem, observer: Observer, point: Point, effort: 
         return problem.kind.certify(problem, observer, replace(point, T2=T2), effort).certificate
 
     T2, certificate = _largest(attempt, T1, math.inf, _GAINS_TOLERANCE)
-    witness = _earliest_witness(observer, T1, T2 or T1, effort.tick)
-    ceiling = float(witness.intervals.max()) if witness else math.inf
+    ceiling, witness = _earliest_witness(observer, point, T2 or T1, effort.tick)
     message = (
         "A sampling pattern diverges at the ceiling."
         if witness
@@ -157,18 +162,27 @@ def _limit_of_gains(problem: Problem, observer: Observer, point: Point, effort: 
     )
 
 
-def _earliest_witness(observer: Observer, T1: float, safe: float, tick: Tick) -> Witness | None:
-    """Return the witness whose longest interval is shortest, looking from `safe` upwards."""
-    found: list[Witness] = []
+def _earliest_witness(
+    observer: Observer, point: Point, safe: float, tick: Tick
+) -> tuple[float, Witness | None]:
+    """Return the least T2 with a witness, looking from `safe` upwards, and that witness."""
+    found: dict[float, Witness] = {}
+    mean, burst = (vars(point).get(name) for name in ("mean_interval", "burst"))
 
     def no_witness(T2: float) -> bool | None:
         tick()
-        witness = periodic_witness(observer, T1, T2) or switching_witness(observer, T1, T2)
-        found.extend([witness] if witness else [])
-        return None if witness else True
+        search = WitnessSearch(
+            observer, ExactPoint(T1=point.T1, T2=T2, mean_interval=mean, burst=burst)
+        )
+        if not (witness := search.periodic() or search.switching()):
+            return True
+        # The default burst shrinks with T2, so the pattern may need more than its longest interval.
+        longest = float(witness.intervals.max())
+        found[T2 if mean and burst is None and longest > mean else longest] = witness
+        return None
 
-    _largest(no_witness, safe, math.inf, _GAINS_TOLERANCE, farthest=T1 * _FARTHEST)
-    return min(found, key=lambda witness: witness.intervals.max(), default=None)
+    _largest(no_witness, safe, math.inf, _GAINS_TOLERANCE, farthest=point.T1 * _FARTHEST)
+    return min(found.items(), default=(math.inf, None))
 
 
 def _largest(

@@ -1,5 +1,7 @@
 """The exact verdict on given gains."""
 
+from itertools import groupby
+
 from ..core.kind import Tick
 from ..core.problem import Problem
 from ..core.results import Status, Verdict, Witness
@@ -10,26 +12,30 @@ from .certificate import complete
 from .condition import Condition
 from .exchange import Exchange
 from .kind import ExactPoint
-from .witness import periodic_witness, switching_witness
+from .outage_rate import least_bound
+from .witness import WitnessSearch
 
 
 def certify_exact(
     problem: Problem, observer: Observer, point: ExactPoint, tick: Tick = lambda: None
 ) -> Verdict:
     """Look for a counterexample and for a proof, the cheapest search first."""
-    T1, T2 = point.T1, point.T2
-    if witness := periodic_witness(observer, T1, T2):
+    search = WitnessSearch(observer, point)
+    if witness := search.periodic():
         return _unstable(observer, witness)
-    condition = Condition(problem, T1, T2)
-    exchange = Exchange(condition, tick)
-    bound = exchange.proved_bound(observer.gains)
-    if not isinstance(bound, Outcome) and (certificate := complete(condition, observer, bound.X)):
-        message = f"The error converges whenever the samples are {T1:g} to {T2:g} apart."
-        return Verdict(Status.CERTIFIED, certificate, message=message)
+    exchange = Exchange(Condition.at(problem, point), tick)
+    bound = least_bound(exchange, observer.gains)
+    if not isinstance(bound, Outcome) and (certificate := complete(bound, point)):
+        message = f"The error converges whenever the samples are {point.T1:g} to {point.T2:g} apart"
+        if point.mean_interval is not None:
+            message += (
+                f", with a mean of {point.mean_interval:g} and a burst of {point.allowed_burst:g}"
+            )
+        return Verdict(Status.CERTIFIED, certificate, message=message + ".")
     # The intervals that defeated the proof are the likeliest to diverge.
-    for search in (periodic_witness, switching_witness):
+    for among in (search.periodic, search.switching):
         tick()
-        if witness := search(observer, T1, T2, exchange.T):
+        if witness := among(exchange.T):
             return _unstable(observer, witness)
     cause = (
         "No one quadratic function was found to fall at every interval"
@@ -41,7 +47,8 @@ def certify_exact(
 
 
 def _unstable(observer: Observer, witness: Witness) -> Verdict:
-    intervals = ", ".join(f"{T:.6g}" for T in witness.intervals)
+    runs = [(T, len(list(run))) for T, run in groupby(witness.intervals.tolist())]
+    intervals = ", ".join(f"{T:.6g}" + f" ({count} times)" * (count > 1) for T, count in runs)
     pattern = "the period" if len(witness.intervals) == 1 else "the repeated intervals"
     message = (
         f"With {pattern} {intervals}, the error grows by a factor of "

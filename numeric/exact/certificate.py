@@ -7,13 +7,13 @@ import numpy as np
 from ..core.checks import Array
 from ..core.results import Certificate
 from ..core.rounding import upper_trace
-from ..core.systems import Observer
 from ..linalg.scaling import inverse_root
 from ..linalg.transitions import transition
 from ..proof.claims import Claims
 from ..proof.cover import unproved_at
-from .condition import Condition
 from .exchange import decay_rates
+from .gridded import Bound
+from .kind import OUTAGE_RATE, ExactPoint
 from .worst_case import minima, probes
 
 # Each estimate is relaxed by these factors in turn, until it can be proved.
@@ -22,22 +22,20 @@ _RELAXATIONS = (1.002, 1.05, 1.5, 4.0, 30.0)
 _GREATEST_SHRINKAGE = 1e3
 
 
-def complete(
-    condition: Condition, observer: Observer, P: Array, covariance: Array | None = None
-) -> Certificate | None:
-    """Return the certificate around a proved `P`, or None if its envelope cannot be proved."""
-    claims = Claims(observer)
-    rate = _decay_rate(condition, observer, claims, P)
-    overshoot = rate and _overshoot(condition, observer, claims, P, rate)
+def complete(cost: Bound, point: ExactPoint, covariance: Array | None = None) -> Certificate | None:
+    """Return the certificate around a proved `cost`, or None if its envelope cannot be proved."""
+    problem, outages = cost.condition.problem, cost.condition.outages
+    claims = cost.condition.claims(cost.gains)
+    rate = _decay_rate(cost, claims)
+    overshoot = rate and _overshoot(cost, claims, rate)
     if not (rate and overshoot):
         return None
-    problem = condition.problem
     return Certificate(
         method="exact",
-        T1=condition.T1,
-        T2=condition.T2,
-        P=P,
-        cost_bound=upper_trace(problem.X0, P),
+        T1=point.T1,
+        T2=point.T2,
+        P=cost.X,
+        cost_bound=upper_trace(problem.X0, cost.X),
         decay_rate=rate,
         overshoot=overshoot,
         QF=problem.QF,
@@ -45,13 +43,16 @@ def complete(
         X0=problem.X0,
         noise=problem.noise,
         covariance=covariance,
+        mean_interval=outages and outages.mean,
+        burst=outages and outages.burst,
+        parts={OUTAGE_RATE.name: np.array(outages.c)} if outages else {},
     )
 
 
-def _decay_rate(condition: Condition, observer: Observer, claims: Claims, P: Array) -> float | None:
-    gains = observer.gains
-    grid = probes(condition.plant, gains, condition.T1, condition.T2)
-    estimate = minima(lambda T: decay_rates(condition, gains, P, T), grid)[1][0]
+def _decay_rate(cost: Bound, claims: Claims) -> float | None:
+    condition, P = cost.condition, cost.X
+    grid = probes(condition.plant, cost.gains, condition.T1, condition.T2)
+    estimate = minima(lambda T: decay_rates(cost, T), grid)[1][0]
     estimate = min(float(estimate), math.log(_GREATEST_SHRINKAGE) / condition.T2)
     for rate in dict.fromkeys(max(estimate / factor, condition.decay) for factor in _RELAXATIONS):
         if rate > 0 and unproved_at(claims.decay(P, rate), condition.T1, condition.T2) is None:
@@ -59,19 +60,16 @@ def _decay_rate(condition: Condition, observer: Observer, claims: Claims, P: Arr
     return None
 
 
-def _overshoot(
-    condition: Condition, observer: Observer, claims: Claims, P: Array, rate: float
-) -> float | None:
-    gains = observer.gains
-    U = inverse_root(P) * np.sqrt(np.linalg.eigvalsh(P)[-1])
+def _overshoot(cost: Bound, claims: Claims, rate: float) -> float | None:
+    condition, P = cost.condition, cost.X
+    U = inverse_root(P) * np.sqrt(np.linalg.eigvalsh(P)[-1] * condition.factor)
 
     def negated_excursion(s: Array) -> Array:
-        M = transition(condition.plant, gains, s) @ U
+        M = transition(condition.plant, cost.gains, s) @ U
         return -np.exp(rate * s) * np.sqrt(np.linalg.eigvalsh(M.mT @ M)[:, -1].clip(0))
 
-    estimate = -minima(
-        negated_excursion, probes(condition.plant, gains, 0.0, condition.T2), zooms=2
-    )[1][0]
+    grid = probes(condition.plant, cost.gains, 0.0, condition.T2)
+    estimate = -minima(negated_excursion, grid, zooms=2)[1][0]
     for factor in _RELAXATIONS:
         overshoot = max(1.0, float(estimate) * factor)
         if unproved_at(claims.excursion(P, rate, overshoot), 0.0, condition.T2) is None:

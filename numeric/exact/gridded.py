@@ -25,6 +25,7 @@ class Bound:
     unit of margin, and `multipliers` are those of the rows, in the user's coordinates.
     """
 
+    condition: Condition
     gains: Gains
     X: Array
     objective: float
@@ -58,8 +59,9 @@ class GriddedProgram:
         identity = np.eye(len(reference))
         self._unseen = identity if gains else self._unseen_errors()
         self.M, Q = self.rows(gains or Observer(condition.plant).gains)
+        QJ = self._whitened(condition.factor * condition.problem.QJ)
         if not gains:
-            Q[len(T) :] = self._whitened(condition.problem.QJ)
+            Q[len(T) :] = QJ
 
         K = self._unseen
         expected = K.T @ Q @ K + _magnitude(K.T @ (identity - self.M.mT @ self.M) @ K)
@@ -72,7 +74,7 @@ class GriddedProgram:
             for M, load, U in zip(self.M, Q, self.U, strict=True)
             if U.size
         ]
-        self._floor = 0 * identity if gains else self._whitened(condition.problem.QJ) + self._slack
+        self._floor = 0 * identity if gains else QJ + self._slack
         self.lmis.append(Lmi(-self._floor, congruence_slopes(identity)))
         weight = self.G @ condition.weight @ self.G.T
         self.unit = float(np.trace(weight))
@@ -100,6 +102,7 @@ class GriddedProgram:
         spare.append(0 * X if self._gains else self._spare)
         price = sum(np.sum(a * b) for a, b in zip(multipliers, spare, strict=True)) / value
         return Bound(
+            condition=self._condition,
             gains=self._gains or self._best_jump(X),
             X=self._unwhitened(X),
             objective=value * self.unit,

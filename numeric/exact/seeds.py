@@ -23,6 +23,9 @@ class Freedom:
     max_F: float = np.inf
     max_L: float = np.inf
 
+    def admits(self, jump: Gains) -> bool:
+        return bool(np.linalg.norm(jump.F, 2) <= (self.max_F if "F" in self.free else 0))
+
     def clipped(self, gains: Gains) -> Gains:
         return Gains(_shrunk(gains.L, self.max_L), _shrunk(gains.F, self.max_F), gains.H)
 
@@ -67,7 +70,7 @@ def imitation(condition: Condition, target: Gains, base: Gains, speed: float) ->
     units = left @ np.eye(n * p).reshape(-1, n, p) @ right * (speed + 1 / condition.T2)
 
     def scaled(gains: Gains) -> Array:
-        return np.linalg.solve(left, transition(plant, gains, T) @ left)
+        return np.linalg.solve(left, condition.weighted(transition(plant, gains, T), T) @ left)
 
     # Phi is affine in L, so this is linear least squares.
     start = scaled(base)

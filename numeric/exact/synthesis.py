@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -12,48 +13,24 @@ from ..core.problem import Problem
 from ..core.results import Design
 from ..core.systems import Gains, Observer
 from ..linalg.modes import blaming_hidden_modes
-from ..linalg.scaling import open_loop, output_scale
 from ..linalg.solvers import Outcome
 from .certificate import complete
 from .condition import Condition
 from .descent import Descent
 from .exchange import Exchange
 from .gridded import Bound
+from .jumps import least_cost_jump, least_variance_jump
 from .kind import ExactPoint
+from .outage_rate import least_bound
 from .seeds import Freedom, imitation, seeds
 
 # No structure beats the best jump observer, so a search may stop this close to it.
 _CLOSE_ENOUGH = 1.002
-_KALMAN_ROUNDS = 40
-
-
-def design_exact(problem: Problem, point: ExactPoint, tick: Tick = lambda: None) -> Design:
-    """Return the certified design for T1, T2 and the limits in `point`, or raise a DesignError."""
-    cost_condition = Condition(problem, point.T1, point.T2, point.decay or 0.0)
-    freedom = _freedom(problem.structure, point)
-
-    exchange = Exchange(cost_condition, tick)
-    with blaming_hidden_modes(problem.plant, point.T1, point.T2, cost_condition.decay):
-        best = _best_jump(exchange)
-    if problem.noise:
-        exchange = Exchange(replace(cost_condition, of_noise=True), tick, exchange.T)
-        best = _least_variance_jump(exchange, best.gains)
-    usable = np.linalg.norm(best.gains.F, 2) <= (freedom.max_F if "F" in freedom.free else 0)
-    candidates = [best] if usable else _local_optima(exchange, best, freedom)
-
-    for bound in sorted(candidates, key=lambda x: x.objective):
-        if design := _certified(cost_condition, bound, point, tick):
-            return design
-    if candidates:
-        raise SolverFailure(_BREAKDOWN)
-    raise InconclusiveError(
-        f"The local search found no {problem.structure!r} observer"
-        + "".join(f", {name} = {value:g}" for name, value in point.applied().items())
-        + f" on {point.where}, though one may exist. A jump observer with "
-        f"|F| = {np.linalg.norm(best.gains.F, 2):.4g} is certified there: relax the limits or "
-        "the structure, or lower T2."
-    )
-
+# Gains and the outage rate are improved in turn, this often at most, while it gains this much.
+_TURNS, _WORTH_A_TURN = 4, 0.98
+# Where limited gains fail at the best jump's outage rate, these multiples of it are tried.
+_OTHER_RATES = (0.6, 1.5, 0.3)
+_OBJECTIVE = attrgetter("objective")
 
 _BREAKDOWN = (
     "The solvers gave no answer that could be proved. The problem may be at the very edge of "
@@ -61,69 +38,99 @@ _BREAKDOWN = (
 )
 
 
-def _freedom(structure: str, point: ExactPoint) -> Freedom:
+def design_exact(problem: Problem, point: ExactPoint, tick: Tick = lambda: None) -> Design:
+    """Return the certified design for the range and options in `point`, or raise a DesignError."""
+    exchange = Exchange(Condition.at(problem, point), tick)
+    with blaming_hidden_modes(problem.plant, point.T1, point.longest_period, point.decay or 0.0):
+        jump = least_cost_jump(exchange)
+        if isinstance(jump, Outcome):
+            raise _refusal(jump, point)
+    freedom = _freedom(problem, point)
+    found = _candidates(replace(exchange, condition=jump.condition), jump, freedom)
+    for bound in _best_first(found, exchange):
+        if design := _certified(bound, point, tick):
+            return design
+    if found or ("F" in freedom.free and point.max_F is None):
+        raise SolverFailure(_BREAKDOWN)
+    raise InconclusiveError(
+        f"The local search found no {problem.structure!r} observer on {point.posed}, though one "
+        f"may exist. A jump observer with |F| = {np.linalg.norm(jump.gains.F, 2):.4g} has a proved "
+        "bound there: relax the limits or the structure, or lower T2."
+    )
+
+
+def _refusal(outcome: Outcome, point: ExactPoint) -> Exception:
+    if outcome is not Outcome.INFEASIBLE:
+        return SolverFailure(_BREAKDOWN)
+    culprits = [name for name in ("decay", "mean_interval") if getattr(point, name)]
+    return InfeasibleError(
+        f"The solver found no observer that meets the exact condition on {point.posed}. Lower "
+        f"{' or '.join([*culprits, 'T2'])}: `intersample limit` and max_interval(plant, T1) find "
+        "the largest T2 that works."
+    )
+
+
+def _freedom(problem: Problem, point: ExactPoint) -> Freedom:
     max_F, max_L = (np.inf if x is None else x for x in (point.max_F, point.max_L))
     # H acts through L alone.
     fixed = "F" * (max_F == 0) + "LH" * (max_L == 0)
-    return Freedom("".join(x for x in FREE_GAINS[structure] if x not in fixed), max_F, max_L)
+    free = "".join(gain for gain in FREE_GAINS[problem.structure] if gain not in fixed)
+    return Freedom(free, max_F, max_L)
 
 
-def _best_jump(exchange: Exchange) -> Bound:
-    """Solve the convex problem. If it has no solution, then no structure has."""
-    condition = exchange.condition
-    result = exchange.proved_bound(None)
-    if result is Outcome.INFEASIBLE:
-        remedy = (
-            f" with decay = {condition.decay:g}. Lower it, or" if condition.decay else ". Lower"
-        )
-        raise InfeasibleError(
-            "The solver found no observer that meets the exact condition on "
-            f"[{condition.T1:g}, {condition.T2:g}]{remedy} T2: "
-            "`intersample limit` and max_interval(plant, T1) find the largest that works."
-        )
-    if isinstance(result, Outcome):
-        raise SolverFailure(_BREAKDOWN)
-    return result
+def _best_first(found: list[Bound], exchange: Exchange) -> Iterator[Bound]:
+    """Yield the bounds that were found, and last that of zero gains, which meet every limit."""
+    yield from sorted(found, key=_OBJECTIVE)
+    condition = exchange.condition.for_objective()
+    idle = least_bound(Exchange(condition, exchange.tick), Observer(condition.plant).gains)
+    yield from [idle] if isinstance(idle, Bound) else []
 
 
-def _least_variance_jump(exchange: Exchange, gains: Gains) -> Bound:
-    """Alternate the least S for a gain and the Kalman gain for that S. Neither step can lose."""
-    condition = exchange.condition
-    best = exchange.proved_bound(gains)
-    if isinstance(best, Outcome):
-        raise SolverFailure(_BREAKDOWN)
-    for _ in range(_KALMAN_ROUNDS):
-        trial = exchange.proved_bound(_kalman_gain(condition, best))
-        if isinstance(trial, Outcome) or trial.objective > best.objective:
+def _candidates(exchange: Exchange, jump: Bound, freedom: Freedom) -> list[Bound]:
+    """Return proved bounds on the objective, for gains that `freedom` admits."""
+    if not exchange.condition.problem.noise and freedom.admits(jump.gains):
+        return [jump]
+    found = _over_rates(exchange, jump, freedom)
+    if "F" in freedom.free and freedom.free != "F" and freedom.max_F < np.inf:
+        # The very search that the structure "jump" runs, so that "hybrid" is never worse.
+        found += _over_rates(exchange, jump, replace(freedom, free="F"))
+    return found
+
+
+def _over_rates(exchange: Exchange, jump: Bound, freedom: Freedom) -> list[Bound]:
+    """Under a mean interval, move c from the rate that suits `jump` to the one that suits us."""
+    found, outages = _at_one_rate(exchange, jump, freedom), exchange.condition.outages
+    if not outages or outages.mean >= exchange.condition.T2:
+        return found
+
+    def at(condition: Condition) -> list[Bound]:
+        moved = replace(exchange, condition=replace(condition, of_noise=False))
+        best = moved.proved_bound(None)
+        return _at_one_rate(moved, best, freedom) if isinstance(best, Bound) else []
+
+    for multiple in _OTHER_RATES:
+        found = found or at(exchange.condition.at_rate(multiple * (outages.c or 1 / outages.mean)))
+    for _ in range(_TURNS if found else 0):
+        best = min(found, key=_OBJECTIVE)
+        tuned = least_bound(replace(exchange, condition=best.condition), best.gains)
+        if isinstance(tuned, Outcome) or tuned.objective > best.objective * _WORTH_A_TURN:
             break
-        gained, best = 1 - trial.objective / best.objective, trial
-        if gained < 1e-5:
-            break
-    if not condition.decay:
-        return best
-    # The Kalman gain knows nothing of the decay rate, so it may have stopped short.
-    refined = _proved(exchange, Descent(exchange, Freedom("F")).from_seed(best.gains))
-    return min([best, *refined], key=lambda x: x.objective)
+        found += [tuned, *at(tuned.condition)]
+    return found
 
 
-def _kalman_gain(condition: Condition, bound: Bound) -> Gains:
-    C, V = open_loop(condition.plant)[1], condition.noise[1]
-    innovation = C @ bound.X @ C.T + V
-    scale = output_scale(np.sqrt(np.diag(innovation))[:, None])
-    per_pair = np.outer(scale, scale)
-    inverse = np.linalg.pinv(innovation * per_pair, rcond=1e-12, hermitian=True) * per_pair
-    return replace(Observer(condition.plant).gains, F=bound.X @ C.T @ inverse)
-
-
-def _local_optima(exchange: Exchange, best: Bound, freedom: Freedom) -> list[Bound]:
+def _at_one_rate(exchange: Exchange, best: Bound, freedom: Freedom) -> list[Bound]:
+    exchange, jumps = replace(exchange, condition=exchange.condition.for_objective()), [best]
+    if exchange.condition.of_noise:
+        jumps = least_variance_jump(exchange, best.gains)
+        best = min(jumps, key=_OBJECTIVE, default=best)
+    if freedom.admits(best.gains):
+        return [bound for bound in jumps if freedom.admits(bound.gains)]
     found = []
     for bound in _searches(exchange, best, freedom):
         found.append(bound)
         if bound.objective <= best.objective * _CLOSE_ENOUGH**2:
             break
-    if "F" in freedom.free and freedom.free != "F":
-        # The very search that the structure "jump" runs, so that "hybrid" is never worse.
-        found += _local_optima(exchange, best, replace(freedom, free="F"))
     return found
 
 
@@ -143,19 +150,18 @@ def _proved(exchange: Exchange, gains: Gains | None) -> list[Bound]:
     return [bound] if gains and isinstance(bound := exchange.proved_bound(gains), Bound) else []
 
 
-def _certified(
-    cost_condition: Condition, bound: Bound, point: ExactPoint, tick: Tick
-) -> Design | None:
-    problem = cost_condition.problem
-    observer = Observer(problem.plant, **vars(bound.gains))
-    cost = Exchange(cost_condition, tick).proved_bound(bound.gains) if problem.noise else bound
+def _certified(bound: Bound, point: ExactPoint, tick: Tick) -> Design | None:
+    problem, cost = bound.condition.problem, bound
+    if problem.noise:
+        cost = Exchange(replace(bound.condition, of_noise=False), tick).proved_bound(bound.gains)
     if isinstance(cost, Outcome):
         return None
-    certificate = complete(cost_condition, observer, cost.X, bound.X if problem.noise else None)
+    certificate = complete(cost, point, bound.X if problem.noise else None)
     return certificate and Design(
-        observer=observer,
+        observer=Observer(problem.plant, **vars(bound.gains)),
         certificate=certificate,
         objective=certificate.variance_bound or certificate.cost_bound,
         structure=problem.structure,
-        options=point.applied(),
+        # The certificate itself holds the mean and the burst.
+        options={name: x for name, x in point.applied().items() if name not in vars(certificate)},
     )

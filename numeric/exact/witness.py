@@ -1,7 +1,11 @@
 """Search for a sampling pattern that makes the error diverge."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
 from functools import reduce
+from itertools import accumulate, chain
 
 import numpy as np
 
@@ -12,56 +16,134 @@ from ..linalg.modes import aliasing_periods
 from ..linalg.scaling import repeated_sum, root, spectral_radius
 from ..linalg.transitions import transition
 from ..proof.divergence import diverges
+from .kind import ExactPoint
 from .worst_case import minima, probes
 
+# A word is a sequence of intervals, and its letters are an even grid and as many suspects.
 _LETTERS = 16
-_BEAM = 48
-_LONGEST = 32
+_BEAM, _LONGEST = 48, 32
+_CLIMBED_LENGTHS = (2, 3, 4, 5, 6, 8, 12)
 _POLISHED = 4
+# How many long gaps in a row, and how many short ones after them, an outage is tried with.
+_OUTAGES = (1, 2, 3, 5, 8)
+_RECOVERIES = np.unique(np.geomspace(1, 512, 40).astype(int))
+Word = np.ndarray
 
 
-def periodic_witness(
-    observer: Observer, T1: float, T2: float, suspects: Iterable[float] = ()
-) -> Witness | None:
-    """Look for a constant period that diverges, also close to the `suspects`."""
-    plant, gains = observer.plant, observer.gains
-    # Instability can sit in a narrow window where two modes alias.
-    grid = probes(plant, gains, T1, T2, [*suspects, *aliasing_periods(plant, T1, T2)])
+@dataclass(frozen=True)
+class WitnessSearch:
+    """Looks among the sequences that `point` allows. A pattern is returned only if it is proved."""
 
-    def negated_radius(T: Array) -> Array:
-        radii = spectral_radius(transition(plant, gains, T))
-        return -np.where(radii < 1e100, radii, 0)
+    observer: Observer
+    point: ExactPoint
 
-    periods, negated = minima(negated_radius, grid, most=6, zooms=6)
-    return _first_proved(observer, (np.array([T]) for T in periods[negated < -1]))
-
-
-def switching_witness(
-    observer: Observer, T1: float, T2: float, suspects: Iterable[float] = ()
-) -> Witness | None:
-    """Look for a product of different intervals that diverges."""
-    plant, gains = observer.plant, observer.gains
-    letters = np.unique(np.r_[np.linspace(T1, T2, _LETTERS), list(suspects)[-_LETTERS:]])
-    with np.errstate(all="ignore"):
-        maps = transition(plant, gains, letters)
-        if len(letters) == 1 or not np.isfinite(maps).all():
-            return None
-        words = sorted(_best_words(maps), key=lambda found: -found[0])
-        # The shortest pattern is the easiest to read, and the easiest to prove.
-        diverging = sorted((word for growth, word in words if growth > 1), key=len)
-        polished = (_polished(observer, letters[word], T1, T2) for _, word in words[:_POLISHED])
-        return _first_proved(observer, (letters[word] for word in diverging)) or _first_proved(
-            observer, polished
+    def periodic(self, suspects: Iterable[float] = ()) -> Witness | None:
+        """Look for a constant period that diverges, also close to the `suspects`."""
+        plant, T1, T2 = self.observer.plant, self.point.T1, self.point.longest_period
+        # Instability can sit in a narrow window where two modes alias.
+        grid = probes(
+            plant, self.observer.gains, T1, T2, [*suspects, *aliasing_periods(plant, T1, T2)]
         )
 
+        def negated_radius(T: Array) -> Array:
+            radii = spectral_radius(self._maps(T))
+            return -np.where(radii < 1e100, radii, 0)
 
-def _best_words(maps: Array) -> Iterator[tuple[float, np.ndarray]]:
-    """Beam search. Yield the growth per sample and the letters of the best word of each length."""
-    try:
+        periods, negated = minima(negated_radius, grid, most=6, zooms=6)
+        return self._first_proved(np.array([T]) for T in periods[negated < -1])
+
+    def switching(self, suspects: Iterable[float] = ()) -> Witness | None:
+        """Look for a product of different intervals that diverges."""
+        point, suspects = self.point, list(suspects)
+        ends = dict.fromkeys((point.longest_period, point.longest_gap))
+        patterns = [self._words(T2, suspects) for T2 in ends]
+        with np.errstate(all="ignore"):
+            return self._first_proved(chain(patterns[0], self._outages(), *patterns[1:]))
+
+    def _words(self, T2: float, suspects: list[float]) -> Iterator[Array]:
+        """Yield patterns up to `T2` that seem to diverge, the cheapest to find first."""
+        T1 = self.point.T1
+        letters = np.unique(np.r_[np.linspace(T1, T2, _LETTERS), suspects[-_LETTERS:]].clip(T1, T2))
+        maps = self._maps(letters)
+        if len(letters) == 1 or not np.isfinite(maps).all():
+            return
+        for search in (_beam_search, _climbs):
+            words = sorted(search(maps), key=lambda found: -found[0])
+            # The shortest pattern is the easiest to read, and the easiest to prove.
+            yield from sorted((letters[word] for growth, word in words if growth > 1), key=len)
+            yield from (self._polished(letters[word], T2) for _, word in words[:_POLISHED])
+
+    def _outages(self) -> Iterator[Array]:
+        """Yield long gaps that are followed by enough short ones to keep to the mean."""
+        point, mean, burst = self.point, self.point.mean_interval, self.point.allowed_burst
+        if mean is None or not point.T1 < mean < point.longest_gap:
+            return
+        found = []
+        for count in _OUTAGES:
+            # A hair inside, so that rounding does not break the mean or the burst.
+            longest = min(point.T2, (mean + burst / count) * (1 - 1e-14))
+            long = probes(self.observer.plant, self.observer.gains, mean, max(mean, longest))
+            long = long[:: -1 - len(long) // 100]
+            outage = np.linalg.matrix_power(self._maps(long), count)
+            for rest in _RECOVERIES.tolist():
+                room = (mean - (long - mean) * count / rest) * (1 - 1e-14)
+                fits = np.flatnonzero(room >= point.T1)
+                short = np.linspace(point.T1, room[fits], 3).clip(point.T1)
+                radii = spectral_radius(
+                    np.linalg.matrix_power(self._maps(short), rest) @ outage[fits]
+                )
+                if radii.max(initial=0) > 1:
+                    i, j = np.unravel_index(radii.argmax(), radii.shape)
+                    found.append(np.repeat([long[fits[j]], short[i, j]], [count, rest]))
+            yield from sorted(found, key=len)[:_POLISHED]
+            found.clear()
+
+    def _polished(self, intervals: Array, T2: float) -> Array:
+        """Move one interval at a time to where the product grows most."""
+        grid = probes(self.observer.plant, self.observer.gains, self.point.T1, T2)
+        for _ in range(2 * len(intervals)):
+            intervals = np.roll(intervals, 1)
+            rest = _product(self._maps(intervals[1:]))
+            intervals[0] = minima(
+                lambda T, rest=rest: -spectral_radius(rest @ self._maps(T)),
+                np.union1d(grid, intervals[:1]),
+                most=1,
+            )[0][0]
+        return intervals
+
+    def _first_proved(self, candidates: Iterable[Array]) -> Witness | None:
+        for intervals in candidates:
+            product = _product(self._maps(intervals))
+            seems_to = 1 < spectral_radius(product) < np.inf
+            if seems_to and self._allowed(intervals) and diverges(self.observer, intervals):
+                eigenvalues, vectors = np.linalg.eig(product)
+                largest = np.abs(eigenvalues).argmax()
+                direction = np.real(vectors[:, largest])
+                direction = frozen(direction / np.linalg.norm(direction))
+                return Witness(frozen(intervals), float(abs(eigenvalues[largest])), direction)
+        return None
+
+    def _allowed(self, intervals: Array) -> bool:
+        """Decide, without rounding, whether `intervals` may be repeated for ever."""
+        point = self.point
+        if not point.T1 <= intervals.min() <= intervals.max() <= point.T2:
+            return False
+        if point.mean_interval is None:
+            return True
+        excess = [Fraction(T) - Fraction(point.mean_interval) for T in intervals.tolist()]
+        # If a whole round has no excess, the worst run is shorter than one, and so lies within two.
+        owed = accumulate(2 * excess, lambda debt, more: max(debt, 0) + more)
+        return sum(excess) <= 0 and max(owed) <= Fraction(point.allowed_burst)
+
+    def _maps(self, T: Array) -> Array:
+        return transition(self.observer.plant, self.observer.gains, T)
+
+
+def _beam_search(maps: Array) -> Iterator[tuple[float, Word]]:
+    """Yield the growth per sample and the letters of the best word of each length."""
+    with suppress(np.linalg.LinAlgError):
         G = root(repeated_sum(0.99 * maps, maps.mT @ maps + _even_weight(maps)).mean(axis=0))
         maps = G @ maps @ np.linalg.inv(G) if np.isfinite(G).all() else maps
-    except np.linalg.LinAlgError:
-        pass
     products, words = maps, np.arange(len(maps))[:, None]
     for length in range(2, _LONGEST + 1):
         products = (maps[:, None] @ products).reshape(-1, *maps.shape[1:])
@@ -78,35 +160,21 @@ def _best_words(maps: Array) -> Iterator[tuple[float, np.ndarray]]:
         products, words = products[kept], words[kept]
 
 
+def _climbs(maps: Array) -> Iterator[tuple[float, Word]]:
+    """Improve scattered words a letter at a time. The beam misses those that first shrink."""
+    # The same scatter at every call, and fewer words where an eigenvalue costs more.
+    scatter, count = np.random.default_rng(0), int(np.clip(600 / maps[0].size, 2, 24))
+    for length in _CLIMBED_LENGTHS:
+        words, radii = scatter.integers(len(maps), size=(count, length)), np.zeros((count, 1))
+        for _ in range(3 * length):
+            radii = spectral_radius(maps @ _product(maps[words[:, 1:].T])[:, None])
+            words = np.c_[words[:, 1:], radii.argmax(axis=1)]
+        growth = radii.max(axis=1) ** (1 / length) * (words != words[:, :1]).any(axis=1)
+        yield float(growth.max()), words[growth.argmax()]
+
+
 def _even_weight(maps: Array) -> Array:
     return 1e-3 * np.diag(np.einsum("kij,kij->j", maps, maps) + 1e-100)
-
-
-def _polished(observer: Observer, intervals: Array, T1: float, T2: float) -> Array:
-    """Move one interval at a time to where the product grows most."""
-    plant, gains = observer.plant, observer.gains
-    intervals = intervals.copy()
-    for _ in range(2 * len(intervals)):
-        intervals = np.roll(intervals, 1)
-        rest = _product(transition(plant, gains, intervals[1:]))
-        intervals[0] = minima(
-            lambda T, rest=rest: -spectral_radius(rest @ transition(plant, gains, T)),
-            probes(plant, gains, T1, T2, intervals[:1]),
-            most=1,
-        )[0][0]
-    return intervals
-
-
-def _first_proved(observer: Observer, candidates: Iterable[Array]) -> Witness | None:
-    for intervals in candidates:
-        if diverges(observer, intervals):
-            product = _product(transition(observer.plant, observer.gains, intervals))
-            eigenvalues, vectors = np.linalg.eig(product)
-            largest = np.abs(eigenvalues).argmax()
-            direction = np.real(vectors[:, largest])
-            direction = frozen(direction / np.linalg.norm(direction))
-            return Witness(frozen(intervals), float(abs(eigenvalues[largest])), direction)
-    return None
 
 
 def _product(maps: Array) -> Array:

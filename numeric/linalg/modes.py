@@ -73,8 +73,9 @@ def require_no_hidden_mode(
     if hidden and hidden.period <= T2 * (1 + slack):
         inside = T1 * (1 + ROUNDING) < hidden.period < T2 * (1 - ROUNDING)
         raise InfeasibleError(
-            f"No observer was found: {hidden}, which {too_slow}. Keep that period "
-            f"{'out of' if inside else 'further from'} [{T1:g}, {T2:g}], or add a sensor."
+            f"No observer was found: {hidden}, which {too_slow}. Any period in [{T1:g}, {T2:g}] "
+            f"may last: keep this one {'out of' if inside else 'further from'} that range, or add "
+            "a sensor."
         )
 
 

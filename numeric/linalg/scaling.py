@@ -10,7 +10,10 @@ from ..core.checks import Array
 from ..core.problem import Problem
 from ..core.systems import Plant
 from .evaluate import evaluate, plant_values
-from .flows import exponential_and_gramian
+from .flows import exponential, exponential_and_gramian
+
+# A sensor this much better than the process is as good as perfect, and still well-posed.
+_NEARLY_PERFECT = 1e6
 
 
 def open_loop(plant: Plant) -> tuple[Array, Array]:
@@ -31,12 +34,19 @@ def typical_cost(problem: Problem, period: float, decay: float = 0.0) -> Array:
         warnings.simplefilter("ignore")
         try:
             flow = flow * np.exp(decay * period)
-            jump = np.eye(len(A)) - _periodic_gain(flow, C, problem.X0) @ C
+            jump = np.eye(len(A)) - _kalman_gain(flow, C, problem.X0, _NEARLY_PERFECT) @ C
             P = repeated_sum(flow @ jump, jump.T @ gramian @ jump + problem.QJ)
             guess = P + flow.T @ P @ flow / max(1, spectral_radius(flow) ** 2) + one_interval
         except (np.linalg.LinAlgError, ValueError):
             guess = one_interval
     return next(x for x in (guess, one_interval, problem.QF * period + problem.QJ) if _usable(x))
+
+
+def periodic_gain(problem: Problem, period: float, decay: float, trust: float) -> Array:
+    """Return the steady Kalman gain at one period, for a sensor `trust` times surer than X0."""
+    A, C = open_loop(problem.plant)
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        return _kalman_gain(exponential(A, period) * np.exp(decay * period), C, problem.X0, trust)
 
 
 def repeated_sum(M: Array, Q: Array) -> Array:
@@ -71,12 +81,12 @@ def output_scale(C: Array) -> Array:
     return 1 / np.where(lengths > 0, lengths, 1)
 
 
-def _periodic_gain(flow: Array, C: Array, X0: Array) -> Array:
-    """The steady Kalman gain for a nearly perfect sensor, which minimises trace(X0 P)."""
+def _kalman_gain(flow: Array, C: Array, X0: Array, trust: float) -> Array:
+    """With a nearly perfect sensor, this gain minimises trace(X0 P)."""
     spread = root(X0).T
     scale = output_scale(C @ spread)
     seen = scale[:, None] * C @ spread
-    sensor = 1e-6 * np.eye(len(C))
+    sensor = np.eye(len(C)) / trust
     flow = np.linalg.solve(spread, flow @ spread)
     covariance = scipy.linalg.solve_discrete_are(flow.T, seen.T, np.eye(len(flow)), sensor)
     return (

@@ -95,7 +95,7 @@ class Ball:
         return Ball(multiply(self.mid, other.mid), radius * ROUND_UP + _UNDERFLOW)
 
     def in_basis(self, basis: Array) -> "tuple[Ball, Ball]":
-        """Return ``inv(basis) self basis``, and that inverse, whose radius meets only a residual."""
+        """Return ``inv(basis) self basis``, and the inverse. Its radius meets only a residual."""
         inverse, image = Ball.inverse_of(basis), self @ basis
         guess = inverse.mid @ image.mid
         return inverse @ (image - Ball.of(basis) @ guess) + guess, inverse

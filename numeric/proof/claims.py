@@ -1,5 +1,7 @@
 """The claims of an exact certificate, each as something that can be proved."""
 
+import math
+
 import numpy as np
 
 from ...derive import derivation
@@ -65,9 +67,18 @@ class Claims:
         return self._N + rate * np.eye(len(self._N.mid))
 
 
+def longest_gap(T2: float, mean: float | None, burst: float | None) -> float:
+    """Bound any one interval from above. A small burst puts that bound below T2."""
+    if mean is None or burst is None:
+        return T2
+    return min(T2, math.nextafter(mean + burst, math.inf) if burst else mean)
+
+
 def flaw(observer: Observer, c: Certificate) -> str | None:
     """Name the first claim of an exact certificate that cannot be proved."""
-    claims = Claims(observer, Outages.of(c))
+    claims, T2 = Claims(observer, Outages.of(c)), longest_gap(c.T2, c.mean_interval, c.burst)
+    if not T2 >= c.T1:
+        return "no interval keeps to the mean and the burst"
     inequalities = {
         "the cost bound": (claims.cost(c.P, c.QF, c.QJ), c.T1),
         "the decay rate": (claims.decay(c.P, c.decay_rate), c.T1),
@@ -76,6 +87,6 @@ def flaw(observer: Observer, c: Certificate) -> str | None:
     if c.covariance is not None and c.noise is not None:
         inequalities["the covariance bound"] = (claims.covariance(c.covariance, c.noise), c.T1)
     for name, (inequality, start) in inequalities.items():
-        if (T := unproved_at(inequality, start, c.T2)) is not None:
+        if (T := unproved_at(inequality, start, T2)) is not None:
             return f"{name} cannot be proved at the interval {T:.6g}"
     return None
