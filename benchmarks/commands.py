@@ -1,6 +1,8 @@
 """Start-up against ``import cvxpy``, and `intersample estimate` against a pandas round trip."""
 
+import argparse
 import tempfile
+from pathlib import Path
 
 import measuring
 
@@ -12,7 +14,7 @@ import intersample as isa
 COMMAND = "from intersample.pipeline.cli import cli; cli({!r}, standalone_mode=False)"
 
 
-def main():
+def start_up():
     measuring.print_head("New process", "Time, s", "Ratio")
     peer = None
     for name, code in (
@@ -24,25 +26,38 @@ def main():
         peer = peer or seconds
         measuring.print_row(f"`{name}`", seconds, seconds / peer)
 
-    measuring.print_head(
-        "Rows", "`intersample estimate`, s", "Peak, MB", "Over pandas reading and writing"
-    )
+
+def estimates(release):
+    measuring.print_head("Rows", "Program", "Time, s", "Over pandas", "Peak, MB")
     with tempfile.TemporaryDirectory() as folder:
         design, log, out = (f"{folder}/{name}" for name in ("d.json", "log.csv", "out.csv"))
         isa.design(isa.example("oscillator"), 0.5, 1.1).save(design)
+        estimate = COMMAND.format(["estimate", design, log, "-o", out])
+        programs = {"`intersample estimate`": estimate}
+        if release:
+            parent = str(release.resolve().parent)
+            check = f"import intersample; assert intersample.__file__.startswith({parent!r})"
+            programs["The release"] = (
+                f"import sys; sys.path.insert(0, {parent!r}); {check}; {estimate}"
+            )
+        programs["pandas"] = (
+            f"import pandas as p; p.read_csv({log!r}); p.read_csv({out!r}).to_csv({out!r} + '2')"
+        )
         for rows in (100_000, 1_000_000):
             t = 1.7e9 + np.random.default_rng(0).uniform(0.51, 1.09, rows).cumsum()
             np.savetxt(
                 log, np.c_[t, np.sin(t)], fmt="%.6f", delimiter=",", header="t,y", comments=""
             )
-            seconds, peak = measuring.in_new_process(
-                COMMAND.format(["estimate", design, log, "-o", out])
-            )
-            pandas = f"import pandas as p; p.read_csv({log!r}); p.read_csv({out!r}).to_csv({out!r})"
-            measuring.print_row(
-                f"{rows:,}", seconds, peak, seconds / measuring.in_new_process(pandas)[0]
-            )
+            # In turns, so that a busy spell of the machine does not fall on one program alone.
+            turns = [list(map(measuring.in_new_process, programs.values())) for _ in range(3)]
+            least = np.min(turns, axis=0).tolist()
+            for name, (seconds, peak) in zip(programs, least, strict=True):
+                measuring.print_row(f"{rows:,}", name, seconds, seconds / least[-1][0], peak)
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--release", type=Path, help="A checkout of a release, named intersample.")
+    arguments = parser.parse_args()
+    start_up()
+    estimates(arguments.release)
