@@ -1,5 +1,6 @@
 """What a cell of a log holds, and the numbers in a column of cells."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from enum import Enum
@@ -23,6 +24,10 @@ _MISSING = frozenset(
 )
 _SWITCHES = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 _CELLS_AT_ONCE = 10_000
+# Only a time may do without the space, since 5V is the name of a column.
+_QUANTITY = re.compile(
+    r"([-+]?[0-9][0-9.,]*)( ?(?:[num\u00b5\u03bc]?s|sec|min)| (?:%|\u00b0?[^\W\d][\w/]{0,3}))"
+)
 
 
 class Kind(Enum):
@@ -35,7 +40,20 @@ class Kind(Enum):
 def kind_of(cell: str) -> Kind:
     if cell.strip().lower() in _MISSING:
         return Kind.MISSING
-    return Kind.NUMBER if numerals.is_number(cell) else Kind.DATE if is_date(cell) else Kind.WORD
+    if numerals.is_number(cell) or _QUANTITY.fullmatch(cell.strip()):
+        return Kind.NUMBER
+    return Kind.DATE if is_date(cell) else Kind.WORD
+
+
+def shared_unit(cells: Sequence[str]) -> str:
+    """Return the unit, with any space before it, that follows every number in these cells."""
+    units = set()
+    for cell in cells:
+        if match := _QUANTITY.fullmatch(cell):
+            units.add(match[2])
+        elif numerals.is_number(cell):
+            return ""
+    return units.pop() if len(units) == 1 else ""
 
 
 def is_data(cell: str) -> bool:

@@ -13,11 +13,15 @@ _STAMP = (
 )
 _MARKED = re.compile(rf" *\[?({_STAMP})(?:\]:?| ?(?:-?>|\u2192)|:(?= ))\s*")
 _STAMPED = re.compile(rf" *\[?({_STAMP})\]?[-\s>\u2192:,;|]*")
-_LABELLED = re.compile(
-    r"(?<![\w:.-])([^\W\d][\w./-]{0,60}(?: ?[(\[][^()\[\]]{0,20}[)\]])?)\"? ?[:=]\s*"
-    r"([-+]?\.?[0-9](?:[0-9]|[.,:][0-9])*(?:[eE][-+]?[0-9]+)?|(?i:nan|ovf|inf|null)\b)"
-    r"(?: ?([^\s\d,;|:=\"}][^\s,;|:=\"}]{0,7})(?![^\s,;|}]| ?[:=]))?"
+_WORD = r"[^\W\d][\w./-]{0,60}+"
+_LABEL = rf"(?<![\w:.-])({_WORD}(?: {_WORD}){{0,3}}(?: ?[(\[][^()\[\]]{{0,20}}[)\]])?)"
+_VALUE = r"([-+]?\.?[0-9](?:[0-9]|[.,:][0-9])*+(?:[eE][-+]?[0-9]+)?|(?i:nan|ovf|inf|null)\b)"
+# After a space, a longer word more likely starts the next label.
+_UNIT = (
+    r"(?:([^\s\d,;|:=\"}][^\s,;|:=\"}]{0,7}| [^\s\d,;|:=\"}]{1,3}| [a-z]{4,12}(?= *(?:[,;|]|$)))"
+    r"(?![^\s,;|}]| ?[:=]))?"
 )
+_LABELLED = re.compile(rf"{_LABEL}\"? ?[:=]\s*{_VALUE}{_UNIT}")
 
 
 def read_sheet(text: str, decimal: str | None) -> Sheet | None:
@@ -57,11 +61,14 @@ def _stamped_rows(text: str, delimiter: str | None) -> Iterator[Row]:
 
 def _values(line: str, decimal: str | None) -> dict[str, str]:
     """Return each value by its label, to which any unit after the value is added."""
-    return {
-        f"{label} [{unit}]" if unit else label: (
-            value if decimal == "," else value.replace(",", ", ")
-        )
+    found = [
+        (f"{label} [{unit.strip()}]" if unit else label, value)
         for label, value, unit in _LABELLED.findall(line)
+    ]
+    counts = Counter(label for label, _ in found)
+    return {
+        label + f" {i}" * (counts[label] > 1): value if decimal == "," else value.replace(",", ", ")
+        for i, (label, value) in enumerate(found, 1)
     }
 
 
@@ -77,13 +84,15 @@ def _labelled_sheet(text: str, decimal: str | None) -> Sheet:
         counts.update(values.keys())
         is_stamped |= bool(stamp and values)
     labels = [label for label, count in counts.items() if count > 1]
+    known = {label.casefold() for label in labels}
 
     def rows() -> Iterator[Row]:
         yield 0, ["received"] * is_stamped + labels
         has_begun = False
         for number, line, stamp, values in parsed():
             cells = [values.get(label, "") for label in labels]
-            has_begun |= any(cells)
+            # Above the first line of data stands a banner. Below it, such a line is at fault.
+            has_begun |= any(cells) or not known.isdisjoint(map(str.casefold, values))
             if has_begun:
                 yield number, [stamp] * is_stamped + cells if any(cells) else [line]
 

@@ -12,9 +12,10 @@ from ..access import MAX_LOG_BYTES, existing_file, read_text
 from ..text import tables
 from ..text.tables import Row, Sheet
 from . import monitors, parquet, workbooks
-from .cells import TEXT, Kind, Text, kind_of
+from .cells import TEXT, Kind, Text, kind_of, shared_unit
 from .headers import find_header
 from .options import LogOptions
+from .time_names import unit_in
 
 NO_DATA = "no data"
 SKIP_ADVICE = "drop such lines with --skip-bad-lines"
@@ -40,6 +41,10 @@ class Table:
         self.sample = [
             [row[i].strip() if i < len(row) else "" for row in rows] for i in range(self.width)
         ]
+        self._suffixes = {i: unit for i, x in enumerate(self.sample) if (unit := shared_unit(x))}
+        for i, unit in self._suffixes.items():
+            self.sample[i] = [cell.removesuffix(unit) for cell in self.sample[i]]
+            self.header.units[i] = unit_in(unit)
         self.kinds = [_usual_kind(cells) for cells in self.sample]
         self.lines = np.empty(0, int)
         self.dropped = Counter[str]()
@@ -62,7 +67,10 @@ class Table:
             block = self._fitted(block)
             lines.append(np.array([line for line, _ in block], int))
             for i in columns:
-                pieces[i].append(np.array([cells[i].strip() for _, cells in block], TEXT))
+                column = [cells[i].strip() for _, cells in block]
+                if unit := self._suffixes.get(i):
+                    column = [cell.removesuffix(unit) for cell in column]
+                pieces[i].append(np.array(column, TEXT))
         if not sum(map(len, lines)):
             raise InputError("The log has a header, but no rows of data. Export it again.")
         self.lines = np.concatenate(lines)

@@ -17,6 +17,7 @@ from .columns import Source, is_key_name, is_value_name, key_columns, listed, ro
 from .options import LogOptions
 from .table import NO_DATA, SKIP_ADVICE
 from .time_columns import TimeColumns
+from .time_names import words_of
 from .times import Times, Where, added, dated_times, numeric_times, unit_of
 
 _LISTED_LINES = 10
@@ -41,7 +42,7 @@ def read_track(sources: Sequence[Source], time: TimeColumns, options: LogOptions
     # A wrong column of times is the graver fault, so it is named first.
     times, stamps, unit = rows.times()
     track = Track(times, rows.values(), stamps, rows.lines, unit, Counter({NO_DATA: skipped}))
-    _refuse_stacked_series(track, sources, rows.kept)
+    _refuse_stacked_series(track, sources, rows.kept, options.keep_last)
     return _in_order(track, options.keep_last)
 
 
@@ -117,15 +118,20 @@ class _Rows:
         stamps = self._stamps()
         if self.mark == ",":
             stamps = np.array([numerals.canonical(x, ",") or x for x in stamps], TEXT)
-        name = self.table.header.label(first)
-        unit, description = unit_of(name, time, stamps[0], self.options)
         if fractions:
-            if unit not in TIME_UNITS or time.units[1] not in TIME_UNITS or unit == time.units[1]:
+            unit = time.units[0] if time.units[0] in TIME_UNITS else "s"
+            part = self.options.log_time_unit or time.units[1]
+            if TIME_UNITS.get(part, np.inf) >= TIME_UNITS[unit]:
                 raise InputError(
-                    "Two columns of time must be a date and a clock, or state two units, as sec and"
-                    " nanosec do. Name one with --time-column."
+                    "Two columns of time must be a date and a clock, or seconds and their fraction."
+                    " Give the fraction's unit with --log-time-unit, or name one column."
                 )
-            times = added(times, fractions[0].scaled(_ratio(time.units[1], unit)))
+            times = added(times, fractions[0].scaled(_ratio(part, unit)))
+            description = f"{unit} and {part}"
+        else:
+            unit, description = unit_of(
+                self.table.header.label(first), time, stamps[0], self.options
+            )
         if time.step:
             times, description = times.scaled(time.step), f"samples {float(time.step):g} s apart"
         wanted = self.options.time_unit
@@ -136,10 +142,12 @@ def _ratio(unit: str, other: str) -> Fraction:
     return Fraction(TIME_UNITS[unit], TIME_UNITS[other])
 
 
-def _refuse_stacked_series(track: Track, sources: Sequence[Source], kept: np.ndarray) -> None:
+def _refuse_stacked_series(
+    track: Track, sources: Sequence[Source], kept: np.ndarray, keep_last: bool
+) -> None:
     """Do not read the series of a long table as one signal."""
     table, ticks = sources[0].table, track.times.ticks
-    is_ordered = bool((ticks[1:] > ticks[:-1]).all())
+    is_ordered = bool((ticks[1:] >= ticks[:-1] if keep_last else ticks[1:] > ticks[:-1]).all())
     keys = [i for i in key_columns(table) if i not in [source.column for source in sources]]
     keys = [i for i in keys if is_key_name(table.header.names[i]) or not is_ordered]
     for key, cells in zip(keys, table.columns(keys), strict=True):
@@ -158,7 +166,9 @@ def _refuse_stacked_series(track: Track, sources: Sequence[Source], kept: np.nda
                 f" {table.header.label(key)!r} tells them apart: {listed(words.tolist())}. Name"
                 f" one for each signal, as in --output-column {example!r}."
             )
-            if is_value_name(source.name) or not is_ordered:
+            # A reading's type may be no more than a remark on it.
+            is_remark = words_of(table.header.names[key]) == ["type"]
+            if not is_ordered or (is_value_name(source.name) and not is_remark):
                 raise InputError(message)
             warnings.warn(f"{message} They are read as one.", stacklevel=2)
             return

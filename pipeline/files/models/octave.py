@@ -11,7 +11,7 @@ import numpy as np
 
 from .variables import OBJECT, STRUCT_DEPTH, TOO_DEEP, TOO_LARGE, Variable, fits
 
-_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:[#%] Created by Octave|[#%] name: .*\s+[#%] type: )")
+_START = re.compile(rb"\W*[#%] (?:Created by Octave|name: .*\s+[#%] type: )")
 _NAME = re.compile(r"^[#%] name: *", re.MULTILINE)
 _KEYWORD = re.compile(r"^[#%] (\w+): *(.*)", re.MULTILINE)
 _REAL = re.compile(r"(?:float |u?int[0-9]+ )?(?:scalar|matrix)|bool(?: matrix)?|null_matrix")
@@ -39,7 +39,8 @@ def is_octave_text(path: Path) -> bool:
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
-                return bool(_START.match(file.read(200)))
+                # Without its zeros, UTF-16 reads as ASCII.
+                return bool(_START.match(file.read(400).replace(b"\0", b"")))
     return False
 
 

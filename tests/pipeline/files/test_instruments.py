@@ -209,6 +209,16 @@ LOGS = {
         ",IMU,IMU\ntime,x,z\ns,g,g\n" + rows("{t},7,{y}"),
         {"output_column": "z"},
     ),
+    "units in the cells": ("Time,level\n" + rows("{ms}ms,{y} °C"), {}),
+    "ROS 2 without a header": (
+        rows("{sec},{nsec},sonar,{y}"),
+        {"time_column": ["1", "2"], "log_time_unit": "ns"},
+    ),
+    "monitor, labels of two words": (
+        rows("{clock} -> Water temp: {y} degrees, Air temp: 7 C Soil temp: 7"),
+        {"output_column": "water temp"},
+    ),
+    "monitor, a label twice": (rows("{clock} -> x={y} x=7"), {"output_column": "x 1"}),
     "bars": ("time|y\n" + rows("{t}|{y}"), {}),
 }
 
@@ -313,6 +323,8 @@ def test_an_unnamed_first_column_is_the_time_with_a_warning(read_as):
         ("t,Temp\ns,F\n" + rows("{t},{y}"), {"output_column": "Temp (C)"}, "no column"),
         ("t [s],y\n" + rows("{t},{y}"), {"time_column": "t [ms]"}, "no column"),
         ("t,i_d,i_q\n" + rows("{t},{y},7"), {"output_column": "i"}, "no column 'i'"),
+        ("t,y\n900 ms,1\n1.2 s,2\n", {}, "'900 ms', not a time"),
+        ("10:00:00 -> Y: 1\n10:00:01 -> y: 2\n10:00:02 -> y: 3\n", {}, "Line 1"),
         ("t,y\nabout 0,1\n0.5,2\n1.1,3\n", {}, "Line 2, column 't' is 'about 0'"),
         ("x,level\nabout 0,1\n0.5,2\n1.1,3\n", {}, "Line 2, column 'x' is 'about 0'"),
         ("t,y\n0,ERR\n0.5,2\n1.1,3\n", {}, "Line 2, column 'y' is 'ERR'"),
