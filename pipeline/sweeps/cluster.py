@@ -1,17 +1,16 @@
 """Run blocks on dask workers. They compute and reply; only the client touches the store."""
 
 import pickle
-import queue
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from functools import cache
 from itertools import islice
-from typing import Any
 
 import numpy as np
-from distributed import Client, KilledWorker
+from distributed import Client, Future, KilledWorker, as_completed
 
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Status
@@ -19,11 +18,15 @@ from ..store.schema import versions
 from .blocks import Block
 from .work import Job, Results
 
-_BLOCKS_PER_THREAD = 3
-_ATTEMPTS = 3
-_POLL_SECONDS = 1.0
-_CONNECT_SECONDS = 10
-_FETCH_SECONDS = 600
+_BLOCKS_PER_THREAD = 3  # One runs, one waits and one is on its way, so that no thread idles.
+_ATTEMPTS = 3  # dask may blame a block that merely shared a worker with the one that killed it.
+_POLL_SECONDS = 0.02  # as_completed has no timed wait, and results must be saved while none comes.
+_IDLE_SECONDS = 1.0  # After so long a silence, saving what has come keeps no worker waiting.
+_REVIEW_SECONDS = 1.0  # As often as an adaptive cluster changes its size.
+_CONNECT_SECONDS = 10  # A mistyped address should fail while its user is still watching.
+_FETCH_SECONDS = 600  # A worker cannot send a result while a long solve holds Python's lock.
+
+Warn = Callable[[str], None]
 
 
 @contextmanager
@@ -44,97 +47,88 @@ def results_from(
     client: Client, job: Job, blocks: Iterator[Block], while_idle: Callable[[], None]
 ) -> Generator[tuple[Block, Results], None, None]:
     """Yield each block with its results, as they finish. Only a few are out at any time."""
-    pickled, own, task = pickle.dumps(job), versions(), _portable_task()
-    running: dict[Any, tuple[Block, int]] = {}
-    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    window, next_count, warned = 0, 0.0, set()
+    pickled, version, task = pickle.dumps(job), versions()["intersample"], _portable_task()
+    out: dict[Future, tuple[Block, int]] = {}
+    finished = as_completed(loop=client.loop)
+    warn_once = cache(lambda message: warnings.warn(message, stacklevel=2))
+    window, next_review, last_result = 0, 0.0, 0.0
 
     def submit(block: Block, attempt: int) -> None:
-        future = client.submit(task, own["intersample"], pickled, block.points, pure=False)
-        running[future] = block, attempt
-        future.add_done_callback(finished.put)
+        future = client.submit(task, version, pickled, block.points, pure=False)
+        out[future] = block, attempt
+        finished.add(future)
 
     try:
         while True:
-            if time.monotonic() > next_count:
-                window = _BLOCKS_PER_THREAD * _count_threads(client, warned)
-                next_count = time.monotonic() + _POLL_SECONDS
-            for block in islice(blocks, max(0, window - len(running))):
+            if time.monotonic() >= next_review:
+                window = _BLOCKS_PER_THREAD * _count_threads(client, warn_once)
+                next_review = time.monotonic() + _REVIEW_SECONDS
+            for block in islice(blocks, max(0, window - len(out))):
                 submit(block, 1)
-            if not running:
+            if not out:
                 return
-            try:
-                future = finished.get(timeout=_POLL_SECONDS)
-            except queue.Empty:
-                while_idle()
+            if not finished.has_ready():
+                if time.monotonic() - last_result > _IDLE_SECONDS:
+                    while_idle()
+                time.sleep(_POLL_SECONDS)
                 continue
-            block, attempt = running.pop(future)
-            if (reply := _reply(future)) is not None:
-                yield block, _checked(reply, own, warned)
+            last_result = time.monotonic()
+            block, attempt = out.pop(future := next(finished))
+            if (results := _fetched(future, warn_once)) is not None:
+                yield block, results
             elif attempt < _ATTEMPTS:
-                # dask may have blamed a block that merely shared a worker with the culprit.
                 submit(block, attempt + 1)
             else:
                 yield block, {"status": np.full(len(block.positions), Status.FAILED)}
     finally:
-        for future in running:
+        for future in out:
             future.release()
 
 
-def _portable_task() -> Callable[..., dict[str, Any]]:
+def _portable_task() -> Callable[..., object]:
     """Return a function that pickles by value, so that it runs where this package is missing."""
 
-    def intersample_block(version: str, pickled_job: bytes, points: Any) -> dict[str, Any]:
+    def intersample_block(version: str, pickled_job: bytes, points: object) -> object:
         from importlib import import_module
 
         from distributed import get_worker
 
         try:
             if (found := import_module("intersample").__version__) == version:
-                return import_module("intersample.pipeline.sweeps.work").remote_results(
-                    pickled_job, points
-                )
+                work = import_module("intersample.pipeline.sweeps.work")
+                return work.remote_results(pickled_job, points)
             fault = f"has intersample {found}"
         except ImportError as error:
             fault = f"cannot import intersample ({error})"
-        return {"fault": f"The worker at {get_worker().address} {fault}."}
+        return f"The worker at {get_worker().address} {fault}."
 
     return intersample_block
 
 
-def _count_threads(client: Client, warned: set[str]) -> int:
-    threads: Any = client.nthreads()
-    if not threads:
-        _warn_once("The cluster has no workers. The sweep waits for one to join.", warned)
-    return max(1, sum(threads.values()))
+def _count_threads(client: Client, warn: Warn) -> int:
+    if not (threads := client.nthreads()):
+        warn("The cluster has no workers. The sweep waits for one to join.")
+    return max(1, sum(threads.values()))  # pyright: ignore[reportAttributeAccessIssue]
 
 
-def _reply(future: Any) -> dict[str, Any] | None:
-    """Return what a worker sent, or None if it was lost with the worker."""
+def _fetched(future: Future, warn: Warn) -> Results | None:
+    """Return what a worker computed, or None if it was lost with the worker."""
     try:
-        return future.result(timeout=_FETCH_SECONDS)
+        reply = future.result(timeout=_FETCH_SECONDS)
     except (KilledWorker, TimeoutError):
         return None
     except CancelledError as error:
         raise OSError(f"The dask scheduler dropped the work: {error}") from None
-
-
-def _checked(reply: dict[str, Any], own: dict[str, str], warned: set[str]) -> Results:
-    if "fault" in reply:
+    own = _own_versions()
+    if isinstance(reply, str):
         raise InputError(
-            f"{reply['fault']} Install intersample {own['intersample']} on every worker, and run "
-            "the sweep again to resume it."
+            f"{reply} Install intersample {own['intersample']} on every worker, and run the sweep"
+            " again to resume it."
         )
-    for name, version in reply["versions"].items():
-        if version != own[name]:
-            _warn_once(
-                f"A worker has {name} {version} and the client {own[name]}, so digits may differ.",
-                warned,
-            )
+    for name, theirs in reply["versions"].items():
+        if theirs != own[name]:
+            warn(f"A worker has {name} {theirs} and the client {own[name]}, so digits may differ.")
     return reply["results"]
 
 
-def _warn_once(message: str, warned: set[str]) -> None:
-    if message not in warned:
-        warned.add(message)
-        warnings.warn(message, stacklevel=2)
+_own_versions = cache(versions)
