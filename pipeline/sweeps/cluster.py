@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
-from itertools import islice
 
 import numpy as np
 from distributed import Client, Future, KilledWorker, as_completed
@@ -16,9 +16,9 @@ from ...numeric.core.errors import InputError
 from ...numeric.core.results import Status
 from ..store.schema import versions
 from .blocks import Block
+from .window import Window
 from .work import Job, Results
 
-_BLOCKS_PER_THREAD = 3  # One runs, one waits and one is on its way, so that no thread idles.
 _ATTEMPTS = 3  # dask may blame a block that merely shared a worker with the one that killed it.
 _POLL_SECONDS = 0.02  # as_completed has no timed wait, and results must be saved while none comes.
 _IDLE_SECONDS = 1.0  # After so long a silence, saving what has come keeps no worker waiting.
@@ -27,6 +27,12 @@ _CONNECT_SECONDS = 10  # A mistyped address should fail while its user is still 
 _FETCH_SECONDS = 600  # A worker cannot send a result while a long solve holds Python's lock.
 
 Warn = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class _Reply:
+    results: Results
+    seconds: float
 
 
 @contextmanager
@@ -46,24 +52,25 @@ def remote_client(address: str) -> Iterator[Client]:
 def results_from(
     client: Client, job: Job, blocks: Iterator[Block], while_idle: Callable[[], None]
 ) -> Generator[tuple[Block, Results], None, None]:
-    """Yield each block with its results, as they finish. Only a few are out at any time."""
+    """Yield each block with its results, as they finish. A `Window` limits how many are out."""
     pickled, version, task = pickle.dumps(job), versions()["intersample"], _portable_task()
     out: dict[Future, tuple[Block, int]] = {}
     finished = as_completed(loop=client.loop)
     warn_once = cache(lambda message: warnings.warn(message, stacklevel=2))
-    window, next_review, last_result = 0, 0.0, 0.0
+    window, next_review, last_result = Window(), 0.0, 0.0
 
     def submit(block: Block, attempt: int) -> None:
         future = client.submit(task, version, pickled, block.points, pure=False)
         out[future] = block, attempt
         finished.add(future)
+        window.add(block)
 
     try:
         while True:
             if time.monotonic() >= next_review:
-                window = _BLOCKS_PER_THREAD * _count_threads(client, warn_once)
+                window.threads = _count_threads(client, warn_once)
                 next_review = time.monotonic() + _REVIEW_SECONDS
-            for block in islice(blocks, max(0, window - len(out))):
+            while window.has_room() and (block := next(blocks, None)):
                 submit(block, 1)
             if not out:
                 return
@@ -74,8 +81,10 @@ def results_from(
                 continue
             last_result = time.monotonic()
             block, attempt = out.pop(future := next(finished))
-            if (results := _fetched(future, warn_once)) is not None:
-                yield block, results
+            window.remove(block)
+            if reply := _fetched(future, warn_once):
+                window.note_duration(reply.seconds)
+                yield block, reply.results
             elif attempt < _ATTEMPTS:
                 submit(block, attempt + 1)
             else:
@@ -90,13 +99,16 @@ def _portable_task() -> Callable[..., object]:
 
     def intersample_block(version: str, pickled_job: bytes, points: object) -> object:
         from importlib import import_module
+        from time import perf_counter
 
         from distributed import get_worker
 
         try:
             if (found := import_module("intersample").__version__) == version:
                 work = import_module("intersample.pipeline.sweeps.work")
-                return work.remote_results(pickled_job, points)
+                started = perf_counter()
+                reply = work.remote_results(pickled_job, points)
+                return reply | {"seconds": perf_counter() - started}
             fault = f"has intersample {found}"
         except ImportError as error:
             fault = f"cannot import intersample ({error})"
@@ -111,7 +123,7 @@ def _count_threads(client: Client, warn: Warn) -> int:
     return max(1, sum(threads.values()))  # pyright: ignore[reportAttributeAccessIssue]
 
 
-def _fetched(future: Future, warn: Warn) -> Results | None:
+def _fetched(future: Future, warn: Warn) -> _Reply | None:
     """Return what a worker computed, or None if it was lost with the worker."""
     try:
         reply = future.result(timeout=_FETCH_SECONDS)
@@ -128,7 +140,7 @@ def _fetched(future: Future, warn: Warn) -> Results | None:
     for name, theirs in reply["versions"].items():
         if theirs != own[name]:
             warn(f"A worker has {name} {theirs} and the client {own[name]}, so digits may differ.")
-    return reply["results"]
+    return _Reply(reply["results"], reply["seconds"])
 
 
 _own_versions = cache(versions)
