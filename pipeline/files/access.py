@@ -3,12 +3,14 @@
 import codecs
 import os
 import re
+import sys
+import time
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, TypeVar
 
 from ...numeric.core.checks import suggestion
 from ...numeric.core.errors import InputError
@@ -17,6 +19,13 @@ MEGABYTE = 2**20
 MAX_TEXT_BYTES = 16 * MEGABYTE
 MAX_BINARY_BYTES = 512 * MEGABYTE
 MAX_LOG_BYTES = 1024 * MEGABYTE
+
+# Windows refuses to replace, rename or remove a file that anyone has open. A reader of a store,
+# a virus scanner or an indexer lets go of it well within this time.
+IN_USE_SECONDS = 5.0 if sys.platform == "win32" else 0.0
+RETRY_SECONDS = 0.1
+
+T = TypeVar("T")
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,13 +37,13 @@ _MARKS = {
 _FENCED = re.compile(r"\s*```\w*[ ]*(\n.*\n)```\s*", re.DOTALL)
 
 
-def as_path(value: Any) -> Path:
+def as_path(value: object) -> Path:
     if not isinstance(value, str | os.PathLike) or "\0" in str(value):
         raise InputError(f"{value!r} is not a path. Give a string or a pathlib.Path.")
     return Path(os.path.expanduser(value))  # noqa: PTH111 (Path.expanduser raises on "~unknown")
 
 
-def existing_file(value: Any, limit: int) -> Path:
+def existing_file(value: object, limit: int) -> Path:
     """Return the path of a readable file of at most `limit` bytes."""
     path = as_path(value)
     try:
@@ -54,7 +63,7 @@ def existing_file(value: Any, limit: int) -> Path:
 
 
 @contextmanager
-def naming(path: Any) -> Iterator[None]:
+def naming(path: object) -> Iterator[None]:
     """Put the file's name before any complaint about its content."""
     try:
         yield
@@ -64,7 +73,7 @@ def naming(path: Any) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_text(value: Any, encoding: str | None = None, limit: int = MAX_TEXT_BYTES) -> str:
+def read_text(value: object, encoding: str | None = None, limit: int = MAX_TEXT_BYTES) -> str:
     """Return a file's text with plain line ends, whichever way it was saved."""
     path = existing_file(value, limit)
     with naming(path):
@@ -111,18 +120,37 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def writable(value: Any) -> Path:
+def when_free(action: Callable[[], T]) -> T:
+    """Do `action`, waiting a little if its file is in use."""
+    deadline = time.monotonic() + IN_USE_SECONDS
+    while True:
+        try:
+            return action()
+        except PermissionError:
+            if time.monotonic() >= deadline:
+                raise
+        time.sleep(RETRY_SECONDS)
+
+
+def writable(value: object) -> Path:
     """Return the path of a file that can be made. Ask before long work, so that none is lost."""
     path = as_path(value)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write.")
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist. Create it first.")
+    if IN_USE_SECONDS and path.is_file():
+        try:
+            when_free(lambda: path.open("r+b")).close()
+        except PermissionError:
+            raise InputError(
+                f"{path} is read-only, or open in another program. Close it, or name another file."
+            ) from None
     return path
 
 
 @contextmanager
-def replacing(value: Any) -> Iterator[BinaryIO]:
+def replacing(value: object) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `value` only once it is whole."""
     path = writable(value).resolve()
     if path.exists() and not path.is_file():
@@ -133,24 +161,24 @@ def replacing(value: Any) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        when_free(lambda: partial.replace(path))
     finally:
-        partial.unlink(missing_ok=True)
+        when_free(lambda: partial.unlink(missing_ok=True))
 
 
-def write_text(value: Any, text: str) -> None:
+def write_text(value: object, text: str) -> None:
     with replacing(value) as file:
         file.write(text.encode())
 
 
-def figure_path(value: Any) -> Path:
+def figure_path(value: object) -> Path:
     """Return the path of a figure that can be written."""
     if (path := writable(value)).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path} is not a kind of figure. End the name in .png, .svg or .pdf.")
     return path
 
 
-def output_folder(value: Any) -> Path:
+def output_folder(value: object) -> Path:
     """Return a folder to write into, made if need be."""
     if (path := as_path(value)).exists() and not path.is_dir():
         raise InputError(f"{path} is a file. Name a folder to write into.")

@@ -1,5 +1,6 @@
 """A dask cluster on this machine, for one sweep."""
 
+import ctypes
 import logging
 import os
 import signal
@@ -79,7 +80,12 @@ def _environment_kept() -> Iterator[None]:
 def _children_deaf_to_ctrl_c() -> Iterator[None]:
     """Leave Ctrl-C to the client. Threads and processes inherit the mask that they start under."""
     if sys.platform == "win32":
-        yield
+        # There the console sends Ctrl-C to every process, but for those that inherit this flag.
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
+        try:
+            yield
+        finally:
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
         return
     # Starting the tracker clears the mask, so it goes first.
     resource_tracker.ensure_running()

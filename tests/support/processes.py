@@ -4,12 +4,17 @@ import os
 import signal
 import subprocess
 import sys
+import sysconfig
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-BIN = Path(sys.executable).parent
+import psutil
+import pytest
+
+BIN = Path(sysconfig.get_path("scripts"))
 INTERSAMPLE = (sys.executable, "-m", "intersample")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits or links")
 
 
 @contextmanager
@@ -22,8 +27,27 @@ def started(*command, **options):
         try:
             yield process
         finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
+            _end_with_its_children(process)
+
+
+def _end_with_its_children(process):
+    if os.name == "posix":
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    elif process.poll() is None:
+        for member in (*psutil.Process(process.pid).children(recursive=True), process):
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+
+
+@contextmanager
+def paused(process):
+    """Stop a process for the length of the block. Its sockets stay open, and say nothing."""
+    psutil.Process(process.pid).suspend()
+    try:
+        yield
+    finally:
+        psutil.Process(process.pid).resume()
 
 
 def finished(*command, **options):
