@@ -7,7 +7,6 @@ import xarray as xr
 
 from ...numeric.core.checks import suggestion
 from ...numeric.core.errors import InputError
-from ...numeric.core.options import AXES
 from ...numeric.core.results import Design, Status
 
 # Where no point is certified, the first of these that occurs speaks for the rest.
@@ -18,6 +17,8 @@ _PRECEDENCE = (
     Status.INCONCLUSIVE,
     Status.INFEASIBLE,
 )
+# For a store that has lost its options. A proof depends on none of them.
+_WIDEST_OPTIONS = {"structure": "hybrid", "solver": "auto", "runs": 0, "samples": 1, "seed": 0}
 
 
 @xr.register_dataset_accessor("intersample")
@@ -68,7 +69,9 @@ class SweepAccessor:
         position = xr.DataArray(np.arange(np.prod(shape)).reshape(shape), dims=dims)
         chosen = position == position.where(is_best, position.size).min(dims)
         varying = [
-            name for name, x in ds.variables.items() if set(dims) & set(x.dims) and name != "status"
+            name
+            for name, x in ds.variables.items()
+            if set(dims) & set(x.dims) and name != "status" and x.dtype.kind in "biuf"
         ]
         picked = {
             name: ds[name].where(chosen).sum(dims, min_count=1, keep_attrs=True) for name in varying
@@ -94,7 +97,7 @@ class SweepAccessor:
         status = self._status()
         kept = [] if keep == "T1" and "T1" not in status.dims else self._axes(keep)
         largest = (
-            self._ds["T2"]
+            self._metric("T2")
             .where(status == Status.CERTIFIED, 0)
             .max([x for x in status.dims if x not in kept])
         )
@@ -170,21 +173,31 @@ class SweepAccessor:
         -------
         Design
         """
+        from .attributes import completed, unknown_options, warn_of_loss
         from .designs import stored_design
 
-        ds = self.at(**point)
+        attributes = self._attributes()
+        if unknown_options(attributes):
+            warn_of_loss("The dataset", 'The design is given as "hybrid", which covers any gains.')
+        ds = self.at(**point).assign_attrs(completed(attributes, _WIDEST_OPTIONS))
         if several := [str(dim) for dim in ds["status"].dims if ds.sizes[dim] != 1]:
             raise InputError(
                 f"This is more than one point. Give a value for {', '.join(several)}, or call"
                 " best() first."
             )
-        return stored_design(ds.squeeze(list(ds["status"].dims)).compute())
+        return stored_design(_without_additions(ds.squeeze(list(ds["status"].dims)).compute()))
 
     def _status(self) -> xr.DataArray:
-        from .schema import check_format
-
-        check_format(self._ds.attrs, "The dataset")
+        self._attributes()
         return self._ds["status"]
+
+    def _attributes(self) -> dict[str, object]:
+        """Return the sweep's attributes, also where the dataset has lost them. Refuse any other."""
+        from .attributes import sweep_attributes
+
+        ds = self._ds
+        status = ds["status"].attrs if "status" in ds else {}
+        return sweep_attributes(ds.attrs, status, ds.variables, "The dataset")
 
     def _axes(self, names: str | Sequence[str] | None) -> list[str]:
         present = [str(dim) for dim in self._status().dims]
@@ -198,12 +211,25 @@ class SweepAccessor:
 
     def _metric(self, name: str) -> xr.DataArray:
         dims = set(self._status().dims)
-        known = [str(k) for k, x in self._ds.variables.items() if set(x.dims) == dims or k in AXES]
+        known = [
+            str(k)
+            for k, x in self._ds.variables.items()
+            if set(x.dims) == dims or (k in self._ds.coords and set(x.dims) <= dims)
+        ]
         if name not in known:
             raise InputError(
                 f"{name!r} is not one of the metrics {known}.{suggestion(name, known)}"
             )
         return self._ds[name]
+
+
+def _without_additions(point: xr.Dataset) -> xr.Dataset:
+    """Drop what a user has added, which may have the name of another kind of sweep's result."""
+    from .schema import stored_study
+
+    study = stored_study(point.attrs, {str(k): x.to_numpy() for k, x in point.variables.items()})
+    ours = {"status", *study.constants(), *study.result_shapes()}
+    return point.drop_vars([name for name in point.data_vars if name not in ours])
 
 
 def _undominated(costs: np.ndarray) -> np.ndarray:

@@ -2,86 +2,124 @@
 
 import json
 import posixpath
+import re
 import uuid
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import fsspec
+import fsspec.asyn
 from fsspec.implementations.local import LocalFileSystem
 from zarr.storage import FsspecStore, LocalStore
 
 from ...numeric.core.errors import InputError
-from ..files.access import as_path, replacing
+from ..files.access import as_path, replacing, when_free
+from .patience import Patience, PatientStore
 
 METADATA = "zarr.json"
+# How we and zarr name a file until it is whole.
+PARTIAL = r"\.[0-9a-f]{32}\.partial"
+# One letter before the colon is a drive.
+_URL = re.compile(r"[^/\\]{2,}://")
+
+# JSON as it was found in a store.
+Document = dict[str, Any]
 
 
-@dataclass(frozen=True)
 class Location:
     """`name` is for messages, and `root` is the path within `filesystem`."""
 
-    name: str
-    filesystem: Any
-    root: str
-    storage_options: dict[str, Any] | None = None
+    def __init__(
+        self,
+        name: str,
+        filesystem: fsspec.AbstractFileSystem,
+        root: str,
+        storage_options: Mapping[str, object] | None = None,
+    ) -> None:
+        self.name, self.filesystem, self.root = name, filesystem, root
+        self.is_local = isinstance(filesystem, LocalFileSystem)
+        self._options = dict(storage_options or {})
+        self._patience = Patience(name, is_local=self.is_local)
 
     @staticmethod
-    def of(store: Any, storage_options: dict[str, Any] | None = None) -> "Location":
-        if not (isinstance(store, str) and "://" in store):
-            return Location(str(store), LocalFileSystem(), as_path(store).resolve().as_posix())
-        try:
-            filesystem, root = fsspec.url_to_fs(store, **(storage_options or {}))
-        except (ImportError, ValueError) as error:
-            raise InputError(
-                f"Cannot reach {store}: {error}. For S3, install the extra intersample[s3]."
-            ) from None
-        # Writes through a file:// URL would not be atomic.
-        if isinstance(filesystem, LocalFileSystem):
-            return Location.of(root)
-        return Location(store, filesystem, root.rstrip("/"), storage_options)
+    def of(store: object, storage_options: Mapping[str, object] | None = None) -> "Location":
+        if isinstance(store, str) and _URL.match(store):
+            try:
+                filesystem, root = fsspec.url_to_fs(store, **(storage_options or {}))
+            except (ImportError, ValueError) as error:
+                raise InputError(
+                    f"Cannot reach {store}: {error}. For S3, install the extra intersample[s3]."
+                ) from None
+            if not isinstance(filesystem, LocalFileSystem):
+                return Location(store, filesystem, root.rstrip("/"), storage_options)
+            # Writes through a file:// URL would not be atomic.
+            store = root
+        return Location(str(store), LocalFileSystem(), as_path(store).resolve().as_posix())
 
-    @property
-    def is_local(self) -> bool:
-        return isinstance(self.filesystem, LocalFileSystem)
-
-    def zarr_store(self, *, read_only: bool = False) -> Any:
-        if self.is_local:
-            return LocalStore(self.root, read_only=read_only)
-        return FsspecStore.from_url(
-            self.name, storage_options=self.storage_options, read_only=read_only
+    def zarr_store(self, *, read_only: bool = False) -> PatientStore:
+        store = (
+            LocalStore(self.root, read_only=read_only)
+            if self.is_local
+            else FsspecStore.from_url(self.name, self._options, read_only=read_only)
         )
+        return PatientStore(store, self._patience)
 
-    def sibling(self) -> "Location":
-        """Return an unused local folder beside this one."""
-        return Location.of(f"{self.root}.{uuid.uuid4().hex[:8]}.partial")
+    def new_sibling(self) -> "Location":
+        """Make a local folder beside this one."""
+        (path := Path(f"{self.root}.{uuid.uuid4().hex[:8]}.partial")).mkdir()
+        return Location.of(path)
+
+    def call(self, method: str, path: str, *arguments: object, **options: object) -> Any:
+        """Call a method of the filesystem, past its cache and through a short outage."""
+        system = self.filesystem
+        system.invalidate_cache()
+        if not isinstance(system, fsspec.asyn.AsyncFileSystem):
+            return when_free(partial(getattr(system, method), path, *arguments, **options))
+        action = partial(getattr(system, f"_{method}"), path, *arguments, **options)
+        size = sum(len(x) for x in arguments if isinstance(x, bytes))
+        return fsspec.asyn.sync(system.loop, self._patience.request, action, size)
 
     def is_vacant(self) -> bool:
-        self.filesystem.invalidate_cache()
-        if not self.filesystem.exists(self.root):
-            return True
-        return self.filesystem.isdir(self.root) and not self.filesystem.ls(self.root)
+        """Say whether nothing is here, but for what a first write has left."""
+        return all(re.fullmatch(PARTIAL, posixpath.basename(x["name"])) for x in self._entries())
 
-    def keys(self) -> list[str]:
-        self.filesystem.invalidate_cache()
-        return [path.removeprefix(f"{self.root}/") for path in self.filesystem.find(self.root)]
+    def folders(self) -> list[str]:
+        found = [x["name"].rstrip("/") for x in self._entries() if x["type"] != "file"]
+        return sorted(map(posixpath.basename, found))
 
-    def metadata(self, member: str = "") -> dict[str, Any]:
-        """Return the zarr.json of the root or of a `member`, or nothing if there is none."""
+    def keys(self, member: str = "") -> list[str]:
+        """Return the files of the store, or of one `member`, as paths from the root."""
+        found = self.call("find", posixpath.join(self.root, member))
+        return [path.removeprefix(self.root).lstrip("/") for path in found]
+
+    def document(self, key: str) -> Document:
+        """Return a JSON file, or nothing if there is none."""
+        path = f"{self.root}/{key}"
         try:
-            root = json.loads(self.filesystem.cat_file(posixpath.join(self.root, member, METADATA)))
+            found = json.loads(self.call("cat_file", path))
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
             return {}
-        return root if isinstance(root, dict) else {}
+        return found if isinstance(found, dict) else {}
 
-    def put(self, key: str, content: bytes) -> None:
+    def put(self, key: str, content: bytes | Document) -> None:
         """Write one file atomically."""
         path = f"{self.root}/{key}"
+        if not isinstance(content, bytes):
+            content = json.dumps(content, indent=2).encode()
         if not self.is_local:
-            return self.filesystem.pipe_file(path, content)
-        as_path(path).parent.mkdir(parents=True, exist_ok=True)
+            return self.call("pipe_file", path, content)
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as file:
             file.write(content)
 
-    def remove(self, keys: list[str]) -> None:
+    def remove(self, keys: Iterable[str]) -> None:
         for key in keys:
-            self.filesystem.rm_file(f"{self.root}/{key}")
+            self.call("rm_file", f"{self.root}/{key}")
+
+    def _entries(self) -> list[Document]:
+        try:
+            return self.call("ls", self.root, detail=True)
+        except (FileNotFoundError, NotADirectoryError):
+            return []

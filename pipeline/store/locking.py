@@ -1,112 +1,82 @@
-"""One writer at a time. The lock is a file beside the store, and dies with its holder."""
+"""One writer at a time. The lock is a file beside the store, and dies with its holder.
 
-import json
+Version 0.1 locks STORE.lock, a name that other programs use too. So our lock has a name of its
+own, and STORE.lock is held as well, to keep that version out, unless it is someone else's file.
+"""
+
 import os
-import socket
-import threading
-import time
-import uuid
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import filelock
-import psutil
 
 from ...numeric.core.errors import InputError
+from .lease import Lease, held
 from .location import Location
 
-# An object store has no locks, so there the writer renews a lease.
-LEASE_SECONDS = 60.0
-
-
-def sole_writer(location: Location) -> AbstractContextManager[Callable[[], None]]:
-    """Hold the store's lock. The function that this gives raises if the lock has been lost."""
-    return _local_lock(location) if location.is_local else _lease(location)
+_OWN, _SHARED = ".intersample-lock", ".lock"
+# Only a STORE.lock with this content is ever removed.
+_MARK = b"An intersample sweep is writing the store beside this file.\n"
 
 
 @contextmanager
-def _local_lock(location: Location) -> Iterator[Callable[[], None]]:
-    Path(location.root).parent.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(f"{location.root}.lock", timeout=0)
+def sole_writer(location: Location) -> Iterator[Callable[[], None]]:
+    """Hold the store's lock. The function that this gives raises if the lock has been lost."""
+    busy = f"Another sweep is writing {location.name}. Wait for it to end, or choose another path."
+    own, shared = location.root + _OWN, location.root + _SHARED
+    if location.is_local:
+        with _own_lock(Path(own), busy), _shared_lock(Path(shared), busy):
+            yield lambda: None
+    else:
+        leases = [Lease(location, own, is_needed=True), Lease(location, shared, is_needed=False)]
+        with held(leases, busy) as confirm:
+            yield confirm
+
+
+@contextmanager
+def _own_lock(path: Path, busy: str) -> Iterator[None]:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(path, timeout=0)
     try:
         lock.acquire()
     except filelock.Timeout:
-        raise InputError(_busy(location)) from None
+        raise InputError(busy) from None
     try:
-        yield lambda: None
+        yield
     finally:
-        # Removed while still held. filelock sees that a file it has just locked is gone.
-        with suppress(OSError):
-            Path(lock.lock_file).unlink()
+        # Removed while still held: filelock sees that a file it has just locked is gone. Windows
+        # cannot remove an open file, and there filelock removes it after closing it.
+        if sys.platform != "win32":
+            with suppress(OSError):
+                path.unlink()
         lock.release()
 
 
 @contextmanager
-def _lease(location: Location) -> Iterator[Callable[[], None]]:
-    lease, ended = _Lease(location), threading.Event()
-    lease.take()
-
-    def keep_renewing() -> None:
-        while not ended.wait(LEASE_SECONDS / 6):
-            with suppress(OSError):
-                lease.confirm()
-                lease.write("overwrite")
-
-    renewer = threading.Thread(target=keep_renewing, daemon=True)
-    renewer.start()
-    try:
-        yield lease.confirm
-    finally:
-        ended.set()
-        renewer.join()
+def _shared_lock(path: Path, busy: str) -> Iterator[None]:
+    """Lock `path` as version 0.1 does, but without a change to a file that we did not make."""
+    with ExitStack() as stack:
+        # A file that cannot be opened or locked is of no use to that version either.
         with suppress(OSError):
-            lease.confirm()
-            location.filesystem.rm_file(lease.path)
+            with suppress(FileExistsError), path.open("xb") as new:
+                new.write(_MARK)
+            # That version's own file is empty. A file with other content is left even unlocked.
+            if path.is_file() and not path.is_symlink() and path.stat().st_size in (0, len(_MARK)):
+                file = stack.enter_context(path.open("r+b", buffering=0))
+                if not filelock.lock_descriptor(file.fileno(), blocking=False):
+                    raise InputError(busy)
+                stack.callback(_release, path, file.fileno(), file.close)
+        yield
 
 
-class _Lease:
-    def __init__(self, location: Location) -> None:
-        self._location, self.path = location, f"{location.root}.lock"
-        self._own = {"token": uuid.uuid4().hex, "host": socket.gethostname(), "pid": os.getpid()}
-
-    def take(self) -> None:
-        holder = self._holder()
-        if holder and _is_alive(holder):
-            raise InputError(
-                f"{_busy(self._location)} A dead writer's lock lapses in {LEASE_SECONDS:g} seconds."
-            )
-        try:
-            self.write("overwrite" if holder else "create")
-        except FileExistsError:
-            raise InputError(_busy(self._location)) from None
-
-    def write(self, mode: str) -> None:
-        content = json.dumps(self._own | {"renewed": time.time()}).encode()
-        self._location.filesystem.pipe_file(self.path, content, mode=mode)
-
-    def confirm(self) -> None:
-        if (self._holder() or {}).get("token") != self._own["token"]:
-            raise OSError(f"Another sweep has taken over {self._location.name}")
-
-    def _holder(self) -> dict[str, Any] | None:
-        self._location.filesystem.invalidate_cache()
-        try:
-            return json.loads(self._location.filesystem.cat_file(self.path))
-        except FileNotFoundError:
-            return None
-        except ValueError:
-            raise InputError(
-                f"{self._location.name}.lock is not a lock of ours. Choose another path."
-            ) from None
-
-
-def _is_alive(holder: dict[str, Any]) -> bool:
-    if holder["host"] == socket.gethostname() and not psutil.pid_exists(holder["pid"]):
-        return False
-    return time.time() - holder["renewed"] < LEASE_SECONDS
-
-
-def _busy(location: Location) -> str:
-    return f"Another sweep is writing {location.name}. Wait for it to end, or choose another path."
+def _release(path: Path, descriptor: int, close: Callable[[], None]) -> None:
+    with suppress(OSError):
+        is_same_file = os.path.samestat(os.fstat(descriptor), path.stat())
+        is_ours = is_same_file and os.read(descriptor, len(_MARK) + 1) == _MARK
+        if sys.platform == "win32":
+            filelock.unlock_descriptor(descriptor)
+            close()
+        if is_ours:
+            path.unlink()

@@ -1,21 +1,28 @@
 """Open a store for analysis."""
 
+from collections.abc import Mapping
 from os import PathLike
-from typing import Any
 
 import xarray as xr
 
 from ...numeric.core.errors import InputError
+from .attributes import unknown_options, warn_of_loss
+from .layout import survey
 from .location import Location
-from .schema import check_format
+from .pinned import PinnedStore
+from .seal import SEAL, check_seal
 
 
 def open_store(
-    store: str | PathLike[str], *, storage_options: dict[str, Any] | None = None, dask: bool = True
+    store: str | PathLike[str],
+    *,
+    storage_options: Mapping[str, object] | None = None,
+    dask: bool = True,
 ) -> xr.Dataset:
     """Open the store of a sweep, also one that is still being filled.
 
-    This is `xarray.open_zarr` after a check of the format version. Nothing is loaded yet.
+    This is `xarray.open_zarr` after a check of the format version and of the store's consistency.
+    No result is loaded yet. Once the store has been extended, loading raises and says to reopen it.
 
     Parameters
     ----------
@@ -37,10 +44,14 @@ def open_store(
         raise InputError(
             f"There is no store at {location.name}. Make one with `intersample sweep`."
         )
-    attributes = location.metadata().get("attributes", {})
-    check_format(attributes, location.name)
-    if attributes.get("under_construction"):
+    seal_id, contents = location.document(SEAL).get("id"), survey(location)
+    if contents.attributes.get("under_construction"):
         raise InputError(
             f"{location.name} is still being created. Run its sweep again to finish it."
         )
-    return xr.open_zarr(location.zarr_store(read_only=True), chunks={} if dask else None)
+    if unknown := unknown_options(contents.attributes):
+        warn_of_loss(location.name, f"Its {', '.join(unknown)} are unknown until it is resumed.")
+    view = PinnedStore(location.zarr_store(read_only=True), location.name, contents.root(), seal_id)
+    if seal_id:
+        check_seal(location, contents, view)
+    return xr.open_zarr(view, chunks={} if dask else None, zarr_format=3)

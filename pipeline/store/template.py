@@ -2,57 +2,46 @@
 
 import math
 import warnings
-from typing import Any
 
 import numpy as np
 import zarr
+from zarr.core.buffer import Buffer
 from zarr.storage import MemoryStore
 
+from .attributes import copy_of
 from .schema import LONG_NAMES, MATRIX_DIMS, STATUS_ATTRIBUTES, Study
 
+# A million points make a few hundred files, and a chunk of all results takes at most 16 MB.
 CHUNK_POINTS = 32_768
 _CHUNK_ENTRIES = 2**21
 
 
-def empty_store(study: Study, attributes: dict[str, Any], separator: str) -> dict[str, bytes]:
-    """Return each file by its key. `separator` goes between the parts of a chunk's name."""
-    files: dict[str, Any] = {}
+def chunk_shape(study: Study) -> tuple[int, ...]:
+    entries = sum(map(math.prod, study.result_shapes().values()))
+    return study.grid.chunk_shape(max(1, min(CHUNK_POINTS, _CHUNK_ENTRIES // entries)))
+
+
+def empty_store(study: Study) -> dict[str, bytes]:
+    """Return each file by its key."""
+    files: dict[str, Buffer] = {}
+    attributes = study.attributes()
     group = zarr.create_group(MemoryStore(files), zarr_format=3, attributes=attributes)
 
-    def create(name: str, dims: tuple[str, ...], extra: Any = None, **layout: Any) -> Any:
-        return group.create_array(
-            name,
-            dimension_names=dims,
-            attributes={"long_name": LONG_NAMES[name]} | (extra or {}),
-            chunk_key_encoding={"name": "default", "separator": separator},  # pyright: ignore
-            **layout,
-        )
+    def create(name: str, dims: tuple[str, ...], **layout: object) -> zarr.Array:
+        labels = {"long_name": LONG_NAMES.get(name, name)}
+        if name == "status":
+            labels |= STATUS_ATTRIBUTES | copy_of(attributes, study)
+        return group.create_array(name, dimension_names=dims, attributes=labels, **layout)  # pyright: ignore
 
     for name, value in study.constants().items():
         layout = {"shape": value.shape, "chunks": value.shape, "dtype": value.dtype}
         create(name, MATRIX_DIMS.get(name, (name,)), **layout)[...] = value
-    grid, results = study.grid, study.result_shapes()
-    entries = sum(map(math.prod, results.values()))
-    chunks = grid.chunk_shape(max(1, min(CHUNK_POINTS, _CHUNK_ENTRIES // entries)))
-    create(
-        "status",
-        (*grid.axes,),
-        STATUS_ATTRIBUTES,
-        shape=grid.shape,
-        chunks=chunks,
-        dtype="int8",
-        fill_value=0,
-    )
-    for name, shape in results.items():
+    grid, chunks = study.grid, chunk_shape(study)
+    create("status", (*grid.axes,), shape=grid.shape, chunks=chunks, dtype="int8", fill_value=0)
+    for name, shape in study.result_shapes().items():
         dims = (*grid.axes, *MATRIX_DIMS.get(name, ()))
-        create(
-            name,
-            dims,
-            shape=grid.shape + shape,
-            chunks=chunks + shape,
-            dtype="float64",
-            fill_value=np.nan,
-        )
+        layout = {"shape": grid.shape + shape, "chunks": chunks + shape, "dtype": "float64"}
+        create(name, dims, fill_value=np.nan, **layout)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
         zarr.consolidate_metadata(group.store)

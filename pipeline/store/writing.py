@@ -1,54 +1,66 @@
-"""Create, extend and fill a store, so that it is whole after a crash at any moment.
+"""Create, mend, extend and fill a store, so that it is whole after a crash at any moment.
 
 The root's zarr.json describes every array, and replacing that one file is the only commit.
 docs/store.md gives the argument.
 """
 
-import json
 import re
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from math import prod
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import zarr
-from zarr.storage import StorePath
 
 from ...numeric.core.errors import InputError
 from ...numeric.core.interrupts import deferred_interrupt
+from ...numeric.core.options import FREE_GAINS
+from ...numeric.core.results import Status
+from ..files.access import when_free
+from .attributes import completed, copy_of, unknown_options, warn_of_loss, with_run
+from .extending import extended
 from .grid import Region
-from .location import METADATA, Location
+from .layout import OTHER_SEPARATOR, Contents, chunk_pattern, require_store, separator_of, survey
+from .location import METADATA, PARTIAL, Document, Location
 from .locking import sole_writer
-from .schema import FORMAT, FORMAT_VERSION, LONG_NAMES, Study, check_format, stored_study, versions
+from .schema import Study, stored_study
+from .seal import check_seal, overwritten, write_seal
 from .template import empty_store
+
+# No constant of ours is larger, and an array that a user has added may not fit in memory.
+_LARGEST_CONSTANT = 1_000_000
 
 
 class Store:
-    """The arrays that `root` describes, whether or not it has been committed."""
+    """The arrays of `contents`. `results` names those of ours that have a value at each point."""
 
     def __init__(
-        self, location: Location, root: dict[str, Any], confirm_lock: Callable[[], None]
+        self, location: Location, contents: Contents, confirm_lock: Callable[[], None]
     ) -> None:
-        self.root, self._confirm_lock, target = root, confirm_lock, location.zarr_store()
-        self.arrays: dict[str, Any] = {
-            name: zarr.Array.from_dict(StorePath(target, name), json.loads(json.dumps(metadata)))
-            for name, metadata in _members(root).items()
+        self.contents, self._confirm_lock = contents, confirm_lock
+        target, layout = location.zarr_store(), contents.layout
+        constants = {
+            name: np.asarray(contents.open(name, target)[...])
+            for name, x in contents.arrays.items()
+            if name in layout.sizes
+            or (
+                x["shape"] and not layout.is_spanned_by(x) and prod(x["shape"]) <= _LARGEST_CONSTANT
+            )
         }
-        status = self.arrays["status"]
-        self.chunk_shape: tuple[int, ...] = status.chunks
-        ours = {name: x for name, x in self.arrays.items() if name in LONG_NAMES}
-        self.results = [name for name, x in ours.items() if _dims(x)[:2] == ("T1", "T2")]
-        constants = {name: x[...] for name, x in ours.items() if name not in self.results}
-        self.study = stored_study(root["attributes"], constants)
+        for name in layout.sizes:
+            if name not in constants or not (np.diff(constants[name]) > 0).all():
+                raise overwritten(location, name)
+        self.study = stored_study(contents.attributes, constants)
+        self.results = [x for x in (*self.study.result_shapes(), "status") if x in contents.arrays]
+        self.arrays = {name: contents.open(name, target) for name in self.results}
 
     def regions(self) -> Iterator[Region]:
-        return self.study.grid.regions(self.chunk_shape)
+        return self.study.grid.regions(self.arrays["status"].chunks)
 
     def read(self, region: Region) -> dict[str, np.ndarray]:
-        return {name: np.ascontiguousarray(self.arrays[name][region]) for name in self.results}
+        return {name: np.ascontiguousarray(x[region]) for name, x in self.arrays.items()}
 
     def write(self, region: Region, values: dict[str, np.ndarray]) -> None:
         """Write the data, and only then the status that says it is there."""
@@ -62,136 +74,124 @@ class Store:
 @contextmanager
 def writable_store(location: Location, study: Study, *, any_solver: bool) -> Iterator[Store]:
     """Lock the store, and make it hold the grid of `study`, with every result that it had."""
-    _existing_root(location)
+    # What is not a store gets not even a lock beside it.
+    if not location.is_vacant():
+        require_store(location)
     with sole_writer(location) as confirm_lock:
-        root = _existing_root(location) or _create(location, study)
-        store = Store(location, root, confirm_lock)
-        stored = store.study
-        differences = study.differences(stored)
-        if any_solver:
-            differences.pop("solver", None)
-        if differences:
-            raise InputError(
-                f"{location.name} holds another sweep ({'; '.join(differences.values())}). Choose"
-                " another path"
-                + (
-                    ", or retry its failed points with --retry-failed."
-                    if [*differences] == ["solver"]
-                    else "."
-                )
-            )
-        _tidy(location, root)
-        _note_run(location, root, study)
-        grid = stored.grid.joined(study.grid)
-        if grid.shape != stored.grid.shape:
-            store = _extend(location, store, replace(stored, grid=grid), confirm_lock)
+        if location.is_vacant() or _is_unfinished(location):
+            _create(location, study)
+        store = _resumed(location, study, any_solver, confirm_lock)
+        grid = store.study.grid.joined(study.grid)
+        if grid.shape != store.study.grid.shape:
+            larger = replace(store.study, grid=grid)
+            contents = extended(location, store.contents, larger, confirm_lock)
+            confirm_lock()
+            _commit(location, contents, larger)
+            store = Store(location, contents, confirm_lock)
         yield store
 
 
-def _existing_root(location: Location) -> dict[str, Any] | None:
-    if location.is_vacant():
-        return None
-    root = location.metadata()
-    check_format(root.get("attributes", {}), location.name)
-    if root["attributes"].get("under_construction"):
-        return None
-    if not root.get("consolidated_metadata"):
-        raise InputError(
-            f"{location.name} has lost its consolidated metadata. Run zarr.consolidate_metadata"
-            " on it."
-        )
-    return root
+def _is_unfinished(location: Location) -> bool:
+    return "under_construction" in location.document(METADATA).get("attributes", {})
 
 
-def _create(location: Location, study: Study) -> dict[str, Any]:
-    files = empty_store(study, study.attributes(), "/")
-    target = location.sibling() if location.is_local else location
-    try:
-        if not location.is_local:
-            # Nothing can be renamed here, so claim the place, for a later run to finish.
-            claim = {"format": FORMAT, "format_version": FORMAT_VERSION, "under_construction": True}
-            location.put(
-                METADATA,
-                json.dumps({"zarr_format": 3, "node_type": "group", "attributes": claim}).encode(),
-            )
-        for key in sorted(files, key=lambda key: key == METADATA):
-            target.put(key, files[key])
-        if location.is_local:
-            if Path(location.root).is_dir():
-                Path(location.root).rmdir()
-            Path(target.root).rename(location.root)
-    finally:
-        if location.is_local:
-            shutil.rmtree(target.root, ignore_errors=True)
-    return json.loads(files[METADATA])
+def _create(location: Location, study: Study) -> None:
+    files = empty_store(study)
+    if location.is_local and not Path(location.root).exists():
+        sibling = location.new_sibling()
+        try:
+            for key, content in files.items():
+                sibling.put(key, content)
+            when_free(lambda: Path(sibling.root).rename(location.root))
+        finally:
+            shutil.rmtree(sibling.root, ignore_errors=True)
+        return
+    # An object store cannot rename, and an empty folder is its owner's, who may be working in it.
+    # So claim the place, for a later run to finish.
+    earlier = location.document(METADATA).get("attributes", {}).get("files", [])
+    location.remove(set(earlier).intersection(location.keys()) - {METADATA})
+    claim = study.attributes() | {"under_construction": True, "files": list(files)}
+    location.put(METADATA, {"zarr_format": 3, "node_type": "group", "attributes": claim})
+    for key in sorted(files, key=lambda key: (key == METADATA, key.startswith("status/"))):
+        location.put(key, files[key])
 
 
-def _extend(
-    location: Location, old: Store, study: Study, confirm_lock: Callable[[], None]
+def _resumed(
+    location: Location, study: Study, any_solver: bool, confirm_lock: Callable[[], None]
 ) -> Store:
-    """Copy the results into a larger grid, under chunk names that the old one does not use."""
-    files = empty_store(study, old.root["attributes"], "." if _separator(old.root) == "/" else "/")
-    if added := sorted(old.arrays.keys() - LONG_NAMES.keys()):
+    """Refuse the store of another sweep. Mend this one's, and note the run in it."""
+    found = survey(location)
+    if "status" not in found.arrays:
         raise InputError(
-            f"{location.name} holds {', '.join(added)}, which a larger grid would lose. Extend a"
-            " copy without it."
+            f"{location.name} has no status, so it cannot resume. Choose another path."
         )
-    for key, content in files.items():
-        if not key.endswith(METADATA):
-            location.put(key, content)
-    new = Store(location, json.loads(files[METADATA]), confirm_lock)
-    axes = zip(study.grid.axes.values(), old.study.grid.axes.values(), strict=True)
-    positions = [np.searchsorted(larger, smaller) for larger, smaller in axes]
-    for region in new.regions():
-        source = tuple(
-            slice(*np.searchsorted(x, [part.start, part.stop]).tolist())
-            for x, part in zip(positions, region, strict=True)
-        )
-        if all(part.stop > part.start for part in source):
-            target = np.ix_(
-                *(
-                    x[inner] - part.start
-                    for x, inner, part in zip(positions, source, region, strict=True)
-                )
-            )
-            values = new.read(region)
-            for name, kept in old.read(source).items():
-                values[name][target] = kept
-            new.write(region, values)
+    is_sealed = check_seal(location, found, location.zarr_store())
+    attributes = completed(found.attributes, study.options())
+    store = Store(location, replace(found, attributes=attributes), confirm_lock)
+    _require_same_sweep(location, study.differences(store.study), any_solver)
+    if assumed := unknown_options(found.attributes):
+        _require_same_sweep(location, _contradictions(store, attributes), any_solver)
+        attributes["assumed"] = assumed
+        taken = ", ".join(f"{name} = {attributes[name]}" for name in assumed)
+        warn_of_loss(location.name, f"It is assumed that they were made as now, with {taken}.")
+    if not is_sealed:
+        _reopen_emptied_points(store)
+    attributes, status = with_run(attributes, study), found.arrays["status"]
+    status = status | {"attributes": status.get("attributes", {}) | copy_of(attributes, study)}
+    store.contents = replace(found, attributes=attributes, arrays=found.arrays | {"status": status})
     confirm_lock()
-    location.put(METADATA, files[METADATA])
-    _tidy(location, new.root)
-    return new
+    _commit(location, store.contents, store.study)
+    return store
 
 
-def _tidy(location: Location, root: dict[str, Any]) -> None:
-    """Bring each array's own zarr.json in line with the root, and remove what a crash has left."""
-    members = {name: x for name, x in _members(root).items() if name in LONG_NAMES}
-    for name, metadata in members.items():
-        if location.metadata(name) != metadata:
-            location.put(f"{name}/{METADATA}", json.dumps(metadata, indent=2).encode())
-    other = r"\." if _separator(root) == "/" else "/"
-    names = "|".join(map(re.escape, members))
-    leftover = re.compile(rf"({names})/(c({other}\d+)+|.*\.partial)|\.[0-9a-f]{{32}}\.partial")
-    location.remove([key for key in location.keys() if leftover.fullmatch(key)])  # noqa: SIM118
+def _require_same_sweep(location: Location, differences: dict[str, str], any_solver: bool) -> None:
+    if any_solver:
+        differences.pop("solver", None)
+    if differences:
+        retry = ", or retry its failed points with --retry-failed"
+        raise InputError(
+            f"{location.name} holds another sweep ({'; '.join(differences.values())}). Choose"
+            f" another path{retry if [*differences] == ['solver'] else ''}."
+        )
 
 
-def _note_run(location: Location, root: dict[str, Any], study: Study) -> None:
-    """Record a solver or versions other than those with which the store began."""
-    attributes, run = root["attributes"], {"solver": study.problem.solver, "versions": versions()}
-    later = attributes.get("later_runs", [])
-    if run not in [{name: attributes[name] for name in run}, *later]:
-        attributes["later_runs"] = [*later, run]
-        location.put(METADATA, json.dumps(root, indent=2).encode())
+def _contradictions(store: Store, options: Document) -> dict[str, str]:
+    """Hold the `options` that a store has forgotten against its results."""
+    found, structure = {}, options["structure"]
+    for name in sorted(set("LFH").difference(FREE_GAINS[structure]).intersection(store.arrays)):
+        if any(np.nan_to_num(store.arrays[name][region]).any() for region in store.regions()):
+            found["structure"] = f"structure: {name} is not zero in the store, {structure} here"
+    if not options["runs"] and "sim_cost_max" in store.contents.arrays:
+        found["runs"] = "runs: some in the store, 0 here"
+    return found
 
 
-def _members(root: dict[str, Any]) -> dict[str, Any]:
-    return root["consolidated_metadata"]["metadata"]
+def _reopen_emptied_points(store: Store) -> None:
+    """Make pending again each certified point without data. Version 0.1 could leave such points."""
+    for region in store.regions():
+        status = np.array(store.arrays["status"][region])
+        if (certified := status == Status.CERTIFIED).any():
+            for values in store.read(region).values():
+                is_blank = np.isnan(values).reshape(*status.shape, -1).any(axis=-1)
+                status[certified & is_blank] = Status.PENDING
+            if (status[certified] == Status.PENDING).any():
+                store.write(region, {"status": status})
 
 
-def _separator(root: dict[str, Any]) -> str:
-    return _members(root)["status"]["chunk_key_encoding"]["configuration"]["separator"]
-
-
-def _dims(array: Any) -> tuple[str, ...]:
-    return tuple(array.metadata.dimension_names or ())
+def _commit(location: Location, contents: Contents, study: Study) -> None:
+    """Write the root, bring each array's own zarr.json in line, and only then remove anything."""
+    # With `status` first, a mix of old and new descriptions always settles on the new grid.
+    names = sorted(contents.arrays, key=lambda name: name != "status")
+    documents = {f"{name}/{METADATA}": contents.arrays[name] for name in names}
+    for key, document in ({METADATA: contents.root()} | documents).items():
+        if location.document(key) != document:
+            location.put(key, document)
+    constants = study.constants()
+    ours = {"status", *constants, *study.result_shapes()}
+    patterns = [PARTIAL, *(f"{re.escape(name)}/.*{PARTIAL}" for name in ours)] + [
+        chunk_pattern(name, OTHER_SEPARATOR[separator])
+        for name, array in contents.arrays.items()
+        if (separator := separator_of(array))
+    ]
+    location.remove(filter(re.compile("|".join(patterns)).fullmatch, location.keys()))
+    write_seal(location, contents, constants)

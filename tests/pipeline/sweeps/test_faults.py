@@ -1,24 +1,23 @@
 """Whatever stops a sweep, its store opens, tells the truth, and resumes to the same result."""
 
 import os
-import shutil
 import signal
 import sys
-import threading
 from contextlib import contextmanager
-from pathlib import Path
 
 import processes
 import psutil
 import pytest
 import stores
 import xarray as xr
-from processes import INTERSAMPLE, wait_for
+from processes import INTERSAMPLE, posix_only, wait_for
 from stores import SMALL
 
 import intersample as isa
 from intersample.pipeline.files.studies import read_study
 from intersample.pipeline.store import template
+
+pytestmark = pytest.mark.slow
 
 
 @contextmanager
@@ -56,6 +55,7 @@ def is_alive(process):
         return False
 
 
+@posix_only
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c(long_study, store, uninterrupted, workers):
     with sweep_in_mid_run(long_study, store, workers) as client:
@@ -69,6 +69,7 @@ def test_ctrl_c(long_study, store, uninterrupted, workers):
     assert_resumes(long_study, store, uninterrupted)
 
 
+@posix_only
 def test_ctrl_c_while_the_workers_start(long_study, store):
     command = (*INTERSAMPLE, "sweep", long_study, "-o", store, "--workers", 2)
     with processes.started(*command) as client:
@@ -82,7 +83,7 @@ def test_a_killed_worker_loses_nothing_and_the_cluster_is_on_loopback(
     long_study, store, uninterrupted
 ):
     with sweep_in_mid_run(long_study, store, 2) as client:
-        family = [psutil.Process(client.pid), *psutil.Process(client.pid).children()]
+        family = [psutil.Process(client.pid), *psutil.Process(client.pid).children(recursive=True)]
         listeners = [
             (x, c.laddr.ip) for x in family for c in x.net_connections() if c.status == "LISTEN"
         ]
@@ -95,6 +96,7 @@ def test_a_killed_worker_loses_nothing_and_the_cluster_is_on_loopback(
     xr.testing.assert_identical(stores.loaded(store), uninterrupted)
 
 
+@posix_only
 def test_a_disk_that_takes_no_more(long_study, store, uninterrupted):
     """The system refuses to grow any file beyond 40 kB, which the chunks reach in mid-run."""
     code = (
@@ -109,32 +111,12 @@ def test_a_disk_that_takes_no_more(long_study, store, uninterrupted):
     assert_resumes(long_study, store, uninterrupted)
 
 
-@contextmanager
-def snapshots_of(store, folder):
-    """Copy the store before every step that changes what it holds, as a crash there leaves it."""
-    copies, one_at_a_time = [], threading.RLock()
-
-    def snapshotting(step):
-        def wrapped(path, *arguments, **options):
-            with one_at_a_time:
-                if store.exists() and path.is_relative_to(store) and path.exists():
-                    copies.append(shutil.copytree(store, folder / f"{len(copies)}.zarr"))
-                return step(path, *arguments, **options)
-
-        return wrapped
-
-    with pytest.MonkeyPatch.context() as patch:
-        for name in ("replace", "unlink"):
-            patch.setattr(Path, name, snapshotting(getattr(Path, name)))
-        yield copies
-
-
 def test_a_crash_at_every_step_of_filling_and_extending(plant, store, tmp_path, monkeypatch):
     monkeypatch.setattr(template, "CHUNK_POINTS", 4)
     small = SMALL | {"T1": 0.5, "T2": [0.6, 0.7, 1.1]}
     large = small | {"T2": [0.55, 0.6, 0.7, 1.1]}
     whole = isa.sweep(plant, tmp_path / "whole.zarr", **large).load()
-    with snapshots_of(store, tmp_path) as copies:
+    with stores.snapshots_of(store, tmp_path) as copies:
         isa.sweep(plant, store, **small)
         isa.sweep(plant, store, **large)
     done = [stores.assert_part_of(copy, whole) for copy in copies]

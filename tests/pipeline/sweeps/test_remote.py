@@ -1,26 +1,23 @@
-"""A scheduler and workers that were started apart, and a store on S3. All on loopback."""
+"""A scheduler and workers that were started apart. All on loopback."""
 
 import json
-import os
 import socket
 import subprocess
-import uuid
 from contextlib import contextmanager
 
-import fsspec
+import numpy as np
 import processes
 import pytest
 import stores
 import xarray as xr
-from distributed import Client
-from moto.server import ThreadedMotoServer
+from distributed import Client, LocalCluster
 from processes import BIN, INTERSAMPLE, wait_for
 from stores import SMALL
 
 import intersample as isa
-from intersample.pipeline.store import locking
-from intersample.pipeline.store.location import Location
-from intersample.pipeline.sweeps import cluster
+from intersample.pipeline.sweeps import blocks, cluster
+
+pytestmark = pytest.mark.slow
 
 ON_LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -100,50 +97,27 @@ def test_an_address_without_a_scheduler(plant, store, monkeypatch):
             isa.sweep(plant, store, client=f"tcp://127.0.0.1:{reserved.getsockname()[1]}", **SMALL)
 
 
-@pytest.fixture
-def s3(monkeypatch):
-    """The URL of a store in a new bucket, and the options that reach it."""
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    options = {
-        "key": "test",
-        "secret": "test",
-        "endpoint_url": "http://{}:{}".format(*server.get_host_and_port()),
+def test_a_warm_adaptive_cluster_grows_while_few_chunks_are_in_memory(plant, tmp_path, monkeypatch):
+    class Grown(Exception):
+        pass
+
+    def record(ledger, block, results):
+        assert len(ledger._open) <= 4 * max(1, len(adaptive.workers))
+        if len(adaptive.scheduler.workers) > 1:
+            raise Grown
+        plain_record(ledger, block, results)
+
+    plain_record = blocks.Ledger.record
+    grid = SMALL | {
+        "T1": np.linspace(0.1, 0.3, 25),
+        "T2": np.linspace(0.3, 0.7, 40),
+        "delta": np.geomspace(0.01, 0.5, 500),
     }
-    fsspec.filesystem("s3", **options).mkdir(bucket := uuid.uuid4().hex)
-    yield f"s3://{bucket}/out.zarr", options
-    server.stop()
-
-
-def test_a_store_on_s3_is_filled_extended_and_read(plant, s3, store):
-    url, options = s3
-    isa.sweep(plant, url, storage_options=options, **SMALL | {"T2": 0.7})
-    isa.sweep(plant, url, storage_options=options, **SMALL)
-    local = isa.sweep(plant, store, **SMALL).load()
-    xr.testing.assert_identical(stores.loaded(url, storage_options=options), local)
-
-
-def test_on_s3_a_live_lease_blocks_and_a_lapsed_one_does_not(plant, s3):
-    url, options = s3
-    location = Location.of(url, options)
-    with locking.sole_writer(location) as confirm:
-        with pytest.raises(isa.InputError, match="Another sweep is writing"):
-            isa.sweep(plant, url, storage_options=options, **SMALL)
-        lapsed = {"token": "other", "host": "elsewhere", "pid": os.getpid(), "renewed": 0}
-        location.filesystem.pipe_file(f"{location.root}.lock", json.dumps(lapsed).encode())
-        with pytest.raises(OSError, match="taken over"):
-            confirm()
-    assert (
-        "certified" in isa.sweep(plant, url, storage_options=options, **SMALL).intersample.counts()
-    )
-
-
-def test_on_s3_foreign_objects_and_a_missing_bucket_get_a_message(plant, s3):
-    url, options = s3
-    fsspec.filesystem("s3", **options).pipe_file(f"{url}/thesis.tex", b"mine")
-    with pytest.raises(isa.InputError, match="not an intersample store"):
-        isa.sweep(plant, url, storage_options=options, **SMALL)
-    with pytest.raises(OSError, match="s3://absent/out.zarr stopped.*bucket"):
-        isa.sweep(plant, "s3://absent/out.zarr", storage_options=options, **SMALL)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=1, **options) as adaptive, Client(adaptive) as client:
+        # The first block loads the solvers, and takes long enough to make any cluster grow.
+        isa.sweep(plant, tmp_path / "warm.zarr", client=client, **grid | {"delta": [0.1, 0.2, 0.3]})
+        adaptive.adapt(minimum=1, maximum=2)
+        monkeypatch.setattr(blocks.Ledger, "record", record)
+        with pytest.raises(Grown):
+            isa.sweep(plant, tmp_path / "out.zarr", client=client, **grid)

@@ -1,0 +1,179 @@
+"""What a store holds, worked out from its files, whatever a crash or another program has left.
+
+Each array is described twice: in its own zarr.json, and in the root's. An extension changes these
+one by one, and zarr.consolidate_metadata copies them, so they may disagree. The larger of the two
+descriptions of `status` decides the grid, and every other array is held to it.
+"""
+
+import re
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from math import prod
+
+import zarr
+from zarr.abc.store import Store
+from zarr.storage import StorePath
+
+from ...numeric.core.errors import InputError
+from .attributes import sweep_attributes
+from .location import METADATA, Document, Location
+
+OTHER_SEPARATOR = {"/": ".", ".": "/"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A grid's sizes and chunks, and the `separator` between the parts of a chunk's name."""
+
+    sizes: dict[str, int]
+    chunks: dict[str, int]
+    separator: str
+
+    @staticmethod
+    def of(status: Document) -> "Layout":
+        dims, chunks = dims_of(status), status["chunk_grid"]["configuration"]["chunk_shape"]
+        return Layout(
+            dict(zip(dims, status["shape"], strict=False)),
+            dict(zip(dims, chunks, strict=False)),
+            separator_of(status) or "/",
+        )
+
+    @property
+    def points(self) -> int:
+        return prod(self.sizes.values())
+
+    def is_spanned_by(self, array: Document) -> bool:
+        return not self.sizes.keys().isdisjoint(dims_of(array))
+
+    def fits(self, array: Document) -> bool:
+        own = zip(dims_of(array), array["shape"], strict=False)
+        return all(self.sizes.get(dim, size) == size for dim, size in own)
+
+    def applied_to(self, name: str, array: Document, separator: str) -> Document:
+        """Return the description that the array has on this grid."""
+        array, cuts = deepcopy(array), self.sizes if name in self.sizes else self.chunks
+        chunks = array["chunk_grid"]["configuration"]["chunk_shape"]
+        for i, dim in enumerate(dims_of(array)):
+            if dim in self.sizes:
+                array["shape"][i], chunks[i] = self.sizes[dim], cuts[dim]
+        array["chunk_key_encoding"] = {"name": "default", "configuration": {"separator": separator}}
+        return array
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The root's attributes, and the description of each array and of what is in sub-groups."""
+
+    attributes: Document
+    arrays: dict[str, Document]
+    groups: dict[str, Document]
+
+    @property
+    def layout(self) -> Layout:
+        return Layout.of(self.arrays["status"])
+
+    def root(self) -> Document:
+        members = dict(sorted((self.arrays | self.groups).items()))
+        return {
+            "attributes": self.attributes,
+            "zarr_format": 3,
+            "consolidated_metadata": {
+                "kind": "inline",
+                "must_understand": False,
+                "metadata": members,
+            },
+            "node_type": "group",
+        }
+
+    def open(self, name: str, store: Store) -> zarr.Array:
+        return zarr.Array.from_dict(StorePath(store, name), deepcopy(self.arrays[name]))
+
+
+def require_store(location: Location) -> None:
+    """Refuse what is not a store of ours. Unlike `survey`, this is safe beside a writer."""
+    root = location.document(METADATA)
+    status = location.document(f"status/{METADATA}") if root else {}
+    sweep_attributes(root.get("attributes", {}), status.get("attributes", {}), (), location.name)
+
+
+def survey(location: Location) -> Contents:
+    """Read the store's descriptions, and make them agree, in memory. Refuse what is not ours."""
+    root = location.document(METADATA)
+    listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
+    folders = location.folders() if root else []
+    own = {name: location.document(f"{name}/{METADATA}") for name in folders}
+    arrays = {name: x for name, x in own.items() if x.get("node_type") == "array"}
+    attributes = sweep_attributes(
+        root.get("attributes", {}),
+        arrays.get("status", {}).get("attributes", {}),
+        arrays,
+        location.name,
+    )
+    if "status" in arrays and not attributes.get("under_construction"):
+        told = {name: [x, listed.get(name, x)] for name, x in arrays.items()}
+        layout = max(map(Layout.of, told["status"]), key=lambda x: x.points)
+        arrays = {name: _settled(location, layout, name, x) for name, x in told.items()}
+    groups = {
+        path: x
+        for path, x in listed.items()
+        if own.get(path.partition("/")[0], {}).get("node_type") == "group"
+    }
+    return Contents(attributes, arrays, groups)
+
+
+def dims_of(array: Document) -> list[str]:
+    return array.get("dimension_names") or []
+
+
+def separator_of(array: Document) -> str | None:
+    """Return None for chunk names of a kind that has no twin."""
+    encoding = array["chunk_key_encoding"]
+    is_default = encoding["name"] == "default"
+    return encoding.get("configuration", {}).get("separator", "/") if is_default else None
+
+
+def chunk_pattern(name: str, separator: str) -> str:
+    return rf"{re.escape(name)}/c(?:{re.escape(separator)}\d+)+"
+
+
+def can_grow(name: str, array: Document) -> bool:
+    """Say whether the array can move to a larger grid, and tell the new points from the old."""
+    is_sharded = any(codec["name"] == "sharding_indexed" for codec in array["codecs"])
+    has_blank = name == "status" or dims_of(array) == [name] or array["fill_value"] == "NaN"
+    return has_blank and not is_sharded and separator_of(array) is not None
+
+
+def _settled(location: Location, layout: Layout, name: str, told: list[Document]) -> Document:
+    """Return the array's description on `layout`, given those that the store has of it."""
+    array = next(filter(layout.fits, told), told[0])
+    separator, fits = separator_of(array), layout.fits(array)
+    is_result = layout.is_spanned_by(array) and name not in layout.sizes
+    if fits and (separator in (None, layout.separator) or is_result):
+        return array
+    if separator and (fits or can_grow(name, array)):
+        if name in layout.sizes and separator != layout.separator:
+            return layout.applied_to(name, array, layout.separator)
+        # An extension leaves both copies whole until every description is of the new one.
+        present = _separators_in_use(location.keys(name), name)
+        if OTHER_SEPARATOR[separator] in present:
+            return layout.applied_to(name, array, OTHER_SEPARATOR[separator])
+        if fits:
+            return array
+        if not present and name not in layout.sizes:
+            return layout.applied_to(name, array, layout.separator)
+    raise InputError(
+        f"In {location.name}, {name} has the shape {tuple(array['shape'])}, and the grid is"
+        f" {_told(layout.sizes)}. If you added it, move its folder out of the store. If not,"
+        " another program has resized it: sweep into another path."
+    )
+
+
+def _separators_in_use(keys: list[str], name: str) -> set[str]:
+    return {
+        x for x in OTHER_SEPARATOR if any(re.fullmatch(chunk_pattern(name, x), k) for k in keys)
+    }
+
+
+def _told(sizes: Mapping[str, int]) -> str:
+    return " x ".join(f"{size} {dim}" for dim, size in sizes.items())
