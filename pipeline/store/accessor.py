@@ -82,22 +82,28 @@ class SweepAccessor:
         picked = {name: x.transpose(*summary.dims, ...) for name, x in picked.items()}
         return ds.drop_dims(dims).assign(picked | {"status": summary})
 
-    def max_T2(self, *, keep: str | Sequence[str] = "T1") -> xr.DataArray:
+    def max_T2(
+        self, *, keep: str | Sequence[str] = "T1", sensor: str | None = None
+    ) -> xr.DataArray:
         """Return the largest certified T2 of the grid, or NaN. Lazy on dask arrays.
 
         Parameters
         ----------
         keep : str or sequence of str
             The axes to keep. Along the others, any certified point counts.
+        sensor : str, optional
+            With several sensors, the one whose T1 and T2 are meant. By default the only one
+            whose T2 varies.
 
         Returns
         -------
         xarray.DataArray
         """
         status = self._status()
-        kept = [] if keep == "T1" and "T1" not in status.dims else self._axes(keep)
+        T1, T2 = self._range_axes(sensor)
+        kept = [x for x in status.dims if x == T1] if keep == "T1" else self._axes(keep)
         largest = (
-            self._metric("T2")
+            self._metric(T2)
             .where(status == Status.CERTIFIED, 0)
             .max([x for x in status.dims if x not in kept])
         )
@@ -209,6 +215,19 @@ class SweepAccessor:
                 )
         return names
 
+    def _range_axes(self, sensor: str | None) -> tuple[str, str]:
+        """Return the names of T1 and T2, which end in a sensor's name where there are several."""
+        names = list(map(str, self._ds.variables))
+        sensors = [x[3:] for x in names if x.startswith("T2_") and f"T1_{x[3:]}" in names]
+        if sensor is None and ("T2" in names or not sensors):
+            return "T1", "T2"
+        varying = [x for x in sensors if self._ds[f"T2_{x}"].size > 1] or sensors
+        if sensor is None and len(varying) == 1:
+            sensor = varying[0]
+        if sensor not in sensors:
+            raise InputError(f"sensor is {sensor!r}. Give one of the sweep's sensors, {sensors}.")
+        return f"T1_{sensor}", f"T2_{sensor}"
+
     def _metric(self, name: str) -> xr.DataArray:
         dims = set(self._status().dims)
         known = [
@@ -228,7 +247,7 @@ def _without_additions(point: xr.Dataset) -> xr.Dataset:
     from .schema import stored_study
 
     study = stored_study(point.attrs, {str(k): x.to_numpy() for k, x in point.variables.items()})
-    ours = {"status", *study.constants(), *study.result_shapes()}
+    ours = study.variables()
     return point.drop_vars([name for name in point.data_vars if name not in ours])
 
 

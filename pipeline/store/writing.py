@@ -27,7 +27,7 @@ from .location import METADATA, PARTIAL, Document, Location
 from .locking import sole_writer
 from .schema import Study, stored_study
 from .seal import check_seal, overwritten, write_seal
-from .template import empty_store
+from .template import check_names, empty_store
 
 # No constant of ours is larger, and an array that a user has added may not fit in memory.
 _LARGEST_CONSTANT = 1_000_000
@@ -74,6 +74,7 @@ class Store:
 @contextmanager
 def writable_store(location: Location, study: Study, *, any_solver: bool) -> Iterator[Store]:
     """Lock the store, and make it hold the grid of `study`, with every result that it had."""
+    check_names(study.variables())
     # What is not a store gets not even a lock beside it.
     if not location.is_vacant():
         require_store(location)
@@ -134,7 +135,7 @@ def _resumed(
         attributes["assumed"] = assumed
         taken = ", ".join(f"{name} = {attributes[name]}" for name in assumed)
         warn_of_loss(location.name, f"It is assumed that they were made as now, with {taken}.")
-    if not is_sealed:
+    if not is_sealed and attributes["format_version"] == 1:
         _reopen_emptied_points(store)
     attributes, status = with_run(attributes, study), found.arrays["status"]
     status = status | {"attributes": status.get("attributes", {}) | copy_of(attributes, study)}
@@ -186,12 +187,10 @@ def _commit(location: Location, contents: Contents, study: Study) -> None:
     for key, document in ({METADATA: contents.root()} | documents).items():
         if location.document(key) != document:
             location.put(key, document)
-    constants = study.constants()
-    ours = {"status", *constants, *study.result_shapes()}
-    patterns = [PARTIAL, *(f"{re.escape(name)}/.*{PARTIAL}" for name in ours)] + [
+    patterns = [PARTIAL, *(f"{re.escape(name)}/.*{PARTIAL}" for name in study.variables())] + [
         chunk_pattern(name, OTHER_SEPARATOR[separator])
         for name, array in contents.arrays.items()
         if (separator := separator_of(array))
     ]
     location.remove(filter(re.compile("|".join(patterns)).fullmatch, location.keys()))
-    write_seal(location, contents, constants)
+    write_seal(location, contents, study.constants())
