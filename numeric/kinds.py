@@ -11,6 +11,7 @@ from .core.kind import Kind
 from .core.options import Option
 from .exact.kind import Exact
 from .lmi.kind import Lmi
+from .scheduled.kind import Scheduled
 from .sensors.kind import Sensors
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from .core.systems import Plant
 
 # The first kind that takes all of a caller's options is the one that is used.
-KINDS: dict[str, Kind[Any]] = {kind.name: kind for kind in (Exact(), Sensors(), Lmi())}
+KINDS: dict[str, Kind[Any]] = {kind.name: kind for kind in (Exact(), Scheduled(), Sensors(), Lmi())}
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 _Value = TypeVar("_Value")

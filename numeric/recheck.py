@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .core.batch import certificate_parts, sizes
+from .core.batch import parts_of, sizes
 from .core.errors import InputError
+from .core.kind import SCHEDULE
 from .core.options import FREE_GAINS, Point
 from .core.problem import Problem
-from .core.results import Certificate, Design
+from .core.results import NAMED_PARTS, Certificate, Design
 from .core.rounding import upper_trace
 from .core.systems import Observer
 from .kinds import KINDS, all_options, make_problem
@@ -77,9 +78,13 @@ def misfit(design: Design) -> str | None:
     for name in "LFH":
         if name not in FREE_GAINS[design.structure] and design.observer.gains[name].any():
             return f"{name} is not zero, though the structure is {design.structure!r}"
-    found, declared = certificate_parts(design), {x.name: x for x in problem.kind.parts(problem)}
-    for name in sorted(found.keys() ^ declared.keys()):
+    found, declared = parts_of(design), {x.name: x for x in problem.kind.parts(problem)}
+    for name in sorted(
+        found.keys() ^ {k for k, x in declared.items() if k in found or not x.optional}
+    ):
         return f"{name} is {'no part of' if name in found else 'missing from'} this certificate"
+    if clash := sorted(c.parts.keys() & {*NAMED_PARTS, *(x.name for x in SCHEDULE)}):
+        return f"{clash[0]} has a place of its own, and is not one of the parts"
     for name, value in found.items():
         shape = [
             sizes(design.plant).get(x) or len(np.atleast_1d(value)) for x in declared[name].dims
@@ -107,6 +112,8 @@ def posed(design: Design) -> tuple[Problem, Point]:
     problem = make_problem(
         design.plant, options, structure=design.structure, sensors=c.sensors or None, **fixed
     )
+    if problem.kind is not KINDS[c.method]:
+        raise InputError(f"the method {c.method!r} does not go with the other fields")
     ranges = problem.range_values(*((None, None) if c.sensors else (c.T1, c.T2)))
     point = problem.checked_point(ranges | options)
     if (point.T1, point.T2) != (c.T1, c.T2) or c.sensors != design.observer.sensors:

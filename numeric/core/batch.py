@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from .checks import Array
-from .kind import Part
+from .clocks import Schedule
+from .kind import SCHEDULE, Part
 from .options import MeanPoint, Point
 from .problem import Problem
 from .results import NAMED_PARTS, Certificate, Design, Status
@@ -55,7 +56,7 @@ class Batch:
     def put_design(self, row: int, design: Design) -> None:
         self.status[row] = Status.CERTIFIED
         found = vars(design) | vars(design.observer) | vars(design.certificate)
-        for name, value in (found | certificate_parts(design)).items():
+        for name, value in (found | parts_of(design)).items():
             if name in self.values and value is not None:
                 self.values[name][row, *map(slice, np.shape(value))] = value
 
@@ -79,15 +80,19 @@ def shape_of(part: Part, plant: Plant) -> tuple[int, ...]:
     return tuple(sizes(plant).get(dim, part.most) for dim in part.dims)
 
 
-def certificate_parts(design: Design) -> dict[str, Array]:
+def parts_of(design: Design) -> dict[str, Array]:
     """Return the values of the parts that the design's kind declares."""
-    c = design.certificate
-    return {name: x for name in NAMED_PARTS if (x := getattr(c, name)) is not None} | dict(c.parts)
+    c, schedule = design.certificate, design.observer.schedule
+    named = {name: x for name in NAMED_PARTS if (x := getattr(c, name)) is not None}
+    table = {f"schedule_{name}": x for name, x in vars(schedule).items()} if schedule else {}
+    return dict(c.parts) | named | table
 
 
 def as_design(problem: Problem, point: Point, values: Mapping[str, Array]) -> Design:
     """Assemble a Design from the `values` that one certified point has."""
     parts = {x.name: _trimmed(x, values[x.name]) for x in problem.kind.parts(problem)}
+    parts = {name: x for name, x in parts.items() if not np.isnan(x).all()}
+    table = [parts.pop(x.name) for x in SCHEDULE if x.name in parts]
     named = {name: x if x.ndim else float(x) for name, x in parts.items() if name in NAMED_PARTS}
     options = {name: x for name, x in point.applied().items() if name not in parts}
     assumed = {x.name: options.pop(x.name) for x in fields(Certificate) if x.name in options}
@@ -109,7 +114,12 @@ def as_design(problem: Problem, point: Point, values: Mapping[str, Array]) -> De
     )
     return Design(
         observer=Observer(
-            problem.plant, L=values["L"], F=values["F"], H=values["H"], sensors=certificate.sensors
+            problem.plant,
+            L=values["L"],
+            F=values["F"],
+            H=values["H"],
+            schedule=Schedule(*table) if table else None,
+            sensors=certificate.sensors,
         ),
         certificate=certificate,
         objective=float(values["objective"]),

@@ -40,8 +40,21 @@ class Part:
     long_name: str
     dims: tuple[str, ...] = ()
     most: int = 0
+    optional: bool = False
 
 
+MOST_CELLS = 64
+# These two are the observer's table. A kind that lists them gets observers with a schedule.
+SCHEDULE = (
+    Part("schedule_edges", "ends of the schedule's cells", ("edge",), MOST_CELLS + 1, True),
+    Part(
+        "schedule_F",
+        "gain at a sample, in each cell",
+        ("cell", "state", "output"),
+        MOST_CELLS,
+        True,
+    ),
+)
 OUTAGE_RATE = Part("outage_rate", "rate c that weighs the reserve of a mean interval")
 
 

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from ... import __version__
 from ...numeric.core import checks
-from ...numeric.core.clocks import Sensor
+from ...numeric.core.clocks import Schedule, Sensor
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Certificate, Design
 from ...numeric.core.systems import Noise, Observer
@@ -28,10 +28,16 @@ FORMAT_VERSION = 2
 _Matrix = list[list[float]]
 
 
+class _Schedule(Strict):
+    edges: list[float]
+    F: list[_Matrix]
+
+
 class _Gains(Strict):
     L: _Matrix
     F: _Matrix
     H: _Matrix
+    schedule: _Schedule | None = None
 
 
 class _Noise(Strict):
@@ -168,7 +174,9 @@ def read_design(path: str | PathLike[str]) -> tuple[Design, bool]:
             )
         saved = validated(_Saved, document, "The design")
         sensors = tuple(Sensor(**dict(x)) for x in saved.certificate.sensors)
-        observer = Observer(plant_from_table(saved.plant), **dict(saved.observer), sensors=sensors)
+        gains, table = dict(saved.observer), saved.observer.schedule
+        gains |= {"schedule": table and Schedule(table.edges, table.F), "sensors": sensors}
+        observer = Observer(plant_from_table(saved.plant), **gains)
         design = Design(
             observer=observer,
             certificate=_certificate(saved.certificate, observer),
@@ -219,6 +227,7 @@ def _certificate(saved: _Certificate, observer: Observer) -> Certificate:
 
 
 def _content(design: Design) -> dict[str, Any]:
+    schedule = design.observer.schedule
     sensors = [vars(sensor) for sensor in design.certificate.sensors]
     certificate = _plain(vars(design.certificate) | {"sensors": sensors or None})
     if noise := design.certificate.noise:
@@ -227,7 +236,7 @@ def _content(design: Design) -> dict[str, Any]:
         )
     return {
         "plant": _plain(vars(design.plant)),
-        "observer": {name: getattr(design.observer, name).tolist() for name in "LFH"},
+        "observer": _plain(vars(design.observer.gains) | {"schedule": schedule and vars(schedule)}),
         "structure": design.structure,
         "objective": design.objective,
         "options": dict(design.options),

@@ -1,0 +1,118 @@
+"""The claims of a certificate for a scheduled gain, cell by cell.
+
+R is the Lyapunov matrix just after a sample, E the flow over an interval, and J the jump of that
+interval's cell. Each cell is proved with both its ends, so either gain will do on an edge.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...derive import derivation
+from ..core.checks import Array
+from ..core.outages import Outages
+from ..core.results import Certificate
+from ..core.systems import Noise, Observer
+from ..linalg.evaluate import evaluate, observer_values
+from .balls import BALLS, Ball, as_balls, is_positive_definite
+from .cover import Inequality, unproved_at
+from .outages import Weights, balance, contraction
+
+
+class Claim(NamedTuple):
+    """An inequality, for every T from `low` to `high`."""
+
+    inequality: Inequality
+    low: float
+    high: float
+
+
+def flaw(observer: Observer, c: Certificate) -> str | None:
+    """Name the first claim that cannot be proved."""
+    claims, R = CellClaims(observer, c.T1, c.T2, Outages.of(c)), c.parts["P_after"]
+    if not claims.covers_range:
+        return "the schedule does not cover [T1, T2]"
+    if not all(is_positive_definite(x) for x in c.parts.values() if x.ndim):
+        return "a matrix just after a sample is not symmetric and positive definite"
+    if not claims.first_sample_holds(R, c.P, c.QJ):
+        return "the cost bound cannot be proved at the first sample"
+    named = {
+        "the cost bound": claims.cost(R, c.QF, c.QJ),
+        "the decay rate": claims.decay(R, c.decay_rate),
+        "the overshoot": claims.excursion(R, c.P, c.decay_rate, c.overshoot),
+    }
+    if c.covariance is not None and c.noise is not None:
+        named["the covariance bound"] = claims.covariance(c.parts["S_after"], c.covariance, c.noise)
+    for name, each in named.items():
+        if (T := first_unproved(each)) is not None:
+            return f"{name} cannot be proved at the interval {T:.6g}"
+    return None
+
+
+def first_unproved(claims: Iterator[Claim]) -> float | None:
+    """Return None if all `claims` hold; else an interval at which a proof fails."""
+    return next((T for claim in claims if (T := unproved_at(*claim)) is not None), None)
+
+
+class CellClaims:
+    """Builds the inequalities about one schedule on [T1, T2] from the derived conditions."""
+
+    def __init__(self, observer: Observer, T1: float, T2: float, outages: Outages | None) -> None:
+        table = observer.schedule
+        assert table is not None
+        self._observer, self._T1, self._T2, self._weights = observer, T1, T2, Weights.of(outages)
+        self.covers_range = table.edges[0] <= T1 and table.edges[-1] >= T2
+        cells = zip(
+            table.F, np.maximum(table.edges[:-1], T1), np.minimum(table.edges[1:], T2), strict=True
+        )
+        self._cells = [(F, float(low), float(high)) for F, low, high in cells if low <= high]
+        self._values = as_balls(observer_values(observer))
+        self._drift = self._derived("drift")
+        self._I, self._zero = (Ball.of(x * np.eye(observer.plant.n_states)) for x in (1, 0))
+
+    def first_sample_holds(self, R: Array, P: Array, QJ: Array) -> bool:
+        """``J' R J + QJ < P``, for the gain F."""
+        return bool((self._derived("value_before", P=R, QJ=QJ) - P).is_negative_definite())
+
+    def cost(self, R: Array, QF: Array, QJ: Array) -> Iterator[Claim]:
+        """``E' J' R J E + W + E' QJ E < R``."""
+        load = Inequality(self._drift, self._I, Ball.of(QJ), Ball.of(QF), self._zero)
+        for F, low, high in self._cells:
+            yield Claim(balance(self._weights, load, self._carried(R, F), Ball.of(R)), low, high)
+
+    def decay(self, R: Array, rate: float) -> Iterator[Claim]:
+        """``exp(2 rate T) E' J' R J E < R``."""
+        for F, low, high in self._cells:
+            carried = self._carried(R, F)
+            yield Claim(
+                contraction(self._weights, self._hastened(rate), self._I, carried, Ball.of(R)),
+                low,
+                high,
+            )
+
+    def excursion(self, R: Array, P: Array, rate: float, overshoot: float) -> Iterator[Claim]:
+        """``exp(2 rate s) E(s)' E(s) < overshoot^2 R / |P|``, at s after a sample."""
+        bound = Ball.of(R) * overshoot * overshoot / float(Ball.of(P).eigenvalue_bound())
+        size = self._I * self._weights.factor if self._weights else self._I
+        yield Claim(contraction(None, self._hastened(rate), self._I, size, bound), 0.0, self._T2)
+
+    def covariance(self, after: Array, before: Array, noise: Noise) -> Iterator[Claim]:
+        """``J (E after E' + D) J' + F V F' < after``, and ``E after E' + D < before``."""
+        W, V = noise.matrices(self._observer.plant)
+        flow, intensity, S = self._drift.mT, self._derived("intensity", W=W), Ball.of(after)
+        for F, low, high in self._cells:
+            J, added = self._derived("jump", F=F), self._derived("added", F=F, V=V)
+            load = Inequality(flow, J.mT, self._zero, intensity, added)
+            yield Claim(balance(self._weights, load, S, S), low, high)
+        load = Inequality(flow, self._I, self._zero, intensity, self._zero)
+        yield Claim(balance(self._weights, load, S, Ball.of(before)), self._T1, self._T2)
+
+    def _carried(self, R: Array, F: Array) -> Ball:
+        return self._derived("value_before", F=F, P=R, QJ=0 * R)
+
+    def _hastened(self, rate: float) -> Ball:
+        return self._drift + rate * self._I.mid
+
+    def _derived(self, name: str, **values: Array) -> Ball:
+        return evaluate(getattr(derivation().jumps, name), self._values | as_balls(values), BALLS)

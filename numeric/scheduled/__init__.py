@@ -1,0 +1,1 @@
+"""A jump gain that is a table over the time since the last sample."""
