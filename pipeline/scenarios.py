@@ -1,137 +1,219 @@
 """A simulation with its summary and its figure: one run in full, or the spread of many."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from ..numeric.core import checks
 from ..numeric.core.checks import Array
 from ..numeric.core.errors import InputError
-from ..numeric.core.results import Certificate, Design
+from ..numeric.core.results import Certificate, Design, Witness
 from ..numeric.core.rounding import upper_quadratic
 from ..numeric.core.systems import Noise, Observer, as_observer
-from ..numeric.estimation.assumptions import clocks_of
+from ..numeric.estimation.assumptions import certificate_of, clocks_of
 from ..numeric.simulation.arc import Arc
-from ..numeric.simulation.batch import simulate_batch
-from ..numeric.simulation.diagnosis import diverges, worst_intervals
+from ..numeric.simulation.batch import Runs, simulate_batch
+from ..numeric.simulation.diagnosis import diverges, is_safe_from_repeating
+from ..numeric.simulation.events import Events, balanced_counts
 from ..numeric.simulation.sampling import Sampling
 from ..numeric.simulation.single import simulate
-from ..numeric.simulation.weights import certificate_of
-from .figures.arcs import spread_figure
+from ..numeric.simulation.worst import worst_intervals
+from .figures.arcs import Envelope, spread_figure
 
 _DRAWN_ENTRIES = 5_000_000
 
-Outcome = tuple[dict[str, Any], Callable[[], Figure]]
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """What a simulation shows, in the order in which it is printed. None does not apply."""
+
+    status: str
+    runs: int | None = None
+    samples: int
+    diverged: int | None = None
+    t_end: float | None = None
+    initial_error: float | None = None
+    final_error: float | None = None
+    cost: float | None = None
+    mean_cost: float | None = None
+    worst_cost: float | None = None
+    gaps_outside: int | None = None
+    cost_bound: float | None = None
+    final_rms_error: float | None = None
+    searched_cost: float | None = None
+    share_of_bound: float | None = None
+    searched_intervals: Array | dict[str, Array] | None = None
+
+
+Outcome = tuple[Summary, Callable[[], Figure]]
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """Without `t_end`, a pattern runs for about `samples` samples."""
+    """`times` is a pattern for each sensor, a witness, or instants.
+
+    Without `t_end`, a pattern runs for about `samples` samples of the slowest sensor.
+    """
 
     subject: Observer | Design
-    times: Sampling | Array
+    times: list[Sampling] | Witness | Array
     t_end: float | None
     samples: int
     noise: Noise | None
     seed: int
-    weights: dict[str, Any]
-    z0: Any = None
-    u: Any = None
+    QF: ArrayLike | None = None
+    QJ: ArrayLike | None = None
+    z0: ArrayLike | None = None
+    u: ArrayLike | None = None
 
     def one(self) -> Outcome:
         """Simulate the plant and the observer once."""
-        t_end = self.t_end
-        if t_end is None and isinstance(self.times, Sampling):
-            t_end = float(self.times.intervals(1, self.samples).sum())
+        times, t_end = self.times, self.t_end
+        if t_end is None and isinstance(times, list):
+            t_end = max(float(x.intervals(1, self.samples).sum()) for x in times)
+        elif t_end is None and isinstance(times, Witness):
+            t_end = float(times.intervals.sum()) * self.samples
         arc = simulate(
             self.subject,
-            self.times,
+            times[0] if isinstance(times, list) and len(times) == 1 else times,
             self._start,
             t_end=t_end,
             u=self.u,
+            QF=self.QF,
+            QJ=self.QJ,
             noise=self.noise,
             seed=self.seed,
-            **self.weights,
         )
-        fields = {
-            "status": "diverged" if arc.diverged else "ok",
-            "samples": len(arc.sample_times),
-            "t_end": arc.t[-1],
-        }
-        fields |= {
-            "initial_error": _norm(arc.error[0]),
-            "final_error": _norm(arc.error[-1]),
-            "cost": arc.cost[-1],
-        }
-        starts_sampled = arc.sample_times[:1].tolist() == [0]
-        return fields | self._bound(np.diff(arc.sample_times), applies=starts_sampled), arc.plot
+        summary = Summary(
+            status="diverged" if arc.diverged else "ok",
+            samples=int(arc.j[-1]),
+            t_end=arc.t[-1],
+            initial_error=_norm(arc.error[0]),
+            final_error=_norm(arc.error[-1]),
+            cost=arc.cost[-1],
+        )
+        return self._with_bound(summary, arc.outside_by_sensor, arc), arc.plot
 
     def many(self, runs: int) -> Outcome:
         """Simulate the error of many runs, and search for the sampling that costs most."""
-        if not isinstance(self.times, Sampling):
-            raise InputError(
-                "--runs draws its own intervals. Give a --pattern in place of --times."
-            )
-        samples = self.samples if self.t_end is None else len(self.times.times(self.t_end)) - 1
-        intervals = self.times.intervals(runs, samples)
-        settings = {"noise": self.noise, "seed": self.seed} | self.weights
-        result = simulate_batch(self.subject, intervals, self._start, **settings)
-        costliest_diverges = diverges(as_observer(self.subject), intervals[result.cost.argmax()])
-        diverged = max(int(result.diverged.sum()), int(costliest_diverges))
-        fields = {
-            "status": "diverged" if diverged else "ok",
-            "runs": runs,
-            "samples": samples,
-            "diverged": diverged,
-        }
-        fields |= {"mean_cost": result.cost.mean(), "worst_cost": result.cost.max()} | self._bound(
-            intervals
+        observer, certificate = as_observer(self.subject), certificate_of(self.subject)
+        tables = self._tables(runs)
+        result, clocks = self._batch(tables), clocks_of(certificate, len(tables))
+        outside = np.hstack([clock.flags(x) for clock, x in zip(clocks, tables, strict=True)])
+        diverged = 0
+        if not is_safe_from_repeating(certificate, outside):
+            costliest = [x[[result.cost.argmax()]] for x in tables]
+            diverged = max(int(result.diverged.sum()), _diverges(observer, costliest))
+        summary = Summary(
+            status="diverged" if diverged else "ok",
+            runs=runs,
+            samples=sum(x.shape[1] for x in tables),
+            diverged=diverged,
+            mean_cost=result.cost.mean(),
+            worst_cost=result.cost.max(),
+            final_rms_error=_norm(result.error) / np.sqrt(runs) if self.noise else None,
         )
-        if self.noise:
-            fields["final_rms_error"] = _norm(result.error) / np.sqrt(runs)
-        certificate, worst = certificate_of(self.subject), None
-        if certificate and "cost_bound" in fields and fields["cost_bound"]:
-            worst = self._worst_arc(certificate, samples)
-            fields |= {
-                "searched_cost": worst.cost[-1],
-                "share_of_bound": worst.cost[-1] / fields["cost_bound"],
-            }
-            fields["searched_intervals"] = np.diff(np.r_[worst.sample_times, worst.t[-1]])
+        # Every run opens alike: all the sensors report at 0.
+        opening, worst = simulate(self.subject, [0], self._start), None
+        summary = self._with_bound(summary, outside, opening)
+        if certificate and summary.cost_bound:
+            worst, searched = self._worst(certificate, min(x.shape[1] for x in tables))
+            summary = replace(
+                summary,
+                searched_cost=worst.cost[-1],
+                share_of_bound=worst.cost[-1] / summary.cost_bound,
+                searched_intervals=searched,
+            )
 
         def draw() -> Figure:
-            drawn = intervals[: max(1, _DRAWN_ENTRIES // (samples * len(self._start)))]
-            history = simulate_batch(
-                self.subject, drawn, self._start, history=True, **settings
-            ).history
+            most = max(1, _DRAWN_ENTRIES // (summary.samples * len(self._start)))
+            drawn = [x[:most] for x in tables]
+            history = self._batch(drawn, history=True).history
             assert history is not None
-            covering = None if fields.get("gaps_outside") else certificate
-            return spread_figure(drawn, history, covering, worst, noisy=bool(self.noise))
+            envelope, first = None, _claims_start(opening)
+            if certificate and not summary.gaps_outside and first is not None:
+                size = certificate.overshoot * _norm(opening.error[first])
+                envelope = Envelope(size, certificate.decay_rate)
+            t = Events.of(observer, certificate, drawn).times
+            return spread_figure(t, history, envelope, worst, noisy=bool(self.noise))
 
-        return fields, draw
+        return summary, draw
 
     @property
     def _start(self) -> Array:
         n = as_observer(self.subject).plant.n_states
         return np.ones(n) if self.z0 is None else checks.vector("z0", self.z0, n)
 
-    def _bound(self, intervals: Array, *, applies: bool = True) -> dict[str, Any]:
-        """Give the certified bound on this cost, but only where the certificate covers the run."""
-        if (certificate := certificate_of(self.subject)) is None:
-            return {}
-        outside = int(clocks_of(certificate, 1)[0].flags(intervals).sum())
-        if outside or self.noise or self.weights or not applies:
-            return {"gaps_outside": outside}
-        return {"gaps_outside": 0, "cost_bound": upper_quadratic(certificate.P, self._start)}
+    def _tables(self, runs: int) -> list[Array]:
+        """Draw each sensor's intervals."""
+        if isinstance(self.times, Witness):
+            raise InputError("With several sensors, a witness is one run. Leave out --runs.")
+        if not isinstance(self.times, list):
+            raise InputError(
+                "--runs draws its own intervals. Give a --pattern in place of --times."
+            )
+        if self.t_end is None:
+            means = [float(x.intervals(1, self.samples).mean()) for x in self.times]
+            counts = balanced_counts(means, self.samples)
+        else:
+            counts = [len(x.times(self.t_end)) - 1 for x in self.times]
+        return [x.intervals(runs, count) for x, count in zip(self.times, counts, strict=True)]
 
-    def _worst_arc(self, certificate: Certificate, samples: int) -> Arc:
-        times = np.r_[
-            0,
-            worst_intervals(as_observer(self.subject), certificate, self._start, samples).cumsum(),
-        ]
-        return simulate(self.subject, times[:-1], self._start, t_end=times[-1])
+    def _batch(self, tables: list[Array], *, history: bool = False) -> Runs:
+        return simulate_batch(
+            self.subject,
+            tables if len(tables) > 1 else tables[0],
+            self._start,
+            QF=self.QF,
+            QJ=self.QJ,
+            noise=self.noise,
+            seed=self.seed,
+            history=history,
+        )
+
+    def _with_bound(self, summary: Summary, outside: np.ndarray, arc: Arc) -> Summary:
+        """Add the certified bound on this cost, but only where the certificate covers the run."""
+        if (certificate := certificate_of(self.subject)) is None:
+            return summary
+        summary, first = replace(summary, gaps_outside=int(outside.sum())), _claims_start(arc)
+        is_reweighted = self.QF is not None or self.QJ is not None
+        if outside.any() or self.noise or is_reweighted or first is None:
+            return summary
+        bound = upper_quadratic(certificate.P, arc.error[first])
+        if spent := arc.cost[first]:
+            bound = float(np.nextafter(spent + bound, np.inf))
+        return replace(summary, cost_bound=bound)
+
+    def _worst(
+        self, certificate: Certificate, samples: int
+    ) -> tuple[Arc, Array | dict[str, Array]]:
+        observer = as_observer(self.subject)
+        found = worst_intervals(observer, certificate, self._start, samples)
+        if isinstance(found, list):
+            found = {x.name: own for x, own in zip(observer.sensors, found, strict=True)}
+        ends = [x.cumsum() for x in (found.values() if isinstance(found, dict) else [found])]
+        times, t_end = [np.r_[0, x[:-1]] for x in ends], min(x[-1] for x in ends)
+        times = times if observer.sensors else times[0]
+        return simulate(self.subject, times, self._start, t_end=t_end), found
+
+
+def _claims_start(arc: Arc) -> int | None:
+    """Find the point whose error is e1: just after every sensor has reported, or else at 0."""
+    if not arc.observer.sensors:
+        return 0 if arc.sample_times[:1].tolist() == [0] else None
+    heard = np.flatnonzero(np.isfinite(arc.timers.sum(axis=1)))
+    return int(heard[0]) if heard.size else None
+
+
+def _diverges(observer: Observer, tables: list[Array]) -> int:
+    events = Events.of(observer, None, tables)
+    if not observer.sensors or events.indices is None:
+        return int(diverges(observer, events.intervals[0]))
+    taken = events.indices >= 0
+    return int(diverges(observer, events.intervals[taken], events.indices[taken]))
 
 
 def _norm(array: Array) -> float:

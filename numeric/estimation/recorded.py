@@ -280,8 +280,8 @@ def _exponentials(flow: Array, durations: Array) -> Array:
     low, high = np.quantile(durations, [0.01, 0.99])
     middle, half = (low + high) / 2, (high - low) / 2
     nodes = exponential(flow, middle + half * chebyshev.POINTS)
-    coefficients, fits = chebyshev.fit(nodes, np.abs(nodes) + 0.1 * np.eye(len(flow)), 1e-14)
-    if not fits:
+    coefficients = chebyshev.fit(nodes, np.abs(nodes) + 0.1 * np.eye(len(flow)), 1e-14)
+    if coefficients is None:
         return exponential(flow, durations)
     basis = np.array(chebyshev.basis((durations - middle) / (half or 1)))
     result = np.tensordot(basis.T, coefficients, axes=1)

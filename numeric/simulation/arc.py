@@ -20,21 +20,28 @@ class Arc:
     Attributes
     ----------
     t, j : (points,) ndarray
-        The time, and the number of samples taken so far.
+        The time, and the number of samples taken so far. Each sensor's sample is a jump.
     z, zhat, error : (points, n) ndarray
         The state, its estimate, and ``z - zhat``.
     theta : (points, p) ndarray
         The injected signal.
     tau : (points,) ndarray
         The timer: the time left until the next sample.
+    timers : (points, sensors) ndarray
+        The time since each sensor's last sample, or NaN before its first. One clock has one column.
     cost : (points,) ndarray
         The cost J so far. ``cost[-1]`` is that of the whole arc.
     V : (points,) ndarray or None
         The Lyapunov function, if a design was simulated.
     sample_times : (samples,) ndarray
-        When the samples were taken.
+        When the samples were taken. Sensors that report at once share a row, as in `estimate`.
     y : (samples, p) ndarray
-        What the sensor reported.
+        What was reported, with NaN for a sensor that did not.
+    sampled_by_sensor : (samples, sensors) ndarray of bool
+        Which sensors reported.
+    outside_by_sensor : (samples + 1, sensors) ndarray of bool
+        True at a sample that ends a gap which a design's certificate does not cover. The last row
+        is for the gaps that are still open at the end.
     diverged : bool
         Whether the error would grow without bound if these intervals were repeated.
     observer : Observer
@@ -48,10 +55,13 @@ class Arc:
     error: Array
     theta: Array
     tau: Array
+    timers: Array
     cost: Array
     V: Array | None
     sample_times: Array
     y: Array
+    sampled_by_sensor: np.ndarray
+    outside_by_sensor: np.ndarray
     diverged: bool
     observer: Observer
 

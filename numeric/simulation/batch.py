@@ -1,29 +1,25 @@
 """Many runs at once."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
-from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...derive import derivation
 from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.results import Design
 from ..core.systems import Noise, Observer, as_noise, as_observer
-from .kernels import run_designs
+from ..estimation.assumptions import certificate_of
+from .events import Events, for_each_sensor, span_of
+from .maps import maps_of
+from .pieces import follow, piece_width, plain_seconds
 from .sampling import positive_intervals
 from .weights import cost_weights
 
-# Work goes to JAX in padded pieces of fixed size, which bounds memory and spares recompiling.
-_DESIGNS_AT_ONCE = 8
-_RUNS_AT_ONCE = 4096
-_ENTRIES_AT_ONCE = 2**21
-_DIVERGED_GROWTH = 10
+# A batch that NumPy does within this many seconds does not wait for JAX to load and compile.
+_AT_ONCE = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,13 +36,20 @@ class Runs:
         Whether the error overflowed, or ended above ten times its peak in the first half of the
         run. That is a symptom only: `certify` gives proof.
     history : (runs, samples + 1, n) ndarray or None
-        If asked for, the error just before each sample, and at the end.
+        If asked for, the error just before each sample, and at the end. Several sensors' samples
+        are in order of time, and a run that is over keeps its last error.
+    t : (runs, samples + 1) ndarray or None
+        With several sensors, the times of `history`.
+    sensor : (runs, samples) ndarray of int, or None
+        With several sensors and `history`, which one each sample is from, or -1 once a run is over.
     """
 
     error: Array
     cost: Array
     diverged: np.ndarray
     history: Array | None = None
+    t: Array | None = None
+    sensor: np.ndarray | None = None
 
     def __repr__(self) -> str:
         return (
@@ -57,7 +60,7 @@ class Runs:
 
 def simulate_batch(
     observer: Observer | Design | Sequence[Observer | Design],
-    intervals: ArrayLike,
+    intervals: ArrayLike | Sequence[ArrayLike] | Mapping[str, ArrayLike],
     error0: ArrayLike,
     *,
     QF: ArrayLike | None = None,
@@ -69,21 +72,24 @@ def simulate_batch(
     """Simulate the estimation error of many runs, each with its own sampling.
 
     Each run takes a sample at t = 0, and one after every interval but the last. Known inputs do
-    not affect the error, so there are none.
+    not affect the error, so there are none. A small batch runs in NumPy, and a large one in JAX.
 
     Parameters
     ----------
     observer : Observer or Design, or a list of them
-        Those of a list must have the same numbers of states and outputs.
+        Those of a list must have the same numbers of states, outputs and sensors.
     intervals : (runs, samples) array_like
         The times between samples. For a list of observers, also (observers, runs, samples).
+        For several sensors, a list of such tables in their order, or a mapping by name. They may
+        differ in length: a run ends when the first sensor has used up its intervals. One table
+        makes them all report together.
     error0 : (n,) or (runs, n) array_like
         The error just before the first sample.
     QF, QJ : float or (n, n) array_like, optional
         The weights of the cost. By default a design's own, or 1 and 0.01.
     noise : Noise, optional
-        Process and sensor noise. The errors then have exactly the right distribution, and the
-        cost the right mean.
+        Process and sensor noise. The errors then have the right distribution, and the cost the
+        right mean.
     seed : int
         Seeds the noise.
     history : bool
@@ -103,108 +109,86 @@ def simulate_batch(
     """
     many = isinstance(observer, list | tuple)
     sources = list(observer) if isinstance(observer, list | tuple) else [observer]
-    each = _stacked([_matrices(source, QF, QJ) for source in sources])
-    table = _interval_table(intervals, len(sources), many)
-    each["low"], each["high"] = (np.broadcast_to(x, len(sources)) for x in _ranges(table))
-    table = np.broadcast_to(table, (len(sources), *table.shape[1:]))
-    plant = as_observer(sources[0]).plant
-    start = _initial_errors(error0, table.shape[1], plant.n_states)
-    noise = as_noise(noise)
-    shared = dict(zip("WV", noise.matrices(plant), strict=True)) if noise else {}
-    with jax.enable_x64():
-        arrays = _in_pieces(
-            each, table, start, shared, checks.count("seed", seed), bool(history), many
-        )
-    return Runs(*(x if many else x[0] for x in arrays if x is not None))
+    first = _alike([as_observer(source) for source in sources])
+    given = for_each_sensor("intervals", intervals, first, ndim=2)
+    tables = _interval_tables(given, len(sources), many)
+    plant, runs, samples = first.plant, tables[0].shape[1], sum(x.shape[2] for x in tables)
+    start, width = _initial_errors(error0, runs, plant.n_states), piece_width(runs, samples)
+    noise, seed = as_noise(noise), checks.count("seed", seed)
+    result = _empty((len(sources), runs), samples, first, bool(history))
+    for i, source in enumerate(sources):
+        own, observer = [x[i] for x in tables], as_observer(source)
+        maps = maps_of(observer, cost_weights(source, QF, QJ), noise, span_of(own), samples)
+        is_large = plain_seconds(maps, plant.n_states, runs, samples) * len(sources) > _AT_ONCE
+        for rows in (slice(j, j + width) for j in range(0, runs, width)):
+            events = Events.of(observer, certificate_of(source), [x[rows] for x in own])
+            piece = follow(
+                maps,
+                events,
+                start[rows],
+                history=bool(history),
+                compiled_width=width if is_large else None,
+                draws=maps.draws(plant.n_outputs),
+                seed=(seed, rows.start),
+            )
+            for name, x in vars(piece).items():
+                if x is not None:
+                    getattr(result, name)[i, rows] = x
+            if result.t is not None and result.sensor is not None:
+                result.t[i, rows], result.sensor[i, rows] = events.times, events.indices
+    return result if many else Runs(*(x if x is None else x[0] for x in vars(result).values()))
 
 
-def _in_pieces(
-    each: dict[str, Array],
-    table: Array,
-    start: Array,
-    noise: dict[str, Array],
-    seed: int,
-    history: bool,
-    many: bool,
-) -> tuple[Any, ...]:
-    designs, runs, samples = table.shape
-    n = start.shape[1]
-    error, cost = np.empty((designs, runs, n)), np.empty((designs, runs))
-    diverged = np.empty((designs, runs), bool)
-    errors = np.empty((designs, runs, samples + 1, n)) if history else None
-    height = _DESIGNS_AT_ONCE if many else 1
-    fitting = _ENTRIES_AT_ONCE // (height * samples * (n if history else 1))
-    width = 1 << (max(1, min(runs, _RUNS_AT_ONCE, fitting)) - 1).bit_length()
-    for i, j in product(range(0, designs, height), range(0, runs, width)):
-        here = np.s_[i : i + height, j : j + width]
-        own = {name: _padded(x[here[0]], height) for name, x in each.items()}
-        own["intervals"] = _padded(table[here], height, width)
-        shared: dict[str, Any] = noise | {"error0": _padded(start[here[1]], width)}
-        if noise:
-            shared["key"] = jax.random.fold_in(jax.random.key(seed), j)
-        results = jax.device_get(run_designs(derivation().sampled, history, shared, own))
-        used = np.s_[: min(height, designs - i), : min(width, runs - j)]
-        error[here], cost[here] = (_overflow_as_infinity(x[used]) for x in results[:2])
-        final = np.einsum("...i,...i", error[here], error[here])
-        diverged[here] = np.isinf(final) | (final / _DIVERGED_GROWTH**2 > results[2][used])
-        if errors is not None:
-            errors[*here, 0] = start[here[1]]
-            errors[*here, 1:] = _overflow_as_infinity(results[3].swapaxes(1, 2)[used])
-    return error, cost, diverged, errors
-
-
-def _matrices(source: Any, QF: Any, QJ: Any) -> dict[str, Array]:
-    observer = as_observer(source)
-    gains = {"L": observer.L, "F": observer.F, "H": observer.H}
-    return {"A": observer.plant.A, "C": observer.plant.C} | gains | cost_weights(source, QF, QJ)
-
-
-def _stacked(matrices: list[dict[str, Array]]) -> dict[str, Array]:
-    shapes = {x["C"].shape for x in matrices}
-    if len(shapes) != 1:
+def _alike(observers: list[Observer]) -> Observer:
+    """Return the first of the observers, if they can share the intervals and the results."""
+    if len(shapes := {x.plant.C.shape for x in observers}) != 1:
         raise InputError(
             f"The observers have the (outputs, states) {sorted(shapes)}. Give at least one, all of"
             " one size."
         )
-    return {name: np.stack([x[name] for x in matrices]) for name in matrices[0]}
+    if len(names := {tuple(sensor.name for sensor in x.sensors) for x in observers}) > 1:
+        raise InputError(f"The observers have the sensors {sorted(names)}. Simulate them apart.")
+    return observers[0]
 
 
-def _interval_table(intervals: Any, designs: int, many: bool) -> Array:
-    # A float64 array is used in place: it may fill most of the memory.
-    is_ready = type(intervals) is np.ndarray and intervals.dtype == np.float64
-    table = intervals if is_ready else checks.real_array("intervals", intervals)
-    if not table.size or not (
-        table.ndim == 2 or (many and table.ndim == 3 and len(table) == designs)
-    ):
-        raise InputError(
-            f"intervals must have shape (runs, samples), but it has shape {table.shape}. "
-            "For one run, pass [intervals]."
-        )
-    return table if table.ndim == 3 else table[None]
+def _empty(shape: tuple[int, int], samples: int, observer: Observer, history: bool) -> Runs:
+    n, is_timed = observer.plant.n_states, history and bool(observer.sensors)
+    return Runs(
+        error=np.empty((*shape, n)),
+        cost=np.empty(shape),
+        diverged=np.empty(shape, bool),
+        history=np.empty((*shape, samples + 1, n)) if history else None,
+        t=np.empty((*shape, samples + 1)) if is_timed else None,
+        sensor=np.empty((*shape, samples), int) if is_timed else None,
+    )
 
 
-def _ranges(table: Array) -> tuple[Array, Array]:
-    low, high = table.min(axis=(1, 2)), table.max(axis=(1, 2))
-    if not 0 < low.min() <= high.max() < np.inf:
-        positive_intervals(table[0] if len(table) == 1 else table)
-    return low, high
+def _interval_tables(given: list[object], designs: int, many: bool) -> list[Array]:
+    """Return a table of shape (designs, runs, samples) for each sensor."""
+    tables = []
+    for intervals in given:
+        # A float64 array is used in place: it may fill most of the memory.
+        is_ready = type(intervals) is np.ndarray and intervals.dtype == np.float64
+        table = np.asarray(intervals) if is_ready else checks.real_array("intervals", intervals)
+        if not table.size or not (
+            table.ndim == 2 or (many and table.ndim == 3 and len(table) == designs)
+        ):
+            raise InputError(
+                f"intervals must have shape (runs, samples), but it has shape {table.shape}. "
+                "For one run, pass [intervals]."
+                + " For several sensors, give a list of such tables."
+                * (len(given) > 1)
+            )
+        tables.append(np.broadcast_to(positive_intervals(table), (designs, *table.shape[-2:])))
+    if len(set(runs := [x.shape[1] for x in tables])) > 1:
+        raise InputError(f"The sensors' intervals have {runs} runs. Give each the same number.")
+    return tables
 
 
-def _initial_errors(error0: Any, runs: int, n: int) -> Array:
+def _initial_errors(error0: ArrayLike, runs: int, n: int) -> Array:
     start = checks.real_array("error0", error0)
     if start.shape not in ((n,), (1, n), (runs, n)) and not start.size == n == 1:
         raise InputError(
             f"error0 must have shape ({n},) or ({runs}, {n}), but it has shape {start.shape}."
         )
     return np.broadcast_to(start, (runs, n))
-
-
-def _padded(array: Array, *sizes: int) -> Array:
-    missing = [(0, size - have) for size, have in zip(sizes, array.shape, strict=False)]
-    if not any(after for _, after in missing):
-        return array
-    return np.pad(array, missing + [(0, 0)] * (array.ndim - len(sizes)), mode="edge")
-
-
-def _overflow_as_infinity(array: Array) -> Array:
-    return np.where(np.isnan(array), np.inf, array)

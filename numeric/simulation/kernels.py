@@ -1,161 +1,180 @@
-"""The jitted core of `simulate_batch`: many runs of many designs, from one sample to the next.
+"""The core of `simulate_batch`: many runs, from one sample to the next, in NumPy or in JAX.
 
 States are columns and runs lie along the last axis, so that the compiler vectorises over runs.
 """
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
+import numpy as np
 
-from ...derive.dynamics import SampledDynamics
+from ..estimation.system import NO_SAMPLE
 from ..linalg import chebyshev
-from .lambdified import covariance_root, flows, lambdified, noise_costs, noise_roots
+from .maps import Digits, Jumps, Maps, Polynomials
 
-# One level for each binary digit of an interval, with room for intervals of very different sizes.
-_LEVELS = 96
+# An array of NumPy or of JAX, or for a few rows a list of them.
+Tensor = Any
+Scan = Callable[..., tuple[Tensor, Tensor]]
+
 # Up to this many rows, a product written out entry by entry fuses into one loop and beats BLAS.
 _UNROLLED_ROWS = 3
 
-# Takes the errors before a sample, the intervals and the sample's number; gives errors and costs.
-_Step = Callable[[Any, Any, Any], tuple[Any, Any]]
+
+class State(NamedTuple):
+    """Each run's error before a sample, its cost, and its largest squared error while early."""
+
+    error: Tensor
+    cost: Tensor
+    early_peak: Tensor
 
 
-@partial(jax.jit, static_argnames=("dynamics", "history"))
-def run_designs(dynamics: SampledDynamics, history: bool, shared: Any, each: Any) -> Any:
-    """Run each design of the stacks in `each`. `shared` has the errors, and the noise if any."""
-    return jax.lax.map(lambda own: _run_design(dynamics, history, shared | own), each)
+class Steps(NamedTuple):
+    """Tables of runs by samples, but `draws` has the shape (samples, draws, runs).
 
-
-def _run_design(dynamics: SampledDynamics, history: bool, values: dict[str, Any]) -> Any:
-    N, reset, error = (lambdified(x, values) for x in (dynamics.N, dynamics.reset, dynamics.error))
-    running, low, high = error.T @ values["QF"] @ error, values["low"], values["high"]
-
-    def by_digits() -> Any:
-        return _run(_digit_step(dynamics, values, N, reset, error, running), values, history)
-
-    if "key" in values:
-        return by_digits()
-    flow, gramian = flows(N, running, (low + high) / 2 + (high - low) / 2 * chebyshev.POINTS)
-    tolerance = jnp.clip(1e-11 / values["intervals"].shape[1], 2e-14, 1e-12)
-    Phi, Phi_fits = chebyshev.fit(error @ flow @ reset, abs(error @ flow) @ abs(reset), tolerance)
-    costs = reset.T @ gramian @ reset + values["QJ"][None]
-    W, W_fits = chebyshev.fit(
-        costs, abs(reset.T) @ abs(gramian) @ abs(reset) + abs(costs), tolerance
-    )
-    return jax.lax.cond(
-        Phi_fits & W_fits,
-        lambda: _run(_polynomial_step(Phi, W, low, high), values, history),
-        by_digits,
-    )
-
-
-def _run(step: _Step, values: dict[str, Any], history: bool) -> Any:
-    intervals, start = values["intervals"].T, values["error0"].T
-    halfway = len(intervals) // 2
-    # XLA does not vectorise a loop that ends by stacking its rows, so a few are carried apart.
-    carried = list if len(start) <= _UNROLLED_ROWS else jnp.asarray
-
-    def advance(state: Any, item: Any) -> tuple[Any, Any]:
-        (error, cost, early_peak), (k, T) = state, item
-        after, added = step(error, T, k)
-        early_peak = jnp.where(
-            k <= halfway, jnp.maximum(early_peak, _dot(error, error)), early_peak
-        )
-        return (carried(after), cost + added, early_peak), jnp.asarray(after).T if history else None
-
-    zeros = jnp.zeros(intervals.shape[1])
-    (error, cost, early_peak), errors = jax.lax.scan(
-        advance, (carried(start), zeros, zeros), (jnp.arange(len(intervals)), intervals)
-    )
-    return jnp.asarray(error).T, cost, early_peak, errors
-
-
-def _polynomial_step(Phi: Any, W: Any, low: Any, high: Any) -> _Step:
-    terms, n, _ = Phi.shape
-    per_width = jnp.where(high > low, 2 / (high - low), 0)
-
-    def step(error: Any, T: Any, _: Any) -> tuple[Any, Any]:
-        basis = chebyshev.basis((T - (low + high) / 2) * per_width)
-        if n > _UNROLLED_ROWS:
-            products = (jnp.stack(basis)[:, None] * error[None]).reshape(terms * n, -1)
-            both = (
-                jnp.concatenate([Phi, W], axis=1).transpose(1, 0, 2).reshape(2 * n, -1) @ products
-            )
-            return both[:n], _dot(error, both[n:])
-
-        def entry(series: Any, i: int, j: int) -> Any:
-            return sum(series[k, i, j] * basis[k] for k in range(terms))
-
-        after = [sum(entry(Phi, i, j) * error[j] for j in range(n)) for i in range(n)]
-        pairs = [(i, j) for i in range(n) for j in range(i + 1)]
-        return after, sum((2 - (i == j)) * entry(W, i, j) * error[i] * error[j] for i, j in pairs)
-
-    return step
-
-
-def _digit_step(
-    dynamics: SampledDynamics, values: dict[str, Any], N: Any, reset: Any, error: Any, running: Any
-) -> _Step:
-    """Flow by each power of two in the interval's binary expansion: exact at any stiffness."""
-    top, bottom = jnp.frexp(values["high"])[1], jnp.frexp(values["low"])[1]
-    levels = jnp.minimum(top - bottom + 53, _LEVELS)
-    steps = jnp.ldexp(1.0, top - 1 - jnp.arange(_LEVELS))
-    flow, gramian = flows(N, running, steps)
-    noise, noise_cost = _noise(dynamics, values, N, running, steps)
-
-    def step(before: Any, T: Any, k: Any) -> tuple[Any, Any]:
-        def digit(level: Any, state: Any) -> Any:
-            x, cost, left = state
-            is_set = left >= steps[level]
-            accrued = _dot(x, _product(gramian[level], x)) + noise_cost[level]
-            return (
-                jnp.where(is_set[None], _product(flow[level], x) + noise(k, level), x),
-                cost + jnp.where(is_set, accrued, 0),
-                left - is_set * steps[level],
-            )
-
-        x = _product(reset, before) + noise(k, None)
-        at_sample = _dot(before, _product(values["QJ"], before))
-        x, cost, _ = jax.lax.fori_loop(0, levels, digit, (x, at_sample, T))
-        return _product(error, x), cost
-
-    return step
-
-
-def _noise(
-    dynamics: SampledDynamics, values: dict[str, Any], N: Any, running: Any, steps: Any
-) -> tuple[Callable[..., Any], Any]:
-    """Return the noise, and its mean cost within each step.
-
-    The noise is a function of the interval's number and of a level, or of None for the sample.
+    A run's error counts as early up to its sample number `early`.
     """
-    if "key" not in values:
-        return lambda *_: 0, jnp.zeros(_LEVELS)
-    process, sensor = (lambdified(x, values) for x in (dynamics.process, dynamics.sensor))
-    intensity = process @ values["W"] @ process.T
-    roots = noise_roots(N, intensity, steps)
-    sensor_root = sensor @ covariance_root(values["V"])
 
-    def draw(k: Any, level: Any) -> Any:
-        root, stream = (sensor_root, _LEVELS) if level is None else (roots[level], level)
-        key = jax.random.fold_in(jax.random.fold_in(values["key"], k), stream)
-        return _product(root, jax.random.normal(key, (root.shape[1], len(values["error0"]))))
-
-    return draw, noise_costs(N, running, intensity, steps)
+    intervals: Tensor
+    indices: Tensor | None
+    draws: Tensor | None
+    early: Tensor
 
 
-def _product(matrix: Any, columns: Any) -> Any:
-    if len(columns) > _UNROLLED_ROWS + 1:
-        return matrix @ columns
-    return sum(matrix[:, j, None] * columns[j][None] for j in range(len(columns)))
+def run(maps: Maps, state: State, steps: Steps, history: bool, scan: Scan) -> tuple[State, Tensor]:
+    """Take the `steps`. With `history`, return the errors after each too, as (samples, n, runs)."""
+    xp = steps.intervals.__array_namespace__()
+    # XLA does not vectorise a loop that ends by stacking its rows, so a few are carried apart.
+    is_unrolled = xp is not np and len(state.error) <= _UNROLLED_ROWS and steps.draws is None
+    carried = list if is_unrolled else xp.asarray
+
+    def advance(state: State, item: tuple[Tensor, ...]) -> tuple[State, Tensor]:
+        (error, cost, peak), (k, T, index, draws) = state, item
+        peak = xp.where(k <= steps.early, xp.maximum(peak, _dot(error, error)), peak)
+        if draws is not None:
+            taken = maps.jumps.maps if maps.jumps else _taken(maps.interval)
+            outputs = taken.shape[-1] - len(error)
+            error, draws = xp.concatenate([error, draws[:outputs]]), draws[outputs:]
+        if maps.jumps:
+            error, at_sample = _jump(maps.jumps, error, index)
+            cost = cost + at_sample
+        if isinstance(maps.interval, Digits):
+            error, added = _by_digits(maps.interval, error, T, draws, scan)
+        elif is_unrolled:
+            error, added = _by_entries(maps.interval, error, T)
+        else:
+            error, added = _by_polynomials(maps.interval, error, T, draws)
+        return State(carried(error), cost + added, peak), xp.asarray(error) if history else None
+
+    indices = None if steps.indices is None else steps.indices.T
+    items = xp.arange(steps.intervals.shape[1]), steps.intervals.T, indices, steps.draws
+    state, errors = scan(advance, state._replace(error=carried(state.error)), items)
+    return state._replace(error=xp.asarray(state.error)), errors
 
 
-def _dot(a: Any, b: Any) -> Any:
-    return (
-        (a * b).sum(axis=0)
-        if len(a) > _UNROLLED_ROWS + 1
-        else sum(x * y for x, y in zip(a, b, strict=True))
-    )
+def run_plainly(maps: Maps, state: State, steps: Steps, history: bool) -> tuple[State, Tensor]:
+    """Run in NumPy, with nothing to import or to compile."""
+    with np.errstate(all="ignore"):
+        return run(maps, state, steps, history, _plain_scan)
+
+
+def run_compiled(maps: Maps, state: State, steps: Steps, history: bool) -> tuple[State, Tensor]:
+    """Run in JAX, and return NumPy's arrays."""
+    import jax
+
+    with jax.enable_x64():
+        return jax.tree.map(np.asarray, jitted()(maps, state, steps, history))
+
+
+@cache
+def jitted() -> Callable[..., tuple[State, Tensor]]:
+    import jax
+
+    return jax.jit(partial(run, scan=jax.lax.scan), static_argnames="history")
+
+
+def _plain_scan(step: Scan, state: Tensor, items: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
+    results = []
+    for k in range(len(items[0])):
+        state, result = step(state, tuple(None if x is None else x[k] for x in items))
+        results.append(result)
+    return state, None if results[0] is None else np.array(results)
+
+
+def _taken(interval: Polynomials | Digits) -> Tensor:
+    return interval.reset if isinstance(interval, Digits) else interval.Phi
+
+
+def _jump(jumps: Jumps, v: Tensor, index: Tensor) -> tuple[Tensor, Tensor]:
+    xp, error = index.__array_namespace__(), v[: len(jumps.QJ)]
+    cost = xp.where(index == NO_SAMPLE, 0, _dot(error, _product(jumps.QJ, error)))
+    own = jumps.maps[index]
+    if isinstance(v, list):
+        return [_dot(list(own[:, i].T), v) for i in range(len(v))], cost
+    return xp.einsum("kij,jk->ik", own, v), cost
+
+
+def _by_polynomials(
+    series: Polynomials, v: Tensor, T: Tensor, draws: Tensor | None
+) -> tuple[Tensor, Tensor]:
+    xp, n = T.__array_namespace__(), series.Phi.shape[1]
+    basis = xp.stack(chebyshev.basis((T - series.middle) * series.per_width))
+
+    def applied(coefficients: Tensor, columns: Tensor) -> Tensor:
+        products = (basis[:, None] * columns[None]).reshape(-1, len(T))
+        return coefficients.transpose(1, 0, 2).reshape(-1, len(products)) @ products
+
+    both = applied(xp.concatenate([series.Phi, series.W], axis=1), v)
+    error, cost = both[:n], _dot(v, both[n:])
+    if draws is None:
+        return error, cost
+    added = applied(series.roots, draws) * xp.sqrt(T)[None]
+    return error + added, cost + series.noise_costs @ basis
+
+
+def _by_entries(series: Polynomials, error: Tensor, T: Tensor) -> tuple[Tensor, Tensor]:
+    basis, n = chebyshev.basis((T - series.middle) * series.per_width), len(error)
+
+    def entry(coefficients: Tensor, i: int, j: int) -> Tensor:
+        return sum(coefficients[k, i, j] * polynomial for k, polynomial in enumerate(basis))
+
+    after = [sum(entry(series.Phi, i, j) * error[j] for j in range(n)) for i in range(n)]
+    pairs = [(i, j) for i in range(n) for j in range(i + 1)]
+    cost = sum((2 - (i == j)) * entry(series.W, i, j) * error[i] * error[j] for i, j in pairs)
+    return after, cost
+
+
+def _by_digits(
+    digits: Digits, v: Tensor, T: Tensor, draws: Tensor | None, scan: Scan
+) -> tuple[Tensor, Tensor]:
+    xp, error = T.__array_namespace__(), v[: len(digits.QJ)]
+
+    def digit(state: tuple[Tensor, ...], level: tuple[Tensor, ...]) -> tuple[Tensor, None]:
+        (x, cost, left), (step, flow, gramian, root, noise_cost, draws) = state, level
+        after, accrued, is_set = _product(flow, x), _dot(x, _product(gramian, x)), left >= step
+        if draws is not None:
+            after, accrued = after + _product(root, draws), accrued + noise_cost
+        cost = cost + xp.where(is_set, accrued, 0)
+        return (xp.where(is_set[None], after, x), cost, left - is_set * step), None
+
+    draws = None if draws is None else draws.reshape(len(digits.steps), -1, len(T))
+    levels = digits.steps, digits.flows, digits.gramians, digits.roots, digits.noise_costs, draws
+    start = _product(digits.reset, v), _dot(error, _product(digits.QJ, error)), T
+    (x, cost, _), _ = scan(digit, start, levels)
+    return _product(digits.error, x), cost
+
+
+def _is_written_out(rows: Tensor) -> bool:
+    return len(rows) <= _UNROLLED_ROWS + 1 and not isinstance(rows, np.ndarray)
+
+
+def _product(matrix: Tensor, columns: Tensor) -> Tensor:
+    if _is_written_out(columns):
+        return sum(matrix[:, j, None] * columns[j][None] for j in range(len(columns)))
+    return matrix @ columns
+
+
+def _dot(a: Tensor, b: Tensor) -> Tensor:
+    if _is_written_out(a):
+        return sum(x * y for x, y in zip(a, b, strict=True))
+    return (a * b).sum(axis=0)

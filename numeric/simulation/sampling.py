@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,8 +18,8 @@ MAX_SAMPLES = 5_000_000
 class Sampling:
     """A rule for the times of the samples, the first of which is at t = 0.
 
-    Make one with `periodic`, `uniform`, `sinusoid` or `lossy`. The same pattern always gives the
-    same times.
+    Make one with `periodic`, `uniform`, `sinusoid`, `lossy` or `outages`. The same pattern always
+    gives the same times.
 
     Attributes
     ----------
@@ -91,6 +90,44 @@ class Sampling:
         draw = partial(_lossy, period, jitter, loss, longest, checks.count("seed", seed))
         return Sampling("lossy", period - 2 * jitter, longest * period + 2 * jitter, draw)
 
+    @staticmethod
+    def outages(
+        T1: float,
+        T2: float,
+        *,
+        mean_interval: float,
+        burst: float | None = None,
+        chance: float = 0.05,
+        seed: int = 0,
+    ) -> "Sampling":
+        """Sample at up to `mean_interval` apart, with rare outages that keep to that mean.
+
+        Parameters
+        ----------
+        T1, T2 : float
+            Ordinary intervals are uniform from T1 to the mean, and outages from there to T2.
+        mean_interval, burst : float
+            Any k intervals in a row last at most ``k * mean_interval + burst``: an outage that
+            comes too soon is cut short. By default `burst` is ``T2 - mean_interval``.
+        chance : float
+            The probability that an interval is an outage.
+        seed : int
+            Seeds the intervals.
+        """
+        (T1, T2), mean = (
+            checks.sampling_range(T1, T2),
+            checks.positive("mean_interval", mean_interval),
+        )
+        if mean < T1:
+            raise InputError(f"mean_interval = {mean:g} is below T1 = {T1:g}. Raise it.")
+        burst = checks.positive(
+            "burst", max(0, T2 - mean) if burst is None else burst, or_zero=True
+        )
+        if (chance := checks.positive("chance", chance, or_zero=True)) > 1:
+            raise InputError(f"chance = {chance:g} is a probability. Keep it at most 1.")
+        draw = partial(_outages, T1, min(mean, T2), T2, burst, chance, checks.count("seed", seed))
+        return Sampling("outages", T1, min(T2, mean + burst), draw)
+
     def intervals(self, runs: int, samples: int) -> Array:
         """Return an array of shape (runs, samples), as `simulate_batch` takes it."""
         shape = checks.count("runs", runs, least=1), checks.count("samples", samples, least=1)
@@ -142,8 +179,26 @@ def _sinusoid(T1: float, T2: float, shape: tuple[int, int]) -> Array:
 
 
 def _lossy(
-    period: float, jitter: float, loss: float, longest: Any, seed: int, shape: tuple[int, int]
+    period: float, jitter: float, loss: float, longest: float, seed: int, shape: tuple[int, int]
 ) -> Array:
     losses, delays = np.random.default_rng(seed).spawn(2)
     ticks = np.minimum(losses.geometric(1 - loss, shape), longest)
     return ticks * period + np.diff(delays.uniform(-jitter, jitter, (shape[0], shape[1] + 1)))
+
+
+def _outages(
+    T1: float,
+    mean: float,
+    T2: float,
+    burst: float,
+    chance: float,
+    seed: int,
+    shape: tuple[int, int],
+) -> Array:
+    kinds, shares = (x.uniform(size=shape) for x in np.random.default_rng(seed).spawn(2))
+    intervals = np.where(kinds < chance, mean + (T2 - mean) * shares, T1 + (mean - T1) * shares)
+    credit = np.full(shape[0], burst)
+    for T in intervals.T:
+        np.minimum(T, mean + credit, out=T)
+        credit = np.minimum(credit + mean - T, burst)
+    return intervals

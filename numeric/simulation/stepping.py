@@ -1,53 +1,94 @@
-"""The jitted core of `simulate`: the plant and the paper's error system along one arc."""
+"""The core of `simulate`: the plant and the paper's error system along one arc."""
 
-from functools import partial
-from typing import Any
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
+import numpy as np
+import scipy.linalg
 
-from ...derive import Derivation
-from .lambdified import covariance_root, flows, lambdified, noise_costs, noise_roots
+from ...derive import derivation
+from ..core import checks
+from ..core.checks import Array
+from ..core.systems import Noise, Observer
+from ..estimation.system import jump_gains
+from ..linalg.evaluate import evaluate, observer_values
+from ..linalg.flows import exponential, exponential_and_gramian
+from ..linalg.recurrence import iterates
+from .noises import covariance_root, noise_costs, noise_roots
+from .weights import Weights
+
+# Steps go through in pieces of this many matrix entries, which bounds memory.
+_ENTRIES_AT_ONCE = 2**16
 
 
-@partial(jax.jit, static_argnames="derived")
-def advance(derived: Derivation, values: dict[str, Any], state: Any, steps: dict[str, Any]) -> Any:
-    """Take `steps` from ``state = (z, x, cost)``, where x is ``(e, theta_tilde)``.
+class Steps(NamedTuple):
+    """Each step is a sample, or else a flow for its duration, with the input `u` held.
 
-    A step is a sample if its `jump` is set, and otherwise a flow for its `duration`. It has an
-    input `u` and, with noise, standard normal `draws`. Returns each state after it, and y.
+    `indices` has an entry for each sample, which points into `jump_gains`.
     """
-    plant, error = derived.plant, derived.error
-    F, G, to_error = (lambdified(x, values) for x in (error.F, error.G, error.error))
-    n, p, plant_flow = len(values["A"]), len(values["C"]), lambdified(plant.flow, values)
+
+    durations: Array
+    is_jump: np.ndarray
+    indices: np.ndarray
+    u: Array
+
+
+class Path(NamedTuple):
+    """z, ``x = (e, theta_tilde)`` and the cost at each point, and every output at each sample."""
+
+    z: Array
+    x: Array
+    cost: Array
+    y: Array
+
+
+def integrate(
+    observer: Observer,
+    weights: Weights,
+    z0: Array,
+    x0: Array,
+    steps: Steps,
+    noise: Noise | None,
+    seed: int,
+) -> Path:
+    """Take the `steps` from z0 and x0."""
+    plant, error, values = derivation().plant, derivation().error, observer_values(observer)
+    n, p, is_jump = len(z0), observer.plant.n_outputs, steps.is_jump
     # The held input is a state that does not move.
-    held = jnp.pad(plant_flow, [(0, plant_flow.shape[1] - n), (0, 0)])
-    z_flow = flows(held, None, steps["duration"])[0][:, :n]
-    running = to_error.T @ values["QF"] @ to_error
-    x_flow, gramian = flows(F, running, steps["duration"])
-    output, sensor = lambdified(plant.output, values), lambdified(error.sensor, values)
-    added, v = jnp.zeros((len(z_flow), n + len(F))), jnp.zeros((len(z_flow), p))
-    noise_cost = jnp.zeros(len(z_flow))
-    if "draws" in steps:
+    held = np.pad(evaluate(plant.flow, values), [(0, observer.plant.n_inputs), (0, 0)])
+    F, to_error = evaluate(error.F, values), evaluate(error.error, values)
+    running, at_sample = (to_error.T @ Q @ to_error for Q in weights)
+    G, sensor = (evaluate(x, values | {"F": jump_gains(observer)}) for x in (error.G, error.sensor))
+    indices = np.zeros(len(is_jump), int)
+    indices[is_jump] = steps.indices
+    if noise:
+        W, V = noise.matrices(observer.plant)
         # One noise drives both the plant and the error, so their increments are drawn together.
-        process = jnp.vstack([lambdified(x.process, values) for x in (plant, error)])
-        joint = jax.scipy.linalg.block_diag(plant_flow[:, :n], F)
-        intensity = process @ values["W"] @ process.T
-        roots = noise_roots(joint, intensity, steps["duration"])
-        noise_cost = noise_costs(F, running, intensity[n:, n:], steps["duration"])
-        added = jnp.einsum("kij,kj->ki", roots, steps["draws"])
-        v = steps["draws"][:, :p] @ covariance_root(values["V"]).T
+        process = np.vstack([evaluate(x.process, values) for x in (plant, error)])
+        joint, intensity = scipy.linalg.block_diag(held[:n, :n], F), process @ W @ process.T
+        # Spawned, so that a pattern with the same seed does not share its random numbers.
+        random = np.random.default_rng([checks.count("seed", seed), 1])
 
-    def step(state: Any, item: Any) -> tuple[Any, Any]:
-        (z, x, cost), (jump, u, z_flow, x_flow, gramian, added, noise_cost, v) = state, item
-        e = to_error @ x
-        after = (
-            jnp.where(jump, z, z_flow @ jnp.concatenate([z, u]) + added[:n]),
-            jnp.where(jump, G @ x + sensor @ v, x_flow @ x + added[n:]),
-            cost + jnp.where(jump, e @ values["QJ"] @ e, x @ gramian @ x + noise_cost),
-        )
-        return after, (*after, output @ jnp.concatenate([z, u, v]))
-
-    return jax.lax.scan(
-        step, state, (steps["jump"], steps["u"], z_flow, x_flow, gramian, added, noise_cost, v)
-    )[1]
+    z, x, costs, v = [z0[None]], [x0[None]], [np.zeros(1)], np.zeros((len(is_jump), p))
+    length = max(1, _ENTRIES_AT_ONCE // F.size)
+    for here in (slice(k, k + length) for k in range(0, len(is_jump), length)):
+        # The points of one interval are equally far apart, so there are few different durations.
+        T, which = np.unique(steps.durations[here], return_inverse=True)
+        jumps, gains = is_jump[here], indices[here][is_jump[here]]
+        z_maps = exponential(held, T)[which, :n]
+        x_maps, cost_forms = (table[which] for table in exponential_and_gramian(F, running, T))
+        x_maps[jumps], cost_forms[jumps] = G[gains], at_sample
+        added, mean_costs = np.zeros((len(which), n + len(F))), 0
+        if noise:
+            draws = random.standard_normal(added.shape)
+            added = np.matvec(noise_roots(joint, intensity, T)[which], draws)
+            mean_costs = noise_costs(F, running, intensity[n:, n:], T)[which]
+            v[here] = draws[:, :p] @ covariance_root(V).T
+            added[jumps, n:] = np.matvec(sensor[gains], v[here][jumps])
+        driven = np.matvec(z_maps[..., n:], steps.u[here]) + added[:, :n]
+        z.append(iterates(z_maps[..., :n], driven, z[-1][-1])[1:])
+        points = iterates(x_maps, added[:, n:], x[-1][-1])
+        x.append(points[1:])
+        costs.append(np.vecdot(points[:-1], np.matvec(cost_forms, points[:-1])) + mean_costs)
+    states = np.concatenate(z)
+    y = np.hstack([states[:-1], steps.u, v])[is_jump] @ evaluate(plant.output, values).T
+    return Path(states, np.concatenate(x), np.concatenate(costs).cumsum(), y)

@@ -1,23 +1,25 @@
 """The cost weights of a simulation."""
 
-from typing import Any
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Array
-from ..core.results import Certificate
 from ..core.systems import as_observer
+from ..estimation.assumptions import certificate_of
 
 
-def certificate_of(source: Any) -> Certificate | None:
-    """Return the certificate of a Design or a Limit. A bare Observer has none."""
-    return getattr(source, "certificate", None)
+class Weights(NamedTuple):
+    QF: Array
+    QJ: Array
 
 
-def cost_weights(source: Any, QF: Any, QJ: Any) -> dict[str, Array]:
+def cost_weights(source: object, QF: ArrayLike | None, QJ: ArrayLike | None) -> Weights:
     """Use the weights given, or else the certificate's, or else those that `design` defaults to."""
     certificate, n = certificate_of(source), as_observer(source).plant.n_states
-    defaults = (certificate.QF, certificate.QJ) if certificate else (1.0, 0.01)
-    return {
-        name: checks.weight(name, default if given is None else given, n, semidefinite=True)
-        for name, given, default in zip(("QF", "QJ"), (QF, QJ), defaults, strict=True)
-    }
+    own_QF, own_QJ = (certificate.QF, certificate.QJ) if certificate else (1.0, 0.01)
+    return Weights(
+        checks.weight("QF", own_QF if QF is None else QF, n, semidefinite=True),
+        checks.weight("QJ", own_QJ if QJ is None else QJ, n, semidefinite=True),
+    )

@@ -1,23 +1,34 @@
 """Figures of simulations."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...numeric.core.checks import Array
-from ...numeric.core.results import Certificate
 from ...numeric.simulation.arc import Arc
 from . import style
 
 _BANDS = 60
+# The height of one sensor's row of marks, as a share of the panel.
+_ROW = 0.07
 
 
-def draw_hybrid(panel: Any, arc: Arc, values: Array, color: str, label: str, **line: Any) -> None:
+class Envelope(NamedTuple):
+    """The certified bound ``size * exp(-rate t)`` on the error."""
+
+    size: float
+    rate: float
+
+
+def draw_hybrid(
+    panel: Axes, arc: Arc, values: Array, color: str, label: str, linewidth: float | None = None
+) -> None:
     """Draw the flows solid and the jumps dotted."""
     values, jumps = style.drawable(values), np.flatnonzero(np.diff(arc.j))
     t, flows = (np.insert(x, jumps + 1, np.nan) for x in (arc.t, values))
-    panel.plot(t, flows, color=color, label=label, **line)
+    panel.plot(t, flows, color=color, label=label, linewidth=linewidth)
     panel.vlines(
         arc.t[jumps], values[jumps], values[jumps + 1], color=color, linestyle=":", linewidth=1.2
     )
@@ -41,8 +52,10 @@ def arc_figure(arc: Arc) -> Figure:
         panel.set_ylabel(style.literal(name))
     sizes = style.sizes(arc.error)
     draw_hybrid(panels[-1], arc, sizes, style.VERMILION, "error")
-    bottom = {"transform": panels[-1].get_xaxis_transform(), "color": "black", "label": "samples"}
-    panels[-1].plot(arc.sample_times, 0 * arc.sample_times + 0.04, "|", **bottom)
+    _mark_samples(panels[-1], arc)
+    sampled = np.pad(arc.sampled_by_sensor, [(0, 1), (0, 0)])
+    for panel in panels:
+        style.shade_gaps(panel, np.r_[arc.sample_times, arc.t[-1]], sampled, arc.outside_by_sensor)
     panels[-1].set(ylabel="|error|", yscale="log" if np.isfinite(sizes).any() else "linear")
     title = "The error diverges" if arc.diverged else "State and estimate"
     figure.suptitle(
@@ -52,16 +65,26 @@ def arc_figure(arc: Arc) -> Figure:
     return figure
 
 
+def _mark_samples(panel: Axes, arc: Arc) -> None:
+    """Mark the samples along the bottom, in a row for each of the first few sensors."""
+    labels = [f"{style.literal(x.name)} samples" for x in arc.observer.sensors] or ["samples"]
+    for i, (label, color) in enumerate(zip(labels, ("black", *style.COLORS[2:]), strict=False)):
+        times = arc.sample_times[arc.sampled_by_sensor[:, i]]
+        heights = np.full(len(times), 0.04 + i * _ROW)
+        panel.plot(
+            times, heights, "|", transform=panel.get_xaxis_transform(), color=color, label=label
+        )
+
+
 def spread_figure(
-    intervals: Array,
+    t: Array,
     history: Array,
-    certificate: Certificate | None,
+    envelope: Envelope | None,
     worst: Arc | None,
     *,
     noisy: bool,
 ) -> Figure:
-    """Draw the spread of the error before each sample, and the envelope of the `certificate`."""
-    t = np.c_[np.zeros(len(intervals)), intervals.cumsum(axis=1)]
+    """Draw the spread of the error before each sample, at the times `t` of each run."""
     sizes, end = style.sizes(history), t[:, -1].min()
     figure = style.new_figure(7.5, 4.4)
     panel = figure.subplots()
@@ -83,14 +106,14 @@ def spread_figure(
             "costliest sampling found",
             linewidth=1,
         )
-    if certificate:
-        envelope = certificate.overshoot * sizes[0, 0] * np.exp(-certificate.decay_rate * edges)
+    if envelope:
+        bound = envelope.size * np.exp(-envelope.rate * edges)
         label = "certified envelope" + (", without noise" if noisy else "")
-        panel.plot(edges, envelope, color="black", linestyle="--", label=label)
+        panel.plot(edges, bound, color="black", linestyle="--", label=label)
     panel.set(xlabel="time", ylabel="|error| just before a sample", yscale="log", xlim=(0, end))
     if noisy:
         panel.set_ylim(bottom=np.nanmin(bands[1]) / 30)
-    panel.set_title(f"The error of {len(intervals):,} runs")
+    panel.set_title(f"The error of {len(t):,} runs")
     panel.grid(alpha=0.25)
     style.legend_below(figure, columns=3)
     return figure

@@ -1,9 +1,10 @@
 """What every figure shares. Nothing here touches pyplot or Matplotlib's global settings."""
 
 import io
-from typing import Any
+from os import PathLike
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...numeric.core.checks import Array
@@ -15,8 +16,11 @@ ORANGE = "#E69F00"
 VERMILION = "#D55E00"
 PURPLE = "#CC79A7"
 GREY = "#7F7F7F"
+COLORS = (BLUE, VERMILION, "#009E73", PURPLE, "#56B4E9", ORANGE)
 
 MOST_PANELS = 6
+# Beyond this many, marks merge into a band and a vector file grows huge.
+MANY_MARKS = 5000
 _LARGEST_DRAWN = 1e100
 
 
@@ -33,10 +37,10 @@ def new_figure(width: float, height: float) -> Figure:
     return _Figure(figsize=(width, height), dpi=130, layout="constrained")
 
 
-def stacked_panels(count: int) -> tuple[Figure, Any]:
+def stacked_panels(count: int) -> tuple[Figure, list[Axes]]:
     """Return a figure with panels above one another, along one time axis."""
     figure = new_figure(7.5, 1.0 + 1.6 * count)
-    panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
+    panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
     for panel in panels:
         panel.grid(alpha=0.25)
         panel.margins(x=0.01)
@@ -56,10 +60,29 @@ def legend_below(figure: Figure, *, columns: int = 4) -> None:
     )
 
 
-def save_figure(figure: Figure, path: Any) -> None:
+def shade_gaps(panel: Axes, t: Array, sampled: np.ndarray, outside: np.ndarray) -> None:
+    """Shade each flagged gap of these sensors (columns), back to the sensor's sample before."""
+    spans = []
+    for own, flagged in zip(sampled.T, outside.T, strict=True):
+        samples, ends = np.flatnonzero(own), np.flatnonzero(flagged)
+        starts = np.r_[0, samples][np.searchsorted(samples, ends)]
+        spans += zip(t[starts], t[ends] - t[starts], strict=True)
+    if spans:
+        panel.broken_barh(
+            spans,
+            (0, 1),
+            transform=panel.get_xaxis_transform(),
+            label="gap not certified",
+            color=ORANGE,
+            alpha=0.35,
+            rasterized=len(spans) >= MANY_MARKS,
+        )
+
+
+def save_figure(figure: Figure, path: str | PathLike[str]) -> None:
     """Write a PNG, SVG or PDF file, atomically."""
-    with replacing(path := figure_path(path)) as file:
-        figure.savefig(file, format=path.suffix[1:].lower())
+    with replacing(target := figure_path(path)) as file:
+        figure.savefig(file, format=target.suffix[1:].lower())
 
 
 def literal(name: str) -> str:

@@ -3,16 +3,22 @@
 import jax
 import numpy as np
 import oracles
+import processes
 import pytest
 import scipy.integrate
 import scipy.linalg
 
 import intersample as isa
-from intersample.numeric.simulation import kernels
-from intersample.numeric.simulation.diagnosis import worst_intervals
+from intersample.numeric.simulation import batch, kernels
+from intersample.numeric.simulation.worst import worst_intervals
 
 TIMES = np.array([0.3, 0.8, 1.9, 2.5, 3.4])
 NOISE = isa.Noise(process=0.01, sensor=0.01)
+
+
+@pytest.fixture(params=["NumPy", pytest.param("JAX", marks=pytest.mark.slow)])
+def either_path(request, monkeypatch):
+    monkeypatch.setattr(batch, "_AT_ONCE", np.inf if request.param == "NumPy" else 0)
 
 
 def random_observer(n, p, speed=5.0):
@@ -105,7 +111,7 @@ def test_patterns():
         pytest.param(6, 2, 300.0, 0.001, 2.0, id="six states, stiff"),
     ],
 )
-def test_batches_are_accurate_to_nine_digits(n, p, speed, T1, T2):
+def test_batches_are_accurate_to_nine_digits(either_path, n, p, speed, T1, T2):
     observer, random = random_observer(n, p, speed), np.random.default_rng(1)
     intervals = np.exp(random.uniform(np.log(T1), np.log(T2), (5, 6)))
     intervals[0, :2], errors = (T1, T2), random.standard_normal((5, n))
@@ -121,7 +127,7 @@ def test_batches_are_accurate_to_nine_digits(n, p, speed, T1, T2):
             )
 
 
-def test_a_list_of_observers_and_many_pieces(table_rows):
+def test_a_list_of_observers_and_many_pieces(either_path, table_rows):
     intervals = isa.Sampling.uniform(0.5, 1.1).intervals(4100, 5)
     observers = [*table_rows.values()] * 2
     together = isa.simulate_batch(observers, intervals, [1, 0])
@@ -134,16 +140,32 @@ def test_a_list_of_observers_and_many_pieces(table_rows):
         assert together.cost[i, run] == pytest.approx(cost, rel=1e-8)
 
 
-def test_another_observer_of_the_same_size_does_not_recompile(table_rows):
+@pytest.mark.slow
+def test_another_observer_of_the_same_size_does_not_recompile(table_rows, monkeypatch):
+    monkeypatch.setattr(batch, "_AT_ONCE", 0)
     isa.simulate_batch(table_rows["IV"], np.full((7, 6), 0.6), [1, 0], history=True)
-    compiled = kernels.run_designs._cache_size()
-    isa.simulate_batch(
-        random_observer(2, 1, 1e5), np.geomspace(1e-6, 9, 48).reshape(8, 6), [1, 0], history=True
-    )
-    assert kernels.run_designs._cache_size() == compiled
+    compiled = kernels.jitted()._cache_size()
+    intervals = np.linspace(0.2, 0.9, 48).reshape(8, 6)
+    runs = isa.simulate_batch(random_observer(2, 1), intervals, [1, 0], history=True)
+    assert kernels.jitted()._cache_size() == compiled > 0
+    assert runs.error.dtype == np.float64
+    assert not jax.config.jax_enable_x64
 
 
-def test_divergence_and_overflow_are_reported(table_rows):
+@pytest.mark.slow
+def test_an_arc_and_a_small_batch_do_not_wait_for_jax():
+    code = """
+import sys, intersample as isa
+observer = isa.Observer(isa.example("oscillator"), F=[0.1, -0.9])
+pattern = isa.Sampling.uniform(1, 2)
+isa.simulate(observer, pattern, [1, 0], t_end=50)
+isa.simulate_batch(observer, pattern.intervals(1000, 30), [1, 0], noise=isa.Noise(process=1))
+print("jax" in sys.modules)
+"""
+    assert processes.python_output(code) == "False\n"
+
+
+def test_divergence_and_overflow_are_reported(either_path, table_rows):
     intervals = np.full((1, 50), 1.1)
     assert isa.simulate_batch(table_rows["III"], intervals, [1, 0]).diverged.all()
     assert not isa.simulate_batch(table_rows["V"], intervals, [1, 0]).diverged.any()

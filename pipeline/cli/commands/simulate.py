@@ -1,4 +1,7 @@
-from typing import Any
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -7,15 +10,31 @@ from .. import options
 from ..options import option
 from ..output import ExitStatus, answer, json_option, outwards, table
 
-_PATTERNS = ("uniform", "sinusoid", "periodic", "lossy", "witness")
+if TYPE_CHECKING:
+    from ....numeric.core.checks import Array
+    from ....numeric.core.results import Design, Witness
+    from ....numeric.core.systems import Observer
+    from ....numeric.estimation.assumptions import Clock
+    from ....numeric.simulation.sampling import Sampling
+
+# Each pattern, with the options that belong to it.
+_PATTERNS = {
+    "uniform": (),
+    "sinusoid": (),
+    "periodic": ("period",),
+    "lossy": ("jitter", "loss", "max_lost", "period"),
+    "outages": ("mean_interval", "burst", "chance"),
+    "witness": ("mean_interval", "burst"),
+}
 _DEFAULT_SAMPLES = 30
 
 _sampling_options = options.group(
     "sampling",
     pattern=option(
         "pattern",
-        "How the samples are spaced. [default: uniform]",
-        click.Choice(_PATTERNS, case_sensitive=False),
+        "How the samples are spaced, each sensor's in its own range. "
+        "[default: uniform; outages with a mean interval]",
+        click.Choice(list(_PATTERNS), case_sensitive=False),
     ),
     period=option(
         "period", "periodic, lossy: the period. [default: T2; the middle of the range]", float
@@ -23,6 +42,11 @@ _sampling_options = options.group(
     jitter=option("jitter", "lossy: how early or late a sample may be.", float),
     loss=option("loss", "lossy: the probability that a packet is lost.", float),
     max_lost=option("max_lost", "lossy: the most packets lost in a row.", int),
+    mean_interval=option(
+        "mean_interval", "outages, witness: the mean to keep to. [default: the design's]", float
+    ),
+    burst=option("burst", "outages, witness: how far a stretch may exceed that mean.", float),
+    chance=option("chance", "outages: the probability of one. [default: 0.05]", float),
     times=option("times", "The sample instants, in place of a pattern.", metavar="MATRIX"),
 )
 _start_options = options.group(
@@ -41,7 +65,11 @@ _start_options = options.group(
 @option(
     "runs", "Simulate this many runs, and search for the costliest sampling.", click.IntRange(min=1)
 )
-@option("t_end", f"When to stop. [default: after about {_DEFAULT_SAMPLES} samples]", float)
+@option(
+    "t_end",
+    f"When to stop. [default: after about {_DEFAULT_SAMPLES} samples of each sensor]",
+    float,
+)
 @option("seed", "Seeds the sampling and the noise.", int, default=0, show_default=True)
 @option(
     "plot",
@@ -78,15 +106,15 @@ def command(
     sampling = loading.with_matrices(groups["sampling"], reading)
     scenario = Scenario(
         subject,
-        _times(subject, sampling, groups["span"], seed),
+        _Request(**sampling).times_for(subject, groups["span"], seed),
         t_end=t_end,
         samples=_DEFAULT_SAMPLES,
         noise=loading.noise_of(groups["noise"], reading),
         seed=seed,
-        weights=loading.with_matrices(groups["settings"], reading),
-        **loading.with_matrices(groups["start"], reading),
+        **loading.with_matrices(groups["settings"] | groups["start"], reading),
     )
-    fields, draw = scenario.many(runs) if runs else scenario.one()
+    summary, draw = scenario.many(runs) if runs else scenario.one()
+    fields = {name: x for name, x in vars(summary).items() if x is not None}
     if plot:
         save_figure(draw(), plot)
     rows = [
@@ -94,49 +122,102 @@ def command(
         for name, x in fields.items()
         if isinstance(x, str | int | float)
     ]
-    status = ExitStatus.NO if fields["status"] == "diverged" else ExitStatus.YES
+    status = ExitStatus.NO if summary.status == "diverged" else ExitStatus.YES
     answer(fields, table(rows) + (f"\n\nWrote {plot}" if plot else ""), status)
 
 
-def _times(subject: Any, given: dict[str, Any], span: dict[str, float], seed: int) -> Any:
+@dataclass(frozen=True)
+class _Request:
+    """The sampling options as they were given."""
+
+    pattern: str | None = None
+    period: float | None = None
+    jitter: float | None = None
+    loss: float | None = None
+    max_lost: int | None = None
+    mean_interval: float | None = None
+    burst: float | None = None
+    chance: float | None = None
+    times: Array | None = None
+
+    def times_for(
+        self, subject: Observer | Design, span: dict[str, float], seed: int
+    ) -> list[Sampling] | Witness | Array:
+        """Return a pattern for each sensor, or else a witness or the instants."""
+        from ....numeric.core.systems import as_observer
+        from ....numeric.estimation.assumptions import Clock, certificate_of, clocks_of
+
+        certificate, sensors = certificate_of(subject), as_observer(subject).sensors
+        pattern = self._pattern(has_mean=bool(certificate and certificate.mean_interval))
+        if self.times is not None:
+            return self.times
+        if sensors and (span or pattern == "outages" or self.mean_interval or self.burst):
+            raise InputError(
+                "Each sensor has its own range, and no mean interval. Leave out "
+                f"--{next(iter(span), 'pattern outages and its options')}."
+            )
+        if sensors:
+            clocks = [Clock(x.T1, x.T2) for x in (certificate and certificate.sensors) or sensors]
+        else:
+            (own,) = clocks_of(certificate, 1)
+            is_known = certificate or self.period is not None
+            T1, T2 = options.required_range((vars(own) if is_known else {}) | span)
+            mean = own.mean_interval if self.mean_interval is None else self.mean_interval
+            burst = max(0, T2 - (mean or T2)) if self.mean_interval is not None else own.burst
+            clocks = [Clock(T1, T2, mean, burst if self.burst is None else self.burst)]
+        if pattern == "witness":
+            return _witness(subject, clocks[0])
+        return [self._sampling(pattern, x, seed * len(clocks) + i) for i, x in enumerate(clocks)]
+
+    def _pattern(self, *, has_mean: bool) -> str:
+        """Return the pattern that was named or implied, and refuse the options of another."""
+        given = [name for name, x in vars(self).items() if x is not None]
+        implied = (name for name, own in _PATTERNS.items() if set(own) & set(given))
+        default = next(implied, "outages" if has_mean else "uniform")
+        is_lossy = any(name in given for name in _PATTERNS["lossy"] if name != "period")
+        pattern = self.pattern or ("lossy" if is_lossy else default)
+        allowed = ["times"] if "times" in given else ["pattern", *_PATTERNS[pattern]]
+        if foreign := [name.replace("_", "-") for name in given if name not in allowed]:
+            raise InputError(
+                f"--{foreign[0]} does not go with"
+                f" --{'times' if 'times' in given else f'pattern {pattern}'}. Leave one out."
+            )
+        return pattern
+
+    def _sampling(self, pattern: str, clock: Clock, seed: int) -> Sampling:
+        from ....numeric.simulation.sampling import Sampling
+
+        T1, T2, period = clock.T1, clock.T2, self.period
+        if pattern == "periodic":
+            return Sampling.periodic(T2 if period is None else period)
+        if pattern == "lossy":
+            period = (T1 + T2) / 2 if period is None else period
+            jitter, loss = self.jitter or 0, self.loss or 0
+            return Sampling.lossy(
+                period, jitter=jitter, loss=loss, max_lost=self.max_lost, seed=seed
+            )
+        if pattern != "outages":
+            is_uniform = pattern == "uniform"
+            return Sampling.uniform(T1, T2, seed=seed) if is_uniform else Sampling.sinusoid(T1, T2)
+        if clock.mean_interval is None:
+            raise InputError("Outages keep to a mean interval. Add --mean-interval.")
+        chance = {} if self.chance is None else {"chance": self.chance}
+        return Sampling.outages(**vars(clock), **chance, seed=seed)
+
+
+def _witness(subject: Observer | Design, clock: Clock) -> Witness | list[Sampling]:
+    from ....numeric.certify import certify
+    from ....numeric.core.systems import as_observer
     from ....numeric.simulation.sampling import Sampling
 
-    lossy = {name: given[name] for name in ("jitter", "loss", "max_lost") if name in given}
-    pattern = given.get(
-        "pattern", "lossy" if lossy else "periodic" if "period" in given else "uniform"
-    )
-    allowed = {"lossy": [*lossy, "period"], "periodic": ["period"]}.get(pattern, [])
-    allowed = ["times"] if "times" in given else ["pattern", *allowed]
-    if foreign := [name.replace("_", "-") for name in given if name not in allowed]:
-        raise InputError(
-            f"--{foreign[0]} does not go with"
-            f" --{'times' if 'times' in given else f'pattern {pattern}'}. Leave one out."
-        )
-    if "times" in given:
-        return given["times"]
-    if "period" in given:
-        return (
-            Sampling.lossy(given["period"], seed=seed, **lossy)
-            if pattern == "lossy"
-            else Sampling.periodic(given["period"])
-        )
-    if certificate := getattr(subject, "certificate", None):
-        span = {"T1": certificate.T1, "T2": certificate.T2} | span
-    T1, T2 = options.required_range(span)
-    makers = {
-        "uniform": lambda: Sampling.uniform(T1, T2, seed=seed),
-        "sinusoid": lambda: Sampling.sinusoid(T1, T2),
-        "periodic": lambda: Sampling.periodic(T2),
-        "lossy": lambda: Sampling.lossy((T1 + T2) / 2, seed=seed, **lossy),
-        "witness": lambda: Sampling.periodic(_witness(subject, T1, T2)),
-    }
-    return makers[pattern]()
-
-
-def _witness(subject: Any, T1: float, T2: float) -> Any:
-    from ....numeric.certify import certify
-
-    verdict = certify(subject, T1, T2)
-    if not verdict.witness:
+    observer, assumed = as_observer(subject), vars(clock)
+    if observer.sensors:
+        assumed = {"sensors": observer.sensors}
+    elif clock.mean_interval is None:
+        if clock.burst:
+            raise InputError("--burst goes with a mean interval. Add --mean-interval.")
+        assumed = {"T1": clock.T1, "T2": clock.T2}
+    verdict = certify(observer, **assumed)  # pyright: ignore[reportArgumentType]
+    if not (witness := verdict.witness):
         raise InputError(f"There is no witness to show. {verdict.message}")
-    return verdict.witness.intervals
+    return witness if witness.sensors else [Sampling.periodic(witness.intervals)]

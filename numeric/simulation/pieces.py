@@ -1,0 +1,92 @@
+"""Take runs through the kernel in pieces, and choose between NumPy and JAX."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.checks import Array
+from ..estimation.system import NO_SAMPLE
+from .events import Events
+from .kernels import State, Steps, run_compiled, run_plainly
+from .maps import Digits, Maps
+
+# Work goes to JAX in padded pieces of fixed size, which bounds memory and spares recompiling.
+_RUNS_AT_ONCE = 4096
+_ENTRIES_AT_ONCE = 2**21
+_DIVERGED_GROWTH = 10
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Some of the runs, with the fields of `Runs`."""
+
+    error: Array
+    cost: Array
+    diverged: np.ndarray
+    history: Array | None
+
+
+def piece_width(runs: int, samples: int) -> int:
+    """Say how many runs go in one piece: a power of two."""
+    return power_of_two(max(1, min(runs, _RUNS_AT_ONCE, _ENTRIES_AT_ONCE // samples)))
+
+
+def power_of_two(count: int) -> int:
+    return 1 << (count - 1).bit_length()
+
+
+def plain_seconds(maps: Maps, states: int, runs: int, samples: int) -> float:
+    """Guess how long NumPy would take. Never from a clock, so that the digits are repeatable."""
+    each_run = 5e-8 * states + 2e-9 * states**2
+    passes = 15 if isinstance(maps.interval, Digits) else 1
+    return samples * passes * (6e-5 + runs * each_run)
+
+
+def follow(
+    maps: Maps,
+    events: Events,
+    start: Array,
+    *,
+    history: bool,
+    compiled_width: int | None,
+    draws: int = 0,
+    seed: tuple[int, ...] = (),
+) -> Piece:
+    """Run from the errors `start`: in NumPy, or in JAX padded to `compiled_width` runs.
+
+    The noise is drawn here, so that it is the same on both paths.
+    """
+    runs, samples = events.intervals.shape
+    width, kernel = compiled_width or runs, run_compiled if compiled_width else run_plainly
+    events = events.padded(width, samples)
+    taken = samples if events.indices is None else (events.indices != NO_SAMPLE).sum(axis=1)
+    state = State(_widened(start.T, width), np.zeros(width), np.zeros(width))
+    errors, random = [start.T[None]], np.random.default_rng([*seed, 2]) if draws else None
+    for here in (slice(k, k + 1) for k in range(samples)) if random else [slice(0, samples)]:
+        steps = Steps(
+            events.intervals[:, here],
+            None if events.indices is None else events.indices[:, here],
+            random and _widened(random.standard_normal((1, draws, runs)), width),
+            early=taken // 2 - here.start,
+        )
+        state, after = kernel(maps, state, steps, history)
+        errors += [after[..., :runs]] if history else []
+    error, cost, early_peak = (x[..., :runs].T for x in state)
+    error, cost = _overflow_as_infinity(error), _overflow_as_infinity(cost)
+    final = np.einsum("ki,ki->k", error, error)
+    return Piece(
+        error,
+        cost,
+        diverged=np.isinf(final) | (final / _DIVERGED_GROWTH**2 > early_peak),
+        history=_overflow_as_infinity(np.vstack(errors)).transpose(2, 0, 1) if history else None,
+    )
+
+
+def _widened(array: Array, width: int) -> Array:
+    wide = np.zeros((*array.shape[:-1], width))
+    wide[..., : array.shape[-1]] = array
+    return wide
+
+
+def _overflow_as_infinity(array: Array) -> Array:
+    return np.where(np.isnan(array), np.inf, array)
