@@ -136,7 +136,9 @@ def simulate_batch(
                     getattr(result, name)[i, rows] = x
             if result.t is not None and result.sensor is not None:
                 result.t[i, rows], result.sensor[i, rows] = events.times, events.indices
-    return result if many else Runs(*(x if x is None else x[0] for x in vars(result).values()))
+    if many:
+        return result
+    return Runs(**{name: x[0] for name, x in vars(result).items() if x is not None})
 
 
 def _alike(observers: list[Observer]) -> Observer:

@@ -60,13 +60,12 @@ def integrate(
     G, sensor = (evaluate(x, values | {"F": jump_gains(observer)}) for x in (error.G, error.sensor))
     indices = np.zeros(len(is_jump), int)
     indices[is_jump] = steps.indices
-    if noise:
-        W, V = noise.matrices(observer.plant)
-        # One noise drives both the plant and the error, so their increments are drawn together.
-        process = np.vstack([evaluate(x.process, values) for x in (plant, error)])
-        joint, intensity = scipy.linalg.block_diag(held[:n, :n], F), process @ W @ process.T
-        # Spawned, so that a pattern with the same seed does not share its random numbers.
-        random = np.random.default_rng([checks.count("seed", seed), 1])
+    W, V = (noise or Noise()).matrices(observer.plant)
+    # One noise drives both the plant and the error, so their increments are drawn together.
+    process = np.vstack([evaluate(x.process, values) for x in (plant, error)])
+    joint, intensity = np.asarray(scipy.linalg.block_diag(held[:n, :n], F)), process @ W @ process.T
+    # Spawned, so that a pattern with the same seed does not share its random numbers.
+    random = np.random.default_rng([checks.count("seed", seed) if noise else 0, 1])
 
     z, x, costs, v = [z0[None]], [x0[None]], [np.zeros(1)], np.zeros((len(is_jump), p))
     length = max(1, _ENTRIES_AT_ONCE // F.size)
