@@ -41,7 +41,7 @@ class Trials:
     def scores(self, problem: Problem, designs: Sequence[Design]) -> dict[str, Array]:
         """Return the `METRICS` of each design. They do not depend on the other designs."""
         if isinstance(designs, dict):
-            stacks = zip(*(designs[name] for name in ("T1", "T2", *"LFH")), strict=True)
+            stacks = zip(*(designs[name] for name in ("T1", "T2", *"LFH")), strict=True)  # pyright: ignore
             rows = [
                 self._score(problem, Observer(problem.plant, L=L, F=F, H=H), [Clock(T1, T2)])
                 for T1, T2, L, F, H in stacks

@@ -3,17 +3,17 @@
 import pickle
 import warnings
 
-import networks
+import loops
 import numpy as np
 import pandas as pd
 import pytest
-from networks import PLANT, SCHEDULED, SEVERAL, assuming, plain_loop
+from loops import PLANT, SCHEDULED, SEVERAL, assuming, plain_loop
 
 import intersample as isa
 from intersample.numeric.estimation import recorded
 
 NAN = np.nan
-HYBRID = isa.Observer(PLANT, L=0.3 * networks.F, F=networks.F, H=-np.eye(3))
+HYBRID = isa.Observer(PLANT, L=0.3 * loops.F, F=loops.F, H=-np.eye(3))
 DESIGNS = {
     "sensors": assuming(SEVERAL),
     "schedule": assuming(SCHEDULED),
@@ -27,7 +27,7 @@ def record(observer, seed=0, rows=60):
     random = np.random.default_rng(seed)
     t = random.integers(1, 4 if observer.sensors else 14, rows).cumsum() / 8
     y = random.standard_normal((rows, 3))
-    for own, loss in zip(networks.columns(observer), (0.15, 0.7), strict=False):
+    for own, loss in zip(loops.columns(observer), (0.15, 0.7), strict=False):
         y[np.ix_(random.random(rows) < loss, own)] = NAN
     return t, y, random.standard_normal(rows)
 
@@ -57,7 +57,7 @@ def test_any_order_of_arrival_gives_the_ordered_record(name, seed):
     d, random = DESIGNS[name], np.random.default_rng(seed)
     t, y, u = record(d.observer, seed)
     packets = [(k, None, u[k]) for k in range(len(t))]
-    for own in networks.columns(d.observer):
+    for own in loops.columns(d.observer):
         alone = np.where(np.isin(range(3), own), y, NAN)
         packets += [(k, alone[k], None) for k in range(len(t))]
     packets.sort(key=lambda packet: t[packet[0]] + random.uniform(0, 3))

@@ -1,11 +1,11 @@
 """Arcs and batches with several sensors, schedules and outages, against independent references."""
 
-import networks
+import loops
 import numpy as np
 import pytest
 import scipy.integrate
 import scipy.linalg
-from networks import PLANT, SCHEDULED, SENSORS, SEVERAL, assuming
+from loops import PLANT, SCHEDULED, SENSORS, SEVERAL, assuming
 
 import intersample as isa
 from intersample.numeric.simulation import batch, maps, single
@@ -46,8 +46,8 @@ def by_ode(observer, times, t_end, noise=None):
         S, now = x[:-1].reshape(3, 3), t
         if i is None:
             return S, x[-1]
-        own = networks.columns(observer)[i]
-        F, last = networks.gain_after(observer, t - last)[:, own], t
+        own = loops.columns(observer)[i]
+        F, last = loops.gain_after(observer, t - last)[:, own], t
         J = np.eye(3) - F @ C[own]
         x = np.r_[(J @ S @ J.T + F @ V[np.ix_(own, own)] @ F.T).ravel(), x[-1] + 0.01 * np.trace(S)]
 
@@ -104,7 +104,7 @@ def test_a_batch_has_the_moments_of_an_ode_solver(observer, either_table):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("noise", [None, NOISE])
-@pytest.mark.parametrize("observer", [SEVERAL, isa.Observer(PLANT, L=networks.F, F=networks.F)])
+@pytest.mark.parametrize("observer", [SEVERAL, isa.Observer(PLANT, L=loops.F, F=loops.F)])
 def test_numpy_and_jax_give_the_same_runs(observer, noise, either_table, monkeypatch):
     tables = [x.intervals(11, count) for x, count in zip(PATTERNS, (20, 4), strict=True)]
     results = []
@@ -191,7 +191,7 @@ def test_outages_are_rare_and_keep_to_the_mean():
     np.testing.assert_array_equal(pattern.intervals(1, 30)[0], intervals[0, :30])
 
 
-@pytest.mark.parametrize("observer", [SCHEDULED, isa.Observer(PLANT, F=networks.F)])
+@pytest.mark.parametrize("observer", [SCHEDULED, isa.Observer(PLANT, F=loops.F)])
 def test_the_worst_sequence_keeps_to_the_mean_and_beats_chance(observer):
     d = assuming(observer, mean_interval=0.8, burst=0.5)
     worst = worst_intervals(observer, d.certificate, Z0, 12)
