@@ -102,6 +102,8 @@ class Exchange:
                 return proved
             if not self.add(places):
                 # It fails at an interval that the solver was given, so the margin is too thin.
+                if needed >= _WIDEST_MARGIN:
+                    break
                 needed = min(max(4 * needed, margin), _WIDEST_MARGIN)
             # A margin beyond what is needed makes the proof quick, so buy what comes cheap.
             margin = max(needed, min(_WIDEST_MARGIN / 10, _MARGIN_COST / max(bound.price, 1e-9)))

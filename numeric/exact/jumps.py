@@ -38,6 +38,8 @@ def least_cost_jump(exchange: Exchange) -> Bound | Outcome:
     for F in trials:
         gains = replace(Observer(condition.plant).gains, F=F)
         if isinstance(bound := least_bound(Exchange(condition, exchange.tick), gains), Outcome):
+            # Gains that work, but for the rounding, contradict an "infeasible".
+            best = bound if best is Outcome.INFEASIBLE and bound is Outcome.ROUGH else best
             continue
         # This bound gives better coordinates than the guess with which the solver went astray.
         again = Exchange(bound.condition, exchange.tick).proved_bound(None, bound.X)

@@ -21,6 +21,8 @@ _LEAST_WIDTH = 1e-300  # Above this, halving is exact.
 _BATCH_ENTRIES = 200_000
 # Below this |N| T, a bound that lets the fast modes die first would not pay for itself.
 _STIFF = 300.0
+# With this many cells at once, a long Taylor series is cheaper than more halving.
+_CROWD, _ORDER = 32, 12
 _UNKNOWN = np.full(5, np.inf)
 
 
@@ -145,7 +147,25 @@ class _Cover:
             parts = [math.comb(order, k) * norms[k] * norms[order - k] for k in range(order + 1)]
             return np.sum(parts, axis=0)
 
-        return (self._terminal_norm * leibniz(4) + self._running_norm * h * leibniz(3)) / 384
+        bound = self._terminal_norm * leibniz(4) + self._running_norm * h * leibniz(3)
+        if len(left.T) >= _CROWD and self._steps.norm * h < 1:
+            bound = np.fmin(bound, self._by_series(left.x, step, h))
+        return bound / 384
+
+    def _by_series(self, x: Ball, step: Step, h: float) -> Array:
+        """Bound ``h^4`` times the fourth derivative by its own Taylor series at the left end.
+
+        Each derivative of f is a quadratic form in x. Its value can be far below the product of
+        the norms, as when large gains send x along a direction that P hardly weighs.
+        """
+        form, Nh, terms = self._f.terminal, self._f.flow * h, []
+        for order in range(1, _ORDER + 1):
+            half = form @ Nh
+            form = half + half.mT + (self._f.running * h if order == 1 else 0)
+            if 4 <= order < _ORDER:
+                terms.append((x.mT @ (form @ x)).frobenius_bound())
+        terms.append(form.frobenius_bound() * (step.growth * x.frobenius_bound()) ** 2)
+        return np.sum([term / math.factorial(k) for k, term in enumerate(terms)], axis=0)
 
     def _settled(self, T: float, h: float) -> Array:
         # The wait is at most T / 5, so four of them fit before T even though T is not exact.
