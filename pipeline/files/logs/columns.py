@@ -13,6 +13,7 @@ from ....numeric.core.systems import Plant
 from .cells import Kind, kind_of
 from .options import LogOptions
 from .table import Table
+from .time_columns import rises
 from .time_names import Likelihood, is_index_name, time_likelihood, words_of
 
 _KEY_WORDS = frozenset(
@@ -133,13 +134,22 @@ class Columns:
     def _numeric(self, table: Table) -> list[int]:
         """Return the columns that could hold a signal."""
         times, header = self._times[table], table.header
-        return [
+
+        def is_bookkeeping(i: int) -> bool:
+            name = header.names[i]
+            is_counter = is_index_name(name) or time_likelihood(name) >= Likelihood.DESCRIBES
+            return not name or (is_counter and rises(table, i))
+
+        columns = [
             i
-            for i, name in enumerate(header.names)
-            if table.kinds[i] is Kind.NUMBER and i not in times
-            if name and not is_index_name(name) and time_likelihood(name) < Likelihood.DESCRIBES
+            for i, kind in enumerate(table.kinds)
+            if kind in (Kind.NUMBER, Kind.MISSING) and i not in times and not is_bookkeeping(i)
             if header.rows or i > times[0]
         ]
+        # A slow sensor may report only far down the file.
+        blank = [i for i in columns if not any(table.sample[i])]
+        unused = [i for i, x in zip(blank, table.columns(blank), strict=True) if (x == "").all()]
+        return [i for i in columns if i not in unused]
 
     def _value_column(self, table: Table) -> int | None:
         named = [i for i, name in enumerate(table.header.names) if is_value_name(name)]

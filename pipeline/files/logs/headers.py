@@ -153,7 +153,8 @@ class _Search:
             and 0 in self.columns
             and (
                 time_likelihood(row[0]) >= Likelihood.DESCRIBES
-                or any(map(_is_units, self.rows[i : i + 2]))
+                or folded(row[0]) in UNITS
+                or any(map(_is_units, self.rows[i + 1 : i + 2]))
             )
         )
 

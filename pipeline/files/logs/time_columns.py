@@ -28,6 +28,8 @@ _UNIT_NOTE = re.compile(
     r"\b(?:time|timestamps?|t|horizontal|x)[ _]?"
     r"(?:units?\W+|(?:is |are )?in |[(\[])(\w+)\W*(?:$|[,;])"
 )
+# Under these names, 0, 1, 2, ... is a time after all.
+_PERIODS = ("t", "week", "weeks", "month", "months", "year", "years")
 _ADVICE = "Name the time with --time-column."
 
 
@@ -52,7 +54,7 @@ def choose_time(
     if len(columns) == 2 and _is_clock(table, columns[0]):
         columns.reverse()
     first = columns[0]
-    is_count = _counts(table, first) or table.kinds[first] is Kind.MISSING
+    is_count = _is_count(table, first)
     is_named = _likelihood(table, first) >= Likelihood.DESCRIBES
     if is_count and not (is_named or options.log_time_unit) and (step := _stated_step(table)):
         return TimeColumns(columns, ["s"], step)
@@ -70,18 +72,14 @@ def _by_name(table: Table, free: list[int], options: LogOptions) -> list[int]:
     likely = [i for i in free if _likelihood(table, i) >= Likelihood.DESCRIBES]
     named = [i for i in likely if _likelihood(table, i) is Likelihood.NAMES]
     # After a column such as "seconds", t is as likely a temperature.
-    if likely and any(header.names[i] == "t" and i > likely[0] for i in named):
+    if any(header.names[i] == "t" and i > likely[0] for i in named):
         named = [i for i in named if header.names[i] != "t"] or likely
     if pair := _date_and_clock(table, named) or (not named and _whole_and_fraction(table, likely)):
         return pair
     named = [i for i in named if table.kinds[i] is not Kind.MISSING] or named
-    rising = [i for i in likely if _rises(table, i)]
     if len(named) == 1 and (options.keep_last or options.log_time_unit):
         return named
-    sound = [i for i in named if i in rising and not _hides_unit(table, i)]
-    stated = [i for i in rising if header.units[i] in UNITS or table.kinds[i] is Kind.DATE]
-    described = [i for i in likely if _rises(table, i, strictly=False)]
-    best = sound or stated or [i for i in named if i in rising] or named or rising or described
+    best = _best_named(table, named, likely) if named else _best_described(table, likely, free)
     if len({tuple(table.sample[i]) for i in best}) > 1:
         listed = ", ".join(repr(header.label(i)) for i in best)
         raise InputError(f"Several of the columns, {listed}, could be the time. {_ADVICE}")
@@ -90,31 +88,44 @@ def _by_name(table: Table, free: list[int], options: LogOptions) -> list[int]:
     return best[:1]
 
 
+def _best_named(table: Table, named: list[int], likely: list[int]) -> list[int]:
+    """A column named "time" yields only if it is unfit, and then to one with a known unit."""
+    rising = [i for i in named if rises(table, i)]
+    has_unit = [i for i in likely if table.header.units[i] in UNITS or table.is_dated(i)]
+    return (
+        [i for i in rising if not _hides_unit(table, i)]
+        or [i for i in has_unit if rises(table, i)]
+        or rising
+        or named
+    )
+
+
+def _best_described(table: Table, likely: list[int], free: list[int]) -> list[int]:
+    """A column such as "hours" may be a signal, so it has to increase where another one does."""
+    if 0 in free and 0 not in likely and _could_be_time(table, 0):
+        most = len(_values(table, 0))
+        return [i for i in likely if rises(table, i) and len(_values(table, i)) >= most]
+    return [i for i in likely if rises(table, i)] or [
+        i for i in likely if rises(table, i, strictly=False)
+    ]
+
+
 def _by_content(table: Table, free: list[int]) -> list[int]:
-    dated = [i for i in free if table.kinds[i] is Kind.DATE]
+    first, dated = _first_column(table), [i for i in free if table.is_dated(i)]
     if pair := _date_and_clock(table, dated):
         return pair
-    moving = [i for i in dated if len(set(filter(is_data, table.sample[i]))) > 1] or dated
-    first = _first_column(table)
-    if moving and (first not in free or first in dated or not _could_be_time(table, first)):
-        if len({tuple(table.sample[i]) for i in moving}) > 1 and first not in moving:
-            raise InputError(f"Several of the columns {table.header} hold dates. {_ADVICE}")
-        if len(moving) > 1:
-            _announce(table, moving[0])
-        return moving[:1]
-    others = moving + [
-        i
-        for i in free
-        if i != first and _likelihood(table, i) and _rises(table, i)
-        if words_of(table.header.names[i]) != ["t"]
-    ]
-    if (
-        first in free
-        and (_counts(table, first) or table.kinds[first] is Kind.MISSING)
-        and (_stated_step(table))
-    ):
+    dated = [i for i in dated if len(set(filter(is_data, table.sample[i]))) > 1] or dated
+    if first in dated[:1] and len(dated) > 1:
+        _announce(table, first)
+    if first in dated or (first in free and _is_count(table, first) and _stated_step(table)):
         return [first]
-    candidates = [first] * (first in free and _could_be_time(table, first)) + others
+    is_first = first in free and _could_be_time(table, first)
+    if dated and not is_first and len({tuple(table.sample[i]) for i in dated}) == 1:
+        return dated[:1]
+    mentioned = [i for i in free if i != first and _likelihood(table, i) and rises(table, i)]
+    # Beside a first column that increases, T is a temperature.
+    others = [i for i in mentioned if not (is_first and words_of(table.header.names[i]) == ["t"])]
+    candidates = list(dict.fromkeys([first] * is_first + dated + others))
     if len(candidates) != 1:
         raise InputError(_why_no_time(table, first, free, candidates))
     if table.header.rows:
@@ -176,13 +187,18 @@ def _could_be_time(table: Table, column: int) -> bool:
     # Without a header, the first column is the time by convention, and its order is checked later.
     if not table.header.rows:
         return True
-    return _rises(table, column, strictly=False) and not _is_index(table, column)
+    return rises(table, column, strictly=False) and not _is_index(table, column)
 
 
 def _is_index(table: Table, column: int) -> bool:
     name = table.header.names[column]
-    is_timed = table.header.units[column] in UNITS or words_of(name) == ["t"]
+    is_timed = table.header.units[column] in UNITS or " ".join(words_of(name)) in _PERIODS
     return is_index_name(name) or (_counts(table, column) and not is_timed)
+
+
+def _is_count(table: Table, column: int) -> bool:
+    """LabVIEW leaves the column empty where others count the samples in it."""
+    return _counts(table, column) or table.kinds[column] is Kind.MISSING
 
 
 def _counts(table: Table, column: int) -> bool:
@@ -196,7 +212,7 @@ def _counts(table: Table, column: int) -> bool:
     )
 
 
-def _rises(table: Table, column: int, strictly: bool = True) -> bool:
+def rises(table: Table, column: int, strictly: bool = True) -> bool:
     values = _values(table, column)
     steps = np.diff(values)
     if _is_clock(table, column):

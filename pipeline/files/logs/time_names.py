@@ -69,7 +69,11 @@ def time_likelihood(name: str, unit: str = "") -> Likelihood:
     telling = [word for word in subject if word not in _FILLERS and not word.isdigit()]
     if set(telling) & (_TIME_WORDS - {"t"}):
         return Likelihood.DESCRIBES if set(telling) <= _TIME_WORDS else Likelihood.MENTIONS
-    if not telling and set(words) & (UNITS.keys() - _DOUBTFUL_UNITS):
+    if (
+        not telling
+        and not any(map(str.isdigit, words))
+        and set(words) & (UNITS.keys() - _DOUBTFUL_UNITS)
+    ):
         return Likelihood.DESCRIBES
     return Likelihood.NONE
 

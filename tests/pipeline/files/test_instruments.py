@@ -219,6 +219,9 @@ LOGS = {
         {"output_column": "water temp"},
     ),
     "monitor, a label twice": (rows("{clock} -> x={y} x=7"), {"output_column": "x 1"}),
+    "a title that names a day": ("Rig B, day 2\nT,level\n" + rows("{t},{y}"), {}),
+    "a signal named like a unit": ("x,hours\n" + rows("{t},{y}"), {}),
+    "the time as T, last": ("y,T\n" + rows("{y},{t}"), {}),
     "bars": ("time|y\n" + rows("{t}|{y}"), {}),
 }
 
@@ -325,6 +328,8 @@ def test_an_unnamed_first_column_is_the_time_with_a_warning(read_as):
         ("t,i_d,i_q\n" + rows("{t},{y},7"), {"output_column": "i"}, "no column 'i'"),
         ("t,y\n900 ms,1\n1.2 s,2\n", {}, "'900 ms', not a time"),
         ("10:00:00 -> Y: 1\n10:00:01 -> y: 2\n10:00:02 -> y: 3\n", {}, "Line 1"),
+        ("t,a,b\n0,NaN,1\n1,NaN,2\n", {}, "Name each with --output-column"),
+        ("t,n,b\n0,3,1\n1,2,2\n", {}, "Name each with --output-column"),
         ("t,y\nabout 0,1\n0.5,2\n1.1,3\n", {}, "Line 2, column 't' is 'about 0'"),
         ("x,level\nabout 0,1\n0.5,2\n1.1,3\n", {}, "Line 2, column 'x' is 'about 0'"),
         ("t,y\n0,ERR\n0.5,2\n1.1,3\n", {}, "Line 2, column 'y' is 'ERR'"),
