@@ -15,7 +15,9 @@ from ..core.interrupts import deferred_interrupt
 
 # At its default of 1e-4, SCS misses the objective of the paper's program by up to 18%.
 _SCS_TOLERANCE = 1e-9
+# Half of its default, since a solve that takes this long is not converging.
 _SCS_ITERATIONS = 50_000
+# SCS catches Ctrl-C, and returns this status.
 _SCS_INTERRUPTED = -5
 # Below this many rows a solve ends before anyone could want to interrupt it.
 _LONG_SOLVE_ROWS = 300
@@ -37,7 +39,7 @@ class Conic:
     """
 
     c: Array
-    A: Any
+    A: scipy.sparse.csc_array
     b: Array
     sizes: tuple[int, ...]
     quadratic: Array | None = None
@@ -93,6 +95,7 @@ def _clarabel(problem: Conic) -> tuple[Outcome, Array, Array]:
     api: Any = clarabel
     settings = api.DefaultSettings()
     settings.verbose = False
+    # The cones are dense. One thread gives the same digits on every worker.
     settings.chordal_decomposition_enable = False
     settings.max_threads = 1
     cones = [api.PSDTriangleConeT(size) for size in problem.sizes]
@@ -127,14 +130,14 @@ def _scs(problem: Conic) -> tuple[Outcome, Array, Array]:
     return outcome, result["x"], result["y"][np.argsort(order)]
 
 
-def _upper_triangle(problem: Conic) -> Any:
+def _upper_triangle(problem: Conic) -> scipy.sparse.csc_array:
     if problem.quadratic is None:
         return _zero_matrix(len(problem.c))
     return scipy.sparse.csc_array(np.triu(problem.quadratic))
 
 
 @cache
-def _zero_matrix(size: int) -> Any:
+def _zero_matrix(size: int) -> scipy.sparse.csc_array:
     return scipy.sparse.csc_array((size, size))
 
 

@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from ..core.results import Certificate, Design, Verdict
     from ..core.systems import Observer
 
+# Rough figures from the paper's plant. A search solves one place at a time, which is slower.
+_SECONDS_AT_TWO_STATES = 7e-4
+_SOLVES_IN_A_SEARCH = 100
+
 _DELTA = Option(
     "timer rate delta", "lmi: the timer's rate in V. Searched for if left out.", in_certify=True
 )
@@ -69,7 +73,8 @@ class Lmi(Kind[LmiPoint]):
     def penalty(self, design: Design, point: LmiPoint) -> float:
         from ..proof.theorems import certified_values, penalty
 
-        return penalty(certified_values(design.observer, design.certificate) | vars(point)).item()
+        values = certified_values(design.observer, design.certificate)
+        return penalty({**values, **vars(point)}).item()
 
     def design_together(self, problem: Problem, points: Columns, skip: bool) -> Batch | None:
         from .solving import solve_points
@@ -77,7 +82,8 @@ class Lmi(Kind[LmiPoint]):
         return None if _searches(problem) else solve_points(problem, points, skip=skip)
 
     def seconds_per_point(self, problem: Problem) -> float:
-        return 7e-4 * (100 if _searches(problem) else 1) * max(1, problem.plant.n_states / 2) ** 3
+        solves = _SOLVES_IN_A_SEARCH if _searches(problem) else 1
+        return _SECONDS_AT_TWO_STATES * solves * max(1, problem.plant.n_states / 2) ** 3
 
 
 def _searches(problem: Problem) -> bool:

@@ -1,18 +1,18 @@
 """The paper's inequalities, rebuilt from the gains and checked for a stack of designs at once."""
 
-from typing import Any
-
 import numpy as np
 
 from ...derive import derivation
 from ..core.checks import Array
 from ..core.results import Certificate
 from ..core.systems import Observer
-from ..linalg.evaluate import evaluate, observer_values
+from ..linalg.evaluate import NUMPY, Arithmetic, Values, evaluate, observer_values
 from .balls import BALLS, Ball, as_balls, is_positive_definite
 
 # Theorem 1's constants are computed in floating point, then backed off by this share and proved.
 BACK_OFF = 1e-3
+# Far more than the rounding of the few operations on numbers that give the overshoot.
+_ROUND_UP = 1 + 1e-9
 
 
 def flaw(observer: Observer, c: Certificate) -> str | None:
@@ -29,7 +29,7 @@ def flaw(observer: Observer, c: Certificate) -> str | None:
     return None
 
 
-def certified_values(observer: Observer, c: Certificate) -> dict[str, Any]:
+def certified_values(observer: Observer, c: Certificate) -> Values:
     """Return the value of each symbol of the paper's conditions."""
     scalars = {name: np.full((1, 1), getattr(c, name)) for name in ("T1", "T2", "delta", "eta")}
     return observer_values(observer) | {"P1": c.P, "P2": c.P2, "QF": c.QF, "QJ": c.QJ} | scalars
@@ -37,11 +37,11 @@ def certified_values(observer: Observer, c: Certificate) -> dict[str, Any]:
 
 def lyapunov_values(observer: Observer, c: Certificate, x: Array, tau: Array) -> Array:
     """Return the paper's V at each ``x = (e, theta_tilde)`` and timer value."""
-    values = certified_values(observer, c) | {"tau": tau[:, None, None]}
+    values = {**certified_values(observer, c), "tau": tau[:, None, None]}
     return np.einsum("ki,kij,kj->k", x, evaluate(derivation().conditions.V, values), x)
 
 
-def penalty(values: dict[str, Any]) -> Array:
+def penalty(values: Values) -> Array:
     """Return ``alpha1 gamma1 + alpha2 gamma2`` for the least gammas that the gains allow."""
     with np.errstate(all="ignore"):
         gammas = [_finite(evaluate(x, values)) for x in derivation().synthesis.penalties]
@@ -49,7 +49,7 @@ def penalty(values: dict[str, Any]) -> Array:
         return np.ravel(values["alpha1"]) * gamma1 + np.ravel(values["alpha2"]) * gamma2
 
 
-def conditions_hold(values: dict[str, Any], rate: Any = 0.0) -> Any:
+def conditions_hold(values: Values, rate: Array | float = 0.0) -> np.ndarray:
     """Say whether Theorem 2 holds with the cost terms, and V falls at twice `rate`.
 
     `values` gives the plant, the gains, P1, P2, QF, QJ, T1, T2, delta and eta.
@@ -66,7 +66,7 @@ def conditions_hold(values: dict[str, Any], rate: Any = 0.0) -> Any:
         return np.logical_and.reduce([matrix.is_negative_definite() for matrix in matrices])
 
 
-def decay_rate(values: dict[str, Any]) -> Array:
+def decay_rate(values: Values) -> Array:
     """Propose Theorem 1's rate for each design, for `conditions_hold` to confirm."""
     conditions, rates = derivation().conditions, []
     with np.errstate(all="ignore"):
@@ -76,23 +76,25 @@ def decay_rate(values: dict[str, Any]) -> Array:
     return np.minimum(*rates) * (1 - BACK_OFF)
 
 
-def overshoot(values: dict[str, Any], back_off: float = BACK_OFF) -> Array:
+def overshoot(values: Values, back_off: float = BACK_OFF) -> Array:
     """Bound the square root of the ratio of V1's largest value to its least, for |e| = 1."""
     weight, P1 = derivation().conditions.weight, values["P1"]
     with np.errstate(all="ignore"):
-        ends = [evaluate(weight, values | {"tau": tau}) for tau in (0 * values["T2"], values["T2"])]
+        ends = [
+            evaluate(weight, {**values, "tau": tau}) for tau in (0 * values["T2"], values["T2"])
+        ]
         identity = np.eye(P1.shape[-1])
         least = _least_ratio(P1, identity)[..., None, None] * (1 - back_off)
         proved = (Ball.of(least * identity) - P1).is_negative_definite()
         spread = (ends[0] / np.minimum(*ends) / least)[..., 0, 0]
         return np.where(
-            proved, np.sqrt(spread * Ball.of(P1).eigenvalue_bound() * (1 + 1e-9)), np.inf
+            proved, np.sqrt(spread * Ball.of(P1).eigenvalue_bound() * _ROUND_UP), np.inf
         )
 
 
-def _at_ends(values: dict[str, Any], *arithmetic: Any) -> list[dict[str, Any]]:
+def _at_ends(values: Values, arithmetic: Arithmetic = NUMPY) -> list[Values]:
     return [
-        values | {symbol.name: evaluate(x, values, *arithmetic) for symbol, x in end.items()}
+        {**values, **{symbol.name: evaluate(x, values, arithmetic) for symbol, x in end.items()}}
         for end in derivation().conditions.ends
     ]
 
