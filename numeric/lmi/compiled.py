@@ -1,12 +1,13 @@
 """A cvxpy problem compiled once, into conic data that is affine in the derived scalars."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse
+import sympy
 
+from ..core.batch import Columns
 from ..core.checks import Array
 from ..linalg.evaluate import Arithmetic, Values, evaluate
 from ..linalg.solvers import Conic
@@ -19,17 +20,17 @@ class CvxpyArithmetic(Arithmetic):
     """
 
     def __init__(self) -> None:
-        self.parameters: dict[Any, cp.Parameter] = {}
+        self.parameters: dict[sympy.Expr, cp.Parameter] = {}
 
-    def scalar(self, expression: Any, values: Values) -> Any:
-        if all(symbol.name in values for symbol in expression.free_symbols):
+    def scalar(self, expression: sympy.Expr, values: Values) -> cp.Parameter | float:
+        if all(str(symbol) in values for symbol in expression.free_symbols):
             return super().scalar(expression, values)
         return self.parameters.setdefault(expression, cp.Parameter())
 
-    def transpose(self, matrix: Any) -> Any:
+    def transpose(self, matrix: cp.Expression) -> cp.Expression:
         return matrix.T
 
-    def block(self, rows: list[list[Any]]) -> Any:
+    def block(self, rows: list[list[cp.Expression]]) -> cp.Expression:
         return cp.bmat(rows)
 
 
@@ -40,7 +41,7 @@ class Compiled:
     solver's variable is the problem's own.
     """
 
-    def __init__(self, problem: cp.Problem, parameters: dict[Any, cp.Parameter]) -> None:
+    def __init__(self, problem: cp.Problem, parameters: dict[sympy.Expr, cp.Parameter]) -> None:
         self._coefficients = list(parameters)
         probes = []
         for unit in np.eye(len(parameters) + 1)[:, 1:]:
@@ -48,22 +49,28 @@ class Compiled:
                 parameter.value = value
             probes.append(problem.get_problem_data(cp.CLARABEL, enforce_dpp=True)[0])
         self._sizes = tuple(probes[0]["dims"].psd)
-        self._pattern: Any = scipy.sparse.csc_array(sum(abs(probe["A"]) for probe in probes))
+        self._pattern = scipy.sparse.csc_array(sum(abs(probe["A"]) for probe in probes))
         self._pattern.sort_indices()
+        # Each point's data is c, then b, then the entries of A.
+        columns, rows = len(probes[0]["c"]), len(probes[0]["b"])
+        self._ends = columns, columns + rows
         entries = self._pattern.tocoo().coords
         table = np.array(
             [np.r_[data["c"], data["b"], data["A"].tocsr()[entries].ravel()] for data in probes]
         )
         self._constant, self._slopes = table[0], scipy.sparse.csr_array((table[1:] - table[0]).T)
 
-    def conics(self, points: dict[str, Array]) -> Iterator[Conic]:
+    def conics(self, points: Columns) -> Iterator[Conic]:
         """Yield the problem at each point. Each one is valid until the next is drawn."""
         with np.errstate(all="ignore"):
             scalars = np.broadcast_arrays(*(evaluate(x, points) for x in self._coefficients))
-        A = self._pattern.copy()
-        rows, columns = A.shape
+        A, (c_end, b_end) = self._pattern.copy(), self._ends
         for point in np.transpose(scalars):
             data = self._constant + self._slopes @ point
-            A.data = data[columns + rows :]
-            c = data[:columns]
-            yield Conic(c / np.abs(c).max(), A, data[columns : columns + rows], self._sizes)
+            A.data = data[b_end:]
+            yield Conic(data[:c_end], A, data[c_end:b_end], self._sizes)
+
+    def tightening(self, name: str) -> Array:
+        """Return what each unit of the scalar `name` takes from b."""
+        slope = self._slopes[:, [self._coefficients.index(sympy.Symbol(name))]].toarray()
+        return -slope[slice(*self._ends), 0]

@@ -1,7 +1,7 @@
 """The paper's optimisation problem, built in cvxpy from the derived matrices."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -10,15 +10,20 @@ import sympy
 
 from ...derive import Derivation, symbols
 from ...derive.lyapunov import TIMER_RANGE
+from ..core.batch import Columns
 from ..core.checks import Array
 from ..core.options import FREE_GAINS
 from ..core.problem import Problem
 from ..core.systems import Observer
-from ..linalg.evaluate import evaluate, observer_values, plant_values
+from ..linalg.evaluate import Values, evaluate, observer_values, plant_values
 from ..linalg.scaling import output_scale, root, typical_cost
+from ..linalg.solvers import Conic
 from .compiled import Compiled, CvxpyArithmetic
 
 _GAMMAS = {"alpha1": "gamma1", "alpha2": "gamma2"}
+ALPHAS = tuple(_GAMMAS)
+# Part of the margin is the same in every direction, for those that the cost hardly weighs.
+_EVEN_SHARE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class _Unknown:
     right: Array
     positions: np.ndarray
 
-    def in_cvxpy(self, x: Any) -> Any:
+    def in_cvxpy(self, x: cp.Variable) -> cp.Expression:
         entries = cp.reshape(x[self.positions.ravel()], self.positions.shape, order="C")
         return self.left.T @ entries @ self.right
 
@@ -42,7 +47,8 @@ class Program:
     """Theorem 3 for a design or, given an `observer`, Theorem 2 with the cost terms.
 
     It is scaled for intervals near `period`. `penalised` names the alphas that are not zero.
-    The flow inequality is imposed at `timer_values`.
+    The flow inequality is imposed at `timer_values`. `margin` is the packed amount by which to
+    tighten the constraints, in units of the cost of one interval.
     """
 
     def __init__(
@@ -52,9 +58,9 @@ class Program:
         period: float,
         penalised: tuple[str, ...],
         observer: Observer | None,
-        timer_values: tuple[Any, ...] = TIMER_RANGE,
+        timer_values: tuple[sympy.Expr | int, ...] = TIMER_RANGE,
     ) -> None:
-        self._derived, self._problem, self._observer = derived, problem, observer
+        self._derived, self.problem, self._observer = derived, problem, observer
         self._period, self._penalised, self._timer_values = period, penalised, timer_values
         plant = problem.plant
         self._known = observer_values(observer) if observer else plant_values(plant)
@@ -66,9 +72,14 @@ class Program:
         self._size = 0
         self._declare_unknowns()
         arithmetic = CvxpyArithmetic()
-        self.compiled = Compiled(self._in_cvxpy(arithmetic), arithmetic.parameters)
+        self._compiled = Compiled(self._in_cvxpy(arithmetic), arithmetic.parameters)
+        self.margin = self._compiled.tightening("margin")
 
-    def recovered(self, solutions: Array) -> dict[str, Any]:
+    def conics(self, points: Columns) -> Iterator[Conic]:
+        """Yield the program at each point, with no margin. Each is valid until the next."""
+        return self._compiled.conics({**points, "margin": np.zeros(())})
+
+    def recovered(self, solutions: Array) -> Values:
         """Return the value of every symbol, the gains too, for a stack of the solver's vectors."""
         values = self._known | {name: x.at(solutions) for name, x in self._unknowns.items()}
         if self._observer:
@@ -85,7 +96,7 @@ class Program:
         if not self._observer:
             self._declare("Y", state, output / self._period)
             self._declare("X", output, output / self._period)
-            if "F" in FREE_GAINS[self._problem.structure]:
+            if "F" in FREE_GAINS[self.problem.structure]:
                 self._declare("Z", state, output)
         for alpha in self._penalised:
             size = np.full((1, 1), self._gain_sizes[alpha])
@@ -99,29 +110,29 @@ class Program:
         self._unknowns[name], self._size = _Unknown(left, right, positions), positions.max() + 1
 
     def _in_cvxpy(self, arithmetic: CvxpyArithmetic) -> cp.Problem:
-        problem, state, output = self._problem, self._state, self._output
+        problem, state, output = self.problem, self._state, self._output
         x = cp.Variable(self._size)
         values = self._known | {
             name: unknown.in_cvxpy(x) for name, unknown in self._unknowns.items()
         }
         values |= {_GAMMAS[alpha]: values[_GAMMAS[alpha]][0, 0] for alpha in self._penalised}
 
-        def scaled(matrix: Any, *units: Array) -> Any:
+        def scaled(matrix: sympy.MatrixExpr, *units: Array) -> cp.Expression:
             inverse = np.linalg.inv(np.asarray(scipy.linalg.block_diag(*units)))
             return inverse.T @ evaluate(matrix, values, arithmetic) @ inverse
 
-        def parameter(name: str) -> Any:
+        def parameter(name: str) -> cp.Parameter | float:
             return arithmetic.scalar(sympy.Symbol(name), values)
 
         # The rest of each inequality is homogeneous, so a constant margin changes no feasibility.
         inverse = np.linalg.inv(state)
         load = inverse.T @ (problem.QF * self._period + problem.QJ) @ inverse
-        state_margin = load + 1e-3 * np.trace(load) / len(load) * np.eye(len(load))
+        state_margin = load + _EVEN_SHARE * np.trace(load) / len(load) * np.eye(len(load))
         output_margin = np.linalg.eigvalsh(state_margin)[0] * np.eye(len(output))
         flow_margin = parameter("margin") * scipy.linalg.block_diag(state_margin, output_margin)
         jump_margin = parameter("margin") * scipy.linalg.block_diag(state_margin, state_margin)
         flows, jump = self._conditions()
-        constraints = [
+        constraints: list[cp.Constraint] = [
             self._period * scaled(flow, state, output) + flow_margin << 0 for flow in flows
         ]
         constraints.append(scaled(jump, state, state) + jump_margin << 0)
@@ -135,7 +146,7 @@ class Program:
                 objective += parameter(alpha) * values[_GAMMAS[alpha]]
         return cp.Problem(cp.Minimize(objective), constraints)
 
-    def _conditions(self) -> tuple[tuple[Any, ...], Any]:
+    def _conditions(self) -> tuple[tuple[sympy.BlockMatrix, ...], sympy.BlockMatrix]:
         conditions, synthesis = self._derived.conditions, self._derived.synthesis
         flow, jump = (
             (conditions.flow, conditions.jump_schur)

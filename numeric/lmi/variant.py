@@ -5,33 +5,34 @@ It imposes the flow inequality at the timer values T1 and T2 only. The timer doe
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...derive import derivation, symbols
+from ..core.checks import Array
 from ..core.errors import SolverFailure
 from ..core.problem import Problem
 from ..core.systems import Plant
 from ..linalg.solvers import solve
 from .kind import Lmi
-from .program import Program
+from .program import ALPHAS, Program
+from .rescaling import as_built
+
+Variant = TypedDict("Variant", {"trace": float, "L": Array, "F": Array, "H": Array, "CL+H": Array})
 
 
-def solve_variant(plant: Plant, point: Mapping[str, float], *, QF: Any, QJ: Any) -> dict[str, Any]:
+def solve_variant(
+    plant: Plant, point: Mapping[str, float], *, QF: ArrayLike, QJ: ArrayLike
+) -> Variant:
     """Return the trace of P1 and the gains that the variant gives at `point`."""
     problem = Problem.checked(plant, Lmi(), point, QF=QF, QJ=QJ)
-    penalised = tuple(alpha for alpha in ("alpha1", "alpha2") if point[alpha])
+    penalised = tuple(alpha for alpha in ALPHAS if point[alpha])
     program = Program(derivation(), problem, point["T2"], penalised, None, (symbols.T1, symbols.T2))
-    (conic,) = program.compiled.conics(
-        {k: np.array([x]) for k, x in {**point, "margin": 0.0}.items()}
-    )
-    if (solution := solve(conic, "clarabel").x) is None:
+    (conic,) = program.conics({k: np.array([x]) for k, x in point.items()})
+    if (solution := solve(as_built(conic, 0 * program.margin).posed, "clarabel").x) is None:
         raise SolverFailure("Clarabel found no solution of the variant.")
     values = program.recovered(solution[None])
-    gains = {name: values[name][0] for name in "LFH"}
-    return {
-        "trace": float(np.trace(values["P1"][0])),
-        **gains,
-        "CL+H": plant.C @ gains["L"] + gains["H"],
-    }
+    P1, L, F, H = (values[name][0] for name in ("P1", "L", "F", "H"))
+    return {"trace": float(np.trace(P1)), "L": L, "F": F, "H": H, "CL+H": plant.C @ L + H}

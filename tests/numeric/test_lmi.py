@@ -8,7 +8,7 @@ import pytest
 
 import intersample as isa
 from intersample.numeric.linalg import solvers
-from intersample.numeric.lmi import solving
+from intersample.numeric.lmi import rounds
 from intersample.numeric.recheck import flaw
 
 # T1, T2, delta, eta, alpha1, alpha2, and the optimum on which Clarabel and CVXOPT agree.
@@ -41,13 +41,14 @@ def test_known_optima(plant, case, solver):
     options = dict(zip(("T1", "T2", "delta", "eta", "alpha1", "alpha2"), point, strict=True))
     d = isa.design(plant, solver=solver, **options)
     assert d.objective == pytest.approx(optimum, rel=2e-3)
+    assert 0 <= d.gap < 1e-3
     assert_printed_inequalities_hold(d.observer, d.certificate)
     assert flaw(d.observer, d.certificate) is None
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "scs"])
 def test_the_paper_s_own_point_is_infeasible(plant, solver):
-    with pytest.raises(isa.InfeasibleError, match="method='exact'.*limit"):
+    with pytest.raises(isa.InfeasibleError, match="solver finds.*not a proof.*'exact'.*limit"):
         isa.design(plant, 0.5, 1.1, delta=0.03, eta=1e-4, solver=solver)
 
 
@@ -86,7 +87,7 @@ def test_a_wrong_optimal_answer_is_never_certified(plant, monkeypatch):
         proposal = solvers.solve(conic, "clarabel")
         return dataclasses.replace(proposal, x=proposal.x * 0.01)
 
-    monkeypatch.setattr(solving, "solve", shrunk)
+    monkeypatch.setattr(rounds, "solve", shrunk)
     with pytest.raises(isa.SolverFailure):
         isa.design(plant, 0.5, 0.7, delta=0.03, eta=1e-4)
 
@@ -104,3 +105,44 @@ def test_auto_turns_to_scs_when_clarabel_panics(plant, monkeypatch):
     for options in ({}, {"delta": 0.03, "eta": 1e-4}):
         with pytest.raises(isa.SolverFailure):
             isa.design(plant, 0.5, 0.7, solver="clarabel", **options)
+
+
+def test_the_search_finds_the_paper_s_range_infeasible_with_no_breakdown(plant):
+    with pytest.raises(isa.InfeasibleError, match="at all 55 values of delta and eta"):
+        isa.design(plant, 0.5, 1.1, method="lmi")
+
+
+@pytest.fixture
+def break_down(monkeypatch):
+    """Make each of the given solvers fail at the first problem that it gets."""
+
+    def patch(*names):
+        left = list(names)
+
+        def flaky(conic, solver):
+            if solver not in left:
+                return solvers.solve(conic, solver)
+            left.remove(solver)
+            return solvers.Proposal(solvers.Outcome.FAILED)
+
+        monkeypatch.setattr(rounds, "solve", flaky)
+
+    return patch
+
+
+@pytest.mark.slow
+def test_a_search_with_a_breakdown_is_inconclusive(plant, table_rows, break_down, tmp_path):
+    break_down("clarabel", "scs")
+    with pytest.raises(isa.InconclusiveError, match="10 of the 11 values of delta.*other 1"):
+        isa.design(plant, 0.5, 1.1, eta=1e-4)
+    break_down("clarabel", "scs")
+    assert isa.certify(table_rows["II"], 0.5, 1.1, eta=1e-4).status is isa.Status.INCONCLUSIVE
+    break_down("clarabel", "scs")
+    ds = isa.sweep(plant, tmp_path / "s.zarr", T1=0.5, T2=1.1, eta=1e-4)
+    assert ds.status.load().item() == isa.Status.INCONCLUSIVE
+
+
+def test_the_second_solver_settles_a_breakdown(plant, break_down):
+    break_down("clarabel")
+    with pytest.raises(isa.InfeasibleError):
+        isa.design(plant, 0.5, 1.1, eta=1e-4)
