@@ -1,6 +1,6 @@
 """Both methods on a list of plants, and the time of a design against one plain cvxpy solve.
 
-Usage: python benchmarks/plants.py [plants.json] [--lmi-up-to STATES]
+Usage: python benchmarks/plants.py [plants.json] [--lmi-up-to STATES] [--lmi-only]
 
 The file is a list of objects with name, A, C, T1, T2 and, optionally, a reference jump_cost.
 Without it, the example plants are used.
@@ -8,6 +8,7 @@ Without it, the example plants are used.
 
 import argparse
 import json
+import time
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -28,6 +29,7 @@ EXAMPLE_RANGES = {
     "dc_motor": (0.005, 0.05),
     "rendezvous": (30, 300),
 }
+REFUSALS = {isa.InfeasibleError: "infeasible", isa.InconclusiveError: "inconclusive"}
 
 
 def plain_solve_seconds(A, C, T1, T2):
@@ -53,20 +55,35 @@ def plain_solve_seconds(A, C, T1, T2):
     return measuring.timed(solve, repeats=3 if n <= 12 else 1)[0]
 
 
-def cost_and_seconds(plant, entry, repeats=1, **options):
-    def design():
-        try:
-            return isa.design(plant, entry["T1"], entry["T2"], **options).certificate.cost_bound
-        except isa.DesignError as error:
-            return {isa.InfeasibleError: "infeasible"}.get(type(error), "failed")
+def designed(plant, entry, **options):
+    """Return the cost bound and the gap, or why there is no design."""
+    try:
+        found = isa.design(plant, entry["T1"], entry["T2"], **options)
+    except isa.DesignError as error:
+        return REFUSALS.get(type(error), "failed"), None
+    return found.certificate.cost_bound, found.gap
 
-    return measuring.timed(design, repeats)[::-1]
+
+def exact_cells(plant, entry):
+    repeats = 3 if plant.n_states <= 12 else 1
+    seconds, (cost, _) = measuring.timed(lambda: designed(plant, entry), repeats)
+    reference = entry.get("jump_cost")
+    excess = f"{cost / reference - 1:+.2%}" if reference and isinstance(cost, float) else "-"
+    ratio = seconds / plain_solve_seconds(plant.A, plant.C, entry["T1"], entry["T2"])
+    return cost, excess, seconds, ratio
+
+
+def lmi_cells(plant, entry):
+    start = time.process_time()
+    cost, gap = designed(plant, entry, alpha1=0, alpha2=0)
+    return cost, "-" if gap is None else f"{gap:.2%}", time.process_time() - start
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", nargs="?", type=Path)
     parser.add_argument("--lmi-up-to", type=int, default=20, help="skip the slow search above this")
+    parser.add_argument("--lmi-only", action="store_true", help="skip the exact method")
     arguments = parser.parse_args()
     entries = [
         {"name": name, "T1": T1, "T2": T2} | vars(isa.example(name))
@@ -77,19 +94,16 @@ def main():
     measuring.use_one_core()
     for method in ("exact", "lmi"):
         isa.design(isa.example("oscillator"), 0.5, 0.7, method=method)
+    exact_head = ("Exact bound", "Over reference", "Time, s", "Over plain solve")
     measuring.print_head(
-        *("Plant", "States", "Exact bound", "Over reference", "Time, s", "Over plain solve"),
-        *("LMI bound", "Time, s"),
+        "Plant", "States", *(() if arguments.lmi_only else exact_head), "LMI bound", "Gap", "CPU, s"
     )
     for entry in sorted(entries, key=lambda entry: len(entry["A"])):
         plant = isa.Plant(entry["A"], entry["C"])
-        cost, seconds = cost_and_seconds(plant, entry, repeats=3 if plant.n_states <= 12 else 1)
-        reference = entry.get("jump_cost")
-        excess = f"{cost / reference - 1:+.2%}" if reference and isinstance(cost, float) else "-"
-        ratio = seconds / plain_solve_seconds(plant.A, plant.C, entry["T1"], entry["T2"])
+        exact = () if arguments.lmi_only else exact_cells(plant, entry)
         is_run = plant.n_states <= arguments.lmi_up_to
-        lmi = cost_and_seconds(plant, entry, alpha1=0, alpha2=0) if is_run else ("not run", "-")
-        measuring.print_row(entry["name"], plant.n_states, cost, excess, seconds, ratio, *lmi)
+        lmi = lmi_cells(plant, entry) if is_run else ("not run", "-", "-")
+        measuring.print_row(entry["name"], plant.n_states, *exact, *lmi)
 
 
 if __name__ == "__main__":
