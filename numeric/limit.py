@@ -12,7 +12,7 @@ from .core.options import Point
 from .core.problem import Problem
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import Certificate, Design, Limit, Witness
-from .core.systems import Observer, as_observer, as_plant
+from .core.systems import Observer, as_observer, as_plant, structure_of
 from .exact.kind import ExactPoint
 from .exact.witness import WitnessSearch
 from .kinds import all_options, given_options, lists_options, make_problem
@@ -75,9 +75,13 @@ def max_interval(
         raise InputError(
             f"{of_design[0]} shapes a design, but the gains are given. Pass the plant alone."
         )
-    problem = make_problem(
-        plant, given, method=method, structure=structure or "hybrid", solver=solver
-    )
+    if observer and observer.sensors:
+        raise InputError(
+            "This observer has several sensors, each with a range of its own, so there is no one "
+            "T2 to search for. Sweep over the sensors' ranges, or call certify with wider ones."
+        )
+    structure = structure or (structure_of(observer) if observer else "hybrid")
+    problem = make_problem(plant, given, method=method, structure=structure, solver=solver)
     point = problem.checked_point({"T1": T1, "T2": T1} | given)
     warn_if_slow(plant.n_states)
     with progress_bar("limit", unit="solve", show=progress) as bar:

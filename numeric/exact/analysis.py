@@ -22,21 +22,19 @@ def certify_exact(
     """Look for a counterexample and for a proof, the cheapest search first."""
     search = WitnessSearch(observer, point)
     if witness := search.periodic():
-        return _unstable(observer, witness)
+        return unstable(observer, witness)
     exchange = Exchange(Condition.at(problem, point), tick)
     bound = least_bound(exchange, observer.gains)
     if not isinstance(bound, Outcome) and (certificate := complete(bound, point)):
         message = f"The error converges whenever the samples are {point.T1:g} to {point.T2:g} apart"
         if point.mean_interval is not None:
-            message += (
-                f", with a mean of {point.mean_interval:g} and a burst of {point.allowed_burst:g}"
-            )
+            message += f", with a mean of {point.mean_interval:g} and a burst of {point.reserve:g}"
         return Verdict(Status.CERTIFIED, certificate, message=message + ".")
     # The intervals that defeated the proof are the likeliest to diverge.
     for among in (search.periodic, search.switching):
         tick()
         if witness := among(exchange.T):
-            return _unstable(observer, witness)
+            return unstable(observer, witness)
     cause = (
         "No one quadratic function was found to fall at every interval"
         if bound is Outcome.INFEASIBLE
@@ -46,7 +44,7 @@ def certify_exact(
     return Verdict(Status.INCONCLUSIVE, message=message + _undetectable_note(observer))
 
 
-def _unstable(observer: Observer, witness: Witness) -> Verdict:
+def unstable(observer: Observer, witness: Witness) -> Verdict:
     runs = [(T, len(list(run))) for T, run in groupby(witness.intervals.tolist())]
     intervals = ", ".join(f"{T:.6g}" + f" ({count} times)" * (count > 1) for T, count in runs)
     pattern = "the period" if len(witness.intervals) == 1 else "the repeated intervals"

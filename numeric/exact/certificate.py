@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..core.checks import Array
+from ..core.kind import OUTAGE_RATE
 from ..core.results import Certificate
 from ..core.rounding import upper_trace
 from ..linalg.scaling import inverse_root
@@ -13,7 +14,7 @@ from ..proof.claims import Claims
 from ..proof.cover import unproved_at
 from .exchange import decay_rates
 from .gridded import Bound
-from .kind import OUTAGE_RATE, ExactPoint
+from .kind import ExactPoint
 from .worst_case import minima, probes
 
 # Each estimate is relaxed by these factors in turn, until it can be proved.

@@ -16,10 +16,10 @@ from ..core.outages import Outages
 from ..core.problem import Problem
 from ..core.systems import Gains, Observer, Plant
 from ..linalg.flows import exponential_and_gramian
+from ..linalg.outage_rate import carry, factor
 from ..linalg.scaling import inverse_root, open_loop, typical_cost
 from ..linalg.transitions import sampled_matrices, transition_and_cost
 from ..proof.claims import Claims
-from ..proof.outages import Weights
 from .kind import ExactPoint
 
 
@@ -38,7 +38,7 @@ class Condition:
     def at(problem: Problem, point: ExactPoint) -> "Condition":
         """Return the condition on the cost. Under a mean interval, c is zero until it is chosen."""
         mean = point.mean_interval
-        outages = None if mean is None else Outages(mean, point.allowed_burst, 0.0)
+        outages = None if mean is None else Outages(mean, point.reserve, 0.0)
         return Condition(problem, point.T1, point.longest_gap, point.decay or 0.0, outages=outages)
 
     def at_rate(self, c: float) -> "Condition":
@@ -51,19 +51,13 @@ class Condition:
         return Claims(Observer(self.plant, **vars(gains)), self.outages)
 
     @cached_property
-    def _weights(self) -> Weights | None:
-        return Weights.of(self.outages)
-
-    @property
     def factor(self) -> float:
         """What a full burst may multiply the bound by."""
-        return float(self._weights.factor.mid) if self._weights else 1.0
+        return factor(self.outages)
 
     def weighted(self, M: Array, T: ArrayLike) -> Array:
         """Credit a long interval with the reserve that it spends, and charge a short one."""
-        if not (weights := self._weights):
-            return M
-        return M * np.sqrt(weights.at_zero.mid) * np.exp(weights.slope.mid / 2 * T)[..., None, None]
+        return M * carry(self.outages, T) if self.outages else M
 
     @property
     def period(self) -> float:

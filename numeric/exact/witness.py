@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.checks import Array, frozen
 from ..core.results import Witness
-from ..core.systems import Observer
+from ..core.systems import Gains, Observer
 from ..linalg.modes import aliasing_periods
 from ..linalg.scaling import repeated_sum, root, spectral_radius
 from ..linalg.transitions import transition
@@ -40,7 +40,8 @@ class WitnessSearch:
     def periodic(self, suspects: Iterable[float] = ()) -> Witness | None:
         """Look for a constant period that diverges, also close to the `suspects`."""
         plant, T1, T2 = self.observer.plant, self.point.T1, self.point.longest_period
-        # Instability can sit in a narrow window where two modes alias.
+        # Instability can sit in a narrow window where two modes alias, or at a table's edge.
+        suspects = [*suspects, *self._edges]
         grid = probes(
             plant, self.observer.gains, T1, T2, [*suspects, *aliasing_periods(plant, T1, T2)]
         )
@@ -54,7 +55,7 @@ class WitnessSearch:
 
     def switching(self, suspects: Iterable[float] = ()) -> Witness | None:
         """Look for a product of different intervals that diverges."""
-        point, suspects = self.point, list(suspects)
+        point, suspects = self.point, [*self._edges, *suspects]
         ends = dict.fromkeys((point.longest_period, point.longest_gap))
         patterns = [self._words(T2, suspects) for T2 in ends]
         with np.errstate(all="ignore"):
@@ -75,7 +76,7 @@ class WitnessSearch:
 
     def _outages(self) -> Iterator[Array]:
         """Yield long gaps that are followed by enough short ones to keep to the mean."""
-        point, mean, burst = self.point, self.point.mean_interval, self.point.allowed_burst
+        point, mean, burst = self.point, self.point.mean_interval, self.point.reserve
         if mean is None or not point.T1 < mean < point.longest_gap:
             return
         found = []
@@ -116,12 +117,20 @@ class WitnessSearch:
             product = _product(self._maps(intervals))
             seems_to = 1 < spectral_radius(product) < np.inf
             if seems_to and self._allowed(intervals) and diverges(self.observer, intervals):
-                eigenvalues, vectors = np.linalg.eig(product)
-                largest = np.abs(eigenvalues).argmax()
-                direction = np.real(vectors[:, largest])
-                direction = frozen(direction / np.linalg.norm(direction))
-                return Witness(frozen(intervals), float(abs(eigenvalues[largest])), direction)
+                radius = float(spectral_radius(product))
+                return Witness(frozen(intervals), radius, frozen(self._direction(product)))
         return None
+
+    def _direction(self, product: Array) -> Array:
+        """Return an error, just before the first sample, that `product` makes grow."""
+        scheduled = self.observer.schedule is not None
+        eigenvalues, vectors = np.linalg.eig(product.T if scheduled else product)
+        direction = vectors[:, np.abs(eigenvalues).argmax()]
+        if scheduled:
+            # The error of which the first sample leaves most in the growing mode.
+            direction = direction @ transition(self.observer.plant, self.observer.gains, 0.0)
+        direction = direction.real if direction.real.any() else direction.imag
+        return direction / np.linalg.norm(direction)
 
     def _allowed(self, intervals: Array) -> bool:
         """Decide, without rounding, whether `intervals` may be repeated for ever."""
@@ -133,10 +142,21 @@ class WitnessSearch:
         excess = [Fraction(T) - Fraction(point.mean_interval) for T in intervals.tolist()]
         # If a whole round has no excess, the worst run is shorter than one, and so lies within two.
         owed = accumulate(2 * excess, lambda debt, more: max(debt, 0) + more)
-        return sum(excess) <= 0 and max(owed) <= Fraction(point.allowed_burst)
+        return sum(excess) <= 0 and max(owed) <= Fraction(point.reserve)
 
     def _maps(self, T: Array) -> Array:
-        return transition(self.observer.plant, self.observer.gains, T)
+        """Return each interval's map. With a schedule, it ends with the jump that T selects."""
+        plant, gains = self.observer.plant, self.observer.gains
+        if self.observer.schedule is None:
+            return transition(plant, gains, T)
+        jumps = transition(plant, Gains(gains.L, self.observer.F_at(T), gains.H), 0.0)
+        return jumps @ transition(plant, Observer(plant).gains, T)
+
+    @property
+    def _edges(self) -> list[float]:
+        """The intervals on either side of each change of gain."""
+        edges = self.observer.schedule.edges if self.observer.schedule else np.empty(0)
+        return np.r_[edges, np.nextafter(edges, 0)].tolist()
 
 
 def _beam_search(maps: Array) -> Iterator[tuple[float, Word]]:

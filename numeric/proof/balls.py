@@ -18,7 +18,7 @@ _UNDERFLOW = 1e-140
 # The product or the ratio of two scales this large is still a power of two.
 _LARGEST_EXPONENT = 500
 Operand: TypeAlias = "Ball | ArrayLike"
-Index: TypeAlias = slice | np.ndarray | None
+Index: TypeAlias = int | slice | np.ndarray | None
 
 
 @dataclass(frozen=True)

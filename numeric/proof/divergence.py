@@ -20,41 +20,51 @@ _SQUARINGS = 32
 
 
 def diverges(observer: Observer, intervals: Array) -> bool:
-    """Prove that the error grows without bound when `intervals` are repeated."""
+    """Prove that some error grows without bound when `intervals` are repeated."""
+    # The gain at the very first sample, and then that at the end of each interval.
+    gains = np.concatenate([[observer.F], observer.F_at(intervals)])
     sampled, values = derivation().sampled, as_balls(observer_values(observer))
-    N, reset, error = (
-        evaluate(x, values, BALLS) for x in (sampled.N, sampled.reset, sampled.error)
-    )
+    N, error = (evaluate(x, values, BALLS) for x in (sampled.N, sampled.error))
+    resets = evaluate(sampled.reset, values | {"F": Ball.of(gains)}, BALLS)
 
-    def grows(N: Ball, reset: Ball, error: Ball) -> bool:
+    def grows(N: Ball, resets: Ball, error: Ball) -> bool:
         steps = Steps(N, Ball.of(np.zeros_like(N.mid)))
-        return product_grows([error @ steps(float(T)).flow @ reset for T in intervals])
+        flows = [steps(T).flow for T in [*intervals.tolist(), float(intervals[0])]]
+        first, *repeated = (error @ flow @ resets[k] for k, flow in enumerate(flows))
+        # A first gain of its own might remove the very errors that the table would make grow.
+        return product_grows(repeated, first if observer.schedule else None)
 
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, ValueError):
-        if grows(N, reset, error):
+        if grows(N, resets, error):
             return True
         N, scale = _balanced(N)
         basis = tame_basis(N.mid, float(intervals.max()))
         N, inverse = N.in_basis(basis)
-        return grows(N, inverse @ reset.rescaled(1 / scale[:, None]), error.rescaled(scale) @ basis)
+        return grows(
+            N, inverse @ resets.rescaled(1 / scale[:, None]), error.rescaled(scale) @ basis
+        )
     return False
 
 
-def product_grows(maps: list[Ball]) -> bool:
+def product_grows(maps: list[Ball], start: Ball | None = None) -> bool:
     """Prove that applying `maps` in turn, again and again, makes some vector grow without bound.
 
     It does if a quadratic form that is positive somewhere grows in every repetition, or if some
     power has a trace beyond its number of rows. The trace copes with a defective eigenvalue.
+    With `start`, the vector must be a combination of its columns, which only the form can show.
     """
     with np.errstate(all="ignore"):
         product = reduce(lambda earlier, later: later @ earlier, maps)
         if not np.isfinite(product.mid + product.radius).all():
             return False
-        product = _balanced(product)[0]
+        product, scale = _balanced(product)
+        among = (start or Ball.of(np.diag(scale))).rescaled(1 / scale[:, None])
         excess = np.abs(np.linalg.eigvals(product.mid)).max() - 1
         # Any factor between 1 and the radius will do, but for another eigenvalue's modulus.
         factors = [1 + share * excess for share in (0.53, 0.91, 0.17)]
-        return any(x > 1 and _outgrows(product, x) for x in factors) or _trace_escapes(product)
+        if any(x > 1 and _outgrows(product, x, among) for x in factors):
+            return True
+        return start is None and excess > 0 and _trace_escapes(product)
 
 
 def _balanced(matrix: Ball) -> tuple[Ball, Array]:
@@ -73,15 +83,15 @@ def _trace_escapes(power: Ball) -> bool:
     return False
 
 
-def _outgrows(product: Ball, factor: float) -> bool:
+def _outgrows(product: Ball, factor: float, among: Ball) -> bool:
     M = product / factor
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
             form = scipy.linalg.solve_discrete_lyapunov(M.mid.T, -np.eye(len(M.mid)))
             form = (form + form.T) / 2
-            direction = np.linalg.eigh(form)[1][:, -1:]
+            direction = among @ np.linalg.eigh(among.mid.T @ form @ among.mid)[1][:, -1:]
         except (np.linalg.LinAlgError, ValueError):
             return False
     grows = (-(M.mT @ form @ M) + form).is_negative_definite()
-    return bool(grows and (-(direction.T @ Ball.of(form) @ direction)).is_negative_definite())
+    return bool(grows and (-(direction.mT @ form @ direction)).is_negative_definite())
