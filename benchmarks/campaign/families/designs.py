@@ -1,0 +1,88 @@
+"""`design` with each option."""
+
+from functools import partial
+
+import numpy as np
+import oracle
+import plants
+from trial import Kind, Result
+
+import intersample as isa
+
+# The local search takes seconds on larger plants, which would leave time for few cases.
+SEARCHED_STATES = 4
+QJ = 0.01
+
+
+def noise(random, drawn):
+    n, p = len(drawn.A), len(drawn.C)
+    spread = drawn.units[:, None] * random.standard_normal((n, random.integers(1, n + 1)))
+    sensor = np.diag(np.sum((drawn.C * drawn.units) ** 2, axis=1) * 10 ** random.uniform(-4, 0, p))
+    return {"noise": isa.Noise(process=0.01 * spread @ spread.T / drawn.time, sensor=sensor)}
+
+
+def decay(random, drawn):
+    return {"decay": 10 ** random.uniform(-2, 0) / drawn.T2}
+
+
+def limits(random, drawn):
+    F = oracle.kalman_gain(drawn.A, drawn.C, drawn.T2, drawn.units, 1e4)
+    size = np.linalg.norm(F, 2)
+    options = {"max_F": size * random.uniform(0.3, 1)}
+    if random.random() < 0.5:
+        return options | {"structure": "jump"}
+    return options | {"max_L": size * random.uniform(0.3, 10) / drawn.T2}
+
+
+def flowing(random, drawn):
+    return {"structure": str(random.choice(["predictor", "hold"]))}
+
+
+def case(choose, most_states, trial):
+    drawn = plants.draw(trial.random, most_states)
+    options, trial.note = choose(trial.random, drawn), str(drawn)
+    d = trial.call(isa.design, isa.Plant(drawn.A, drawn.C), drawn.T1, drawn.T2, QJ=QJ, **options)
+    if isinstance(d, Exception):
+        return Result.AVOIDABLE if _oracle_designs(drawn, options) else Result.NONE
+    falsehood = oracle.false_claim(oracle.Loop.around(d.observer), d.certificate)
+    is_loose = not options and d.objective > 2 * _deadbeat_cost(drawn)
+    return trial.unless(
+        falsehood or unmet(d, options), Result.AVOIDABLE if is_loose else Result.CERTIFIED
+    )
+
+
+def unmet(d, options):
+    fixed = {"jump": "LH", "predictor": "F", "hold": "FH"}.get(options.get("structure"), "")
+    for name in "LFH":
+        most = 0 if name in fixed else options.get(f"max_{name}", np.inf)
+        if np.linalg.norm(getattr(d.observer, name), 2) > most:
+            return f"{name} is too large"
+    return "the rate is too low" if d.certificate.decay_rate < options.get("decay", 0) else None
+
+
+def _oracle_designs(drawn, options):
+    most = options.get("max_F", 0 if "structure" in options else np.inf)
+    for F in oracle.textbook_gains(drawn):
+        F = F * min(1, most / (np.linalg.norm(F, 2) or 1))
+        T, Phi, _ = oracle.Loop.of(drawn.A, drawn.C, F).maps(drawn.T1, drawn.T2, 400)
+        if oracle.finds_quadratic(Phi * np.exp(options.get("decay", 0) * T)[:, None, None]):
+            return True
+    return False
+
+
+def _deadbeat_cost(drawn):
+    """Return the cost with F = inv(C), counting what the rounding of F C leaves of an error."""
+    if len(drawn.C) < len(drawn.A):
+        return np.inf
+    left = np.finfo(float).eps * len(drawn.A) * np.abs(np.linalg.inv(drawn.C)) @ np.abs(drawn.C)
+    E, W = oracle.flow(oracle.wide(drawn.A), oracle.wide(np.eye(len(left))), drawn.T2)
+    return QJ * len(left) + np.trace(left.T @ np.abs(W + QJ * E.T @ E) @ left)
+
+
+KINDS = (
+    Kind("design", partial(case, lambda *_: {}, 8), share=10),
+    Kind("design, decay", partial(case, decay, 8), share=4),
+    Kind("design, noise", partial(case, noise, 8), share=4),
+    Kind("design, limits", partial(case, limits, SEARCHED_STATES)),
+    Kind("design, no jump", partial(case, flowing, SEARCHED_STATES)),
+)
