@@ -72,7 +72,8 @@ class WitnessSearch:
             words = sorted(search(maps), key=lambda found: -found[0])
             # The shortest pattern is the easiest to read, and the easiest to prove.
             yield from sorted((letters[word] for growth, word in words if growth > 1), key=len)
-            yield from (self._polished(letters[word], T2) for _, word in words[:_POLISHED])
+            if self.point.longest_period >= T2:  # Polishing pays no heed to a mean.
+                yield from (self._polished(letters[word], T2) for _, word in words[:_POLISHED])
 
     def _outages(self) -> Iterator[Array]:
         """Yield long gaps that are followed by enough short ones to keep to the mean."""
