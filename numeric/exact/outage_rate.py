@@ -1,7 +1,8 @@
 """The search for c, the rate at which a certificate trades short gaps against long ones.
 
-For each c the problem is that without a mean, on weighted maps. The rates that work form an
-interval: below it the long gaps grow the error, and above it the short ones cannot repay them.
+For each c the problem is that without a mean, on weighted maps. If c is too low the long gaps
+grow the error, and if too high the short ones cannot repay them. For given gains the good rates
+form an interval. For a design they need not, so the scan covers the whole span.
 """
 
 from collections.abc import Iterator
@@ -25,8 +26,9 @@ _SCAN, _REFINEMENTS = 13, 2
 _BISECTIONS = 5
 # The logarithm of the most that a gap is ever credited with, beyond the plant's own growth.
 _CREDIT = 10.0
-# The logarithm of the largest factor whose products stay far from overflow.
-_LARGEST_FACTOR = 250.0
+# The logarithm of the largest factor. P can be its square, and must stay clear of the floor that
+# the proof keeps against underflow.
+_LARGEST_FACTOR = 100.0
 
 
 def least_bound(exchange: Exchange, gains: Gains | None) -> Bound | Outcome:

@@ -130,7 +130,7 @@ class WitnessSearch:
         if scheduled:
             # The error of which the first sample leaves most in the growing mode.
             direction = direction @ transition(self.observer.plant, self.observer.gains, 0.0)
-        direction = direction.real if direction.real.any() else direction.imag
+        direction = np.real(direction) if np.real(direction).any() else np.imag(direction)
         return direction / np.linalg.norm(direction)
 
     def _allowed(self, intervals: Array) -> bool:

@@ -24,7 +24,9 @@ def tame_basis(N: Array, T: float) -> Array:
         times = np.geomspace(T / max(1e6, 10 * T * np.linalg.norm(N)), T, 30)
         flows = exponential(N, np.r_[0, times])
         # The factor of the flows' mean square, without squaring its condition number.
-        return np.linalg.inv(np.linalg.qr(np.vstack(flows) / np.sqrt(len(flows)), mode="r"))
+        return np.linalg.inv(
+            np.linalg.qr(flows.reshape(-1, len(N)), mode="r") / np.sqrt(len(flows))
+        )
     edge = np.sqrt(speeds[gaps[-1]] * speeds[gaps[-1] + 1])
     R, V, k = scipy.linalg.schur(N, sort=lambda x, y=0: abs(x + 1j * y) > edge)  # pyright: ignore
     if not 0 < k < len(N):

@@ -133,7 +133,7 @@ def test_contradictions_are_refused(plant, options, message):
 @pytest.mark.slow
 def test_a_hidden_period_is_a_ceiling_only_below_the_mean(plant):
     assert isa.max_interval(plant, 0.5, mean_interval=3.2).ceiling == pytest.approx(np.pi)
-    limit = isa.max_interval(plant, 0.5, mean_interval=1.7)
+    limit = isa.max_interval(plant, 0.5, mean_interval=1.1, burst=3)
     assert np.pi < limit.T2 < limit.ceiling == np.inf
     attack(limit.observer, limit.certificate)
 
