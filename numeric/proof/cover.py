@@ -191,10 +191,15 @@ def _well_scaled(f: Inequality, T1: float, T2: float) -> Inequality:
     Any choice of scale is sound. A good one needs fewer cells.
     """
     start, terminal = f.start.mid, f.terminal.mid
-    flow, gramian = exponential_and_gramian(f.flow.mid, f.running.mid, np.linspace(T1, T2, 9))
-    energy = (flow.mT @ terminal @ flow + gramian).mean(axis=0)
-    whitening = np.linalg.inv(np.linalg.cholesky(-f.constant.mid - start.T @ energy @ start)).T
-    weight = np.sqrt(np.abs(np.diag(energy) + np.diag(terminal)))
+    # An even grid steps over the transient of a fast mode, in which a part of x may weigh most.
+    early = (1 / np.abs(f.flow.mid.diagonal())).clip(T1, T2)
+    even = np.linspace(T1, T2, 9)
+    times = np.r_[even, np.geomspace(early.min() or T2, T2, 5)]
+    flow, gramian = exponential_and_gramian(f.flow.mid, f.running.mid, times)
+    energy = flow.mT @ terminal @ flow + gramian
+    mean = start.T @ energy[: len(even)].mean(axis=0) @ start
+    whitening = np.linalg.inv(np.linalg.cholesky(-f.constant.mid - mean)).T
+    weight = np.sqrt(np.abs(np.diag(energy.mean(axis=0)) + np.diag(terminal)))
     reach = np.linalg.norm(start @ whitening, axis=1)
     scale = power_of_two(np.where(weight > 0, weight, 1e-6 / reach))
     per_pair = 1 / (scale * scale[:, None])

@@ -120,6 +120,12 @@ def test_a_stiff_plant_with_a_fast_injection_is_certified():
 
 
 @pytest.mark.usefixtures("few_cells")
+def test_an_overshoot_that_is_over_in_an_instant_is_proved():
+    observer = isa.Observer(isa.Plant(-400, 0.7), F=0.2, L=1400, H=-950)
+    oracles.attack(observer, isa.certify(observer, 0.35, 0.4).certificate, points=20)
+
+
+@pytest.mark.usefixtures("few_cells")
 def test_a_stiff_stable_plant_has_a_design_for_noise():
     random = np.random.default_rng(3)
     A, _ = rotated(np.diag([-2e6, -1e5, -3e3, -2, -0.3]) + np.triu(random.normal(size=(5, 5)), 1))
