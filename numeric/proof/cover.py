@@ -199,7 +199,9 @@ def _well_scaled(f: Inequality, T1: float, T2: float) -> Inequality:
     energy = flow.mT @ terminal @ flow + gramian
     mean = start.T @ energy[: len(even)].mean(axis=0) @ start
     whitening = np.linalg.inv(np.linalg.cholesky(-f.constant.mid - mean)).T
-    weight = np.sqrt(np.abs(np.diag(energy.mean(axis=0)) + np.diag(terminal)))
+    # The norms in a cell's remainder see no cancellation, so the weights must not count on any.
+    passed_on = np.abs(np.diag(terminal)) @ flow**2 + np.abs(gramian.diagonal(0, 1, 2))
+    weight = np.sqrt(passed_on.mean(axis=0) + np.abs(np.diag(terminal)))
     reach = np.linalg.norm(start @ whitening, axis=1)
     scale = power_of_two(np.where(weight > 0, weight, 1e-6 / reach))
     per_pair = 1 / (scale * scale[:, None])

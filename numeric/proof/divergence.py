@@ -59,11 +59,17 @@ def product_grows(maps: list[Ball], start: Ball | None = None) -> bool:
             return False
         product, scale = _balanced(product)
         among = (start or Ball.of(np.diag(scale))).rescaled(1 / scale[:, None])
-        excess = np.abs(np.linalg.eigvals(product.mid)).max() - 1
+        eigenvalues, vectors = np.linalg.eig(product.mid)
+        excess = np.abs(eigenvalues).max() - 1
         # Any factor between 1 and the radius will do, but for another eigenvalue's modulus.
-        factors = [1 + share * excess for share in (0.53, 0.91, 0.17)]
-        if any(x > 1 and _outgrows(product, x, among) for x in factors):
+        factors = [x for share in (0.53, 0.91, 0.17) if (x := 1 + share * excess) > 1]
+        if any(_outgrows(product, x, among) for x in factors):
             return True
+        with suppress(np.linalg.LinAlgError):
+            # Far from normal, the form is too ill-conditioned in any basis but that of the modes.
+            modal, inverse = product.in_basis(np.real(vectors) + np.imag(vectors))
+            if any(_outgrows(modal, x, inverse @ among) for x in factors):
+                return True
         return start is None and excess > 0 and _trace_escapes(product)
 
 

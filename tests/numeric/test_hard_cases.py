@@ -80,6 +80,11 @@ def test_a_measured_mode_may_explode_beside_an_unseen_one():
     assert d.objective == pytest.approx(0.01 + 0.5 + 0.01 / (1 - np.exp(-2)), rel=0.01)
 
 
+def test_a_barely_growing_mode_far_from_normal_has_a_witness():
+    A, _ = rotated(np.diag([3e-4, -1, -2, -3]) + np.diag([300, 3, 3], 1))
+    assert isa.certify(isa.Observer(isa.Plant(A, [1, 0, 0, 0])), 1, 1).status is Status.UNSTABLE
+
+
 def test_a_pattern_that_the_beam_misses_is_found(monkeypatch):
     observer = isa.Observer(isa.Plant([[-0.1, -1], [1, -0.1]], [1, 0]), F=[0.5, -0.9])
     monkeypatch.setattr(witness_module, "_beam_search", lambda _: [])
