@@ -33,11 +33,17 @@ class Job:
             batch = design_points(self.problem, points, skip=self.skip)
             certified = batch.status == Status.CERTIFIED
             designs = {
-                name: (points | batch.values)[name][certified] for name in ("T1", "T2", *"LFH")
+                name: x[certified]
+                for name, x in (points | batch.values).items()
+                if name in ("T1", "T2", *"LFH")
             }
             extras = {
                 f"norm_{name}": np.linalg.norm(designs[name], 2, axis=(1, 2)) for name in "LF"
             }
+            if "schedule_F" in batch.values:
+                tables = np.nan_to_num(batch.values["schedule_F"][certified])
+                largest = np.linalg.norm(tables, 2, axis=(2, 3)).max(axis=1)
+                extras["norm_F"] = np.maximum(extras["norm_F"], largest)
             if self.trials.runs:
                 extras |= (
                     self.trials.scores(self.problem, designs)
