@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 SOLVERS = ("auto", "clarabel", "scs")
-AXES = ("T1", "T2", "delta", "eta", "alpha1", "alpha2", "decay", "max_F", "max_L")
 FREE_GAINS = {"hybrid": "LFH", "jump": "F", "predictor": "LH", "hold": "L", "scheduled": "F"}
 
 

@@ -1,4 +1,4 @@
-"""Store format 1: its variables and attributes, and what it says of its own sweep."""
+"""The format of a store: its variables and attributes, and what it says of its own sweep."""
 
 import json
 import re
@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
-from ...numeric.core import batch
 from ...numeric.core.batch import SQUARE, kept, shape_of
 from ...numeric.core.clocks import Sensor
 from ...numeric.core.errors import InputError
 from ...numeric.core.kind import Part
-from ...numeric.core.options import RANGE
 from ...numeric.core.problem import Problem
 from ...numeric.core.results import Status
 from ...numeric.core.systems import Noise, Plant
@@ -47,20 +45,6 @@ _LABELS = (
     *(Part(name, name, (name,)) for name in ("state", "output", "input")),
     *(Part(f"{name}2", f"{name}, as a column", (f"{name}2",)) for name in ("state", "output")),
 )
-_FORMAT_1 = (
-    *_SCORES,
-    *_NORMS,
-    *_MATRICES,
-    *_LABELS,
-    *batch._COMMON,
-    batch._COVARIANCE,
-    Part("status", "outcome of the design"),
-    Part("P2", "Lyapunov matrix of theta_tilde", ("output", "output2")),
-)
-LONG_NAMES = {k: x.long_name for k, x in (RANGE | all_options()).items()} | {
-    x.name: x.long_name for x in _FORMAT_1
-}
-MATRIX_DIMS = {x.name: x.dims for x in _FORMAT_1 if len(x.dims) == 2}
 STATUS_ATTRIBUTES = {
     "flag_values": [int(status) for status in Status],
     "flag_meanings": " ".join(status.name.lower() for status in Status),
