@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import graphlib
 import inspect
 import tomllib
 from importlib.util import resolve_name
@@ -27,7 +28,27 @@ FOREIGN = {
     "numeric": {"dask", "distributed", "xarray", "zarr", "matplotlib", "pathlib", "fsspec"},
     "pipeline": set(),
 }
-HAND_OVERS = ("save", "plot", "to_xarray")
+HAND_OVERS = ("save", "plot", "to_xarray", "export")
+# Within a layer, a folder or a module imports only from the rows above its own.
+ROOMS = {
+    "numeric": [
+        "core",
+        "linalg",
+        "proof",
+        "exact lmi sensors",
+        "scheduled",
+        "kinds",
+        "recheck grid_designs design certify limit estimation",
+        "simulation",
+    ],
+    "pipeline": [
+        "files datasets",
+        "figures export store",
+        "sweeps scenarios paper report",
+        "demo",
+        "cli",
+    ],
+}
 
 
 def imports(node, package, function=None):
@@ -59,6 +80,36 @@ def test_imports_are_relative_and_point_one_way(root, layer):
                     path,
                     module,
                 )
+
+
+@pytest.mark.parametrize("layer", ROOMS)
+def test_imports_within_a_layer_point_one_way(root, layer):
+    row_of = {room: k for k, row in enumerate(ROOMS[layer]) for room in row.split()}
+    for path in set((root / layer).rglob("*.py")) - {root / layer / "__init__.py"}:
+        parts = path.relative_to(root).with_suffix("").parts
+        package = ".".join(["intersample", *parts[:-1]])
+        for module, _, _ in imports(ast.parse(path.read_text(encoding="utf-8")), package):
+            if module.startswith(f"intersample.{layer}."):
+                room = module.split(".")[2]
+                assert room == parts[1] or row_of[room] < row_of[parts[1]], (path, module)
+
+
+def test_no_modules_import_each_other(root):
+    paths = [path for layer in LAYERS for path in (root / layer).rglob("*.py")]
+    names = {
+        x: ".".join(["intersample", *x.relative_to(root).with_suffix("").parts]) for x in paths
+    }
+    graph, known = {}, set(names.values())
+    for path, name in names.items():
+        found = imports(ast.parse(path.read_text(encoding="utf-8")), name.rpartition(".")[0])
+        # A kind loads its own solvers and proofs when they are called for.
+        eager = [
+            x
+            for x, _, function in found
+            if not (function in HAND_OVERS or (function and path.stem == "kind"))
+        ]
+        graph[name] = {x if x in known else x.rpartition(".")[0] for x in eager} & known
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_every_folder_is_packaged(root):
