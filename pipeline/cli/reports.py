@@ -8,10 +8,14 @@ if TYPE_CHECKING:
     from ...numeric.core.results import Certificate, Design, Witness
     from ...numeric.core.systems import Observer, Plant
 
+Fields = dict[str, Any]
+
 _SUMMARY = {
     "method": "method",
     "T1": "T1",
     "T2": "T2",
+    "mean_interval": "mean interval",
+    "burst": "burst",
     "cost_bound": "cost bound",
     "variance_bound": "variance bound",
     "decay_rate": "decay rate",
@@ -21,35 +25,46 @@ _SUMMARY = {
 }
 
 
-def certificate_fields(certificate: "Certificate | None") -> dict[str, Any]:
+def certificate_fields(certificate: "Certificate | None") -> Fields:
     names = (*_SUMMARY, "P", "P2", "covariance") if certificate else ()
-    return {name: value for name in names if (value := getattr(certificate, name)) is not None}
+    fields = {name: value for name in names if (value := getattr(certificate, name)) is not None}
+    sensors = [vars(sensor) for sensor in certificate.sensors] if certificate else []
+    return fields | ({"sensors": sensors} if sensors else {})
 
 
-def gain_fields(observer: "Observer | None") -> dict[str, Any]:
-    return {name: getattr(observer, name) for name in "LFH"} if observer else {}
+def gain_fields(observer: "Observer | None") -> Fields:
+    table = {"schedule": vars(observer.schedule)} if observer and observer.schedule else {}
+    return vars(observer.gains) | table if observer else {}
 
 
-def witness_fields(witness: "Witness | None") -> dict[str, Any]:
+def witness_fields(witness: "Witness | None") -> Fields:
     return {"witness": vars(witness) if witness else None}
 
 
-def design_fields(design: "Design") -> dict[str, Any]:
+def design_fields(design: "Design") -> Fields:
     head = {"status": "certified", "structure": design.structure, "objective": design.objective}
     return (
         head
+        | ({} if design.gap is None else {"gap": design.gap})
         | dict(design.options)
         | certificate_fields(design.certificate)
         | gain_fields(design.observer)
     )
 
 
-def summary(fields: dict[str, Any], *more: str) -> str:
+def summary(fields: Fields, *more: str) -> str:
     """Lay out the status, the fields named in `more`, and the figures of a certificate."""
     labels = {name: name for name in ("status", *more)} | _SUMMARY
-    return table(
-        [[label, outwards(name, fields[name])] for name, label in labels.items() if name in fields]
-    )
+    shown = [[label, outwards(x, fields[x])] for x, label in labels.items() if x in fields]
+    sensors = [
+        [x["name"], ", ".join(x["outputs"]), outwards("T1", x["T1"]), outwards("T2", x["T2"])]
+        for x in fields.get("sensors", ())
+    ]
+    if not sensors:
+        return table(shown)
+    # T1 and T2 only span the sensors' ranges. No sensor is certified on all of that.
+    shown = [row for row in shown if row[0] not in ("T1", "T2")]
+    return f"{table(shown)}\n\n{table([['sensor', 'outputs', 'T1', 'T2'], *sensors])}"
 
 
 def gains_text(observer: "Observer") -> str:
@@ -62,12 +77,18 @@ def gains_text(observer: "Observer") -> str:
         if getattr(observer, x).any()
     ]
     zero = [name for name in "LFH" if not getattr(observer, name).any()]
+    if schedule := observer.schedule:
+        entries = [f"{z}" + f" from {y}" * (len(outputs) > 1) for z in states for y in outputs]
+        cells = zip(schedule.edges[:-1], schedule.edges[1:], schedule.F, strict=True)
+        lines = [[low, high, *F.ravel().tolist()] for low, high, F in cells]
+        parts.append("F is for the first sample. After an interval in each cell, the gain is:")
+        parts.append(table([["from", "to", *entries], *lines]))
     return "\n\n".join(parts + [" = ".join([*zero, "0"])] * bool(zero))
 
 
 def design_text(design: "Design") -> str:
     return (
-        summary(design_fields(design), "structure", "objective", *design.options)
+        summary(design_fields(design), "structure", "objective", "gap", *design.options)
         + "\n\n"
         + gains_text(design.observer)
     )

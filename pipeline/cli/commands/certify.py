@@ -1,9 +1,13 @@
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
 from .. import options, reports
 from ..output import ExitStatus, answer, json_option
+
+if TYPE_CHECKING:
+    from ....numeric.core.results import Design
+    from ....numeric.core.systems import Observer
 
 
 @click.command("certify")
@@ -29,26 +33,35 @@ def command(
 
     settings = loading.with_matrices(settings, reading)
     if not loading.names_design(source, reading, gains):
-        _judge(loading.observer_or_design(source, reading, gains), span, settings)
+        observer = loading.observer_or_design(source, reading, gains)
+        if sensors := loading.sensors_of(observer.plant, loading.sensor_tables(source, reading)):
+            settings |= {"sensors": sensors}
+        _judge(observer, span, settings)
     design, _ = read_design(source)
     if not (span or settings):
         _recheck(design)
     own = vars(design.certificate)
     assumed = [name for name in ("mean_interval", "burst") if own[name] is not None]
-    # A new range or mean has its own default burst.
-    assumed = assumed[:1] if span or "mean_interval" in settings else assumed
-    span = span if own["sensors"] else {name: own[name] for name in ("T1", "T2")} | span
-    _judge(
-        design.observer, span, {name: own[name] for name in ("QF", "QJ", "X0", *assumed)} | settings
-    )
+    # A new mean has its own default burst.
+    assumed = assumed[:1] if "mean_interval" in settings else assumed
+    kept = {name: own[name] for name in ("QF", "QJ", "X0", *assumed)}
+    if own["sensors"]:
+        _judge(design.observer, span, kept | {"sensors": own["sensors"]} | settings)
+    _judge(design.observer, {name: own[name] for name in ("T1", "T2")} | span, kept | settings)
 
 
-def _judge(observer: Any, span: dict[str, float], settings: dict[str, Any]) -> NoReturn:
+def _judge(
+    observer: "Observer | Design", span: dict[str, float], settings: dict[str, Any]
+) -> NoReturn:
     from ....numeric.certify import certify
+    from ....numeric.core.systems import as_observer
 
-    verdict = certify(observer, *options.required_range(span), **settings)
+    T1, T2 = map(span.get, ("T1", "T2")) if "sensors" in settings else options.required_range(span)
+    verdict = certify(observer, T1, T2, **settings)
     fields = {"status": verdict.status.name.lower(), "message": verdict.message} | span
-    fields |= reports.certificate_fields(verdict.certificate) | reports.gain_fields(observer)
+    fields |= reports.certificate_fields(verdict.certificate) | reports.gain_fields(
+        as_observer(observer)
+    )
     no = ExitStatus.FAILURE if fields["status"] == "failed" else ExitStatus.NO
     text = f"{reports.summary(fields)}\n\n{verdict.message}"
     answer(
@@ -56,13 +69,13 @@ def _judge(observer: Any, span: dict[str, float], settings: dict[str, Any]) -> N
     )
 
 
-def _recheck(design: Any) -> NoReturn:
+def _recheck(design: "Design") -> NoReturn:
     from ....numeric.recheck import design_flaw, rounded_outwards
 
     if flaw := design_flaw(design):
         message = (
-            f"The saved certificate does not hold: {flaw}. Give --T1 and --T2 to judge the gains"
-            " afresh."
+            f"The saved certificate does not hold: {flaw}. Give --solver auto, or another range,"
+            " to judge the gains afresh."
         )
         answer(
             {"status": "inconclusive", "message": message},

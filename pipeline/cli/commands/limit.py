@@ -24,9 +24,16 @@ def command(
     from ....numeric.core.errors import InputError
     from ....numeric.core.results import Design
     from ....numeric.limit import max_interval
-    from ..loading import subject
+    from ..loading import sensor_tables, subject
 
     found = subject(source, reading, gains)
+    if not isinstance(found, Design) and len(sensor_tables(source, reading)) > 1:
+        raise InputError(
+            f"{source} has several sensors, and this searches along one clock. To see how slow "
+            "each may be, sweep its T2 in a study."
+        )
+    if isinstance(found, Design) and (mean := found.certificate.mean_interval):
+        settings = {"mean_interval": mean} | settings
     if T1 is None and isinstance(found, Design):
         T1 = found.certificate.T1
     if T1 is None:
