@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel generated
+.PHONY: demo test quick quick-tests lint wheel generated
 
 demo: .venv/installed
 	$(BIN)/intersample demo
 
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# For use between commits. It leaves out the tests that are marked slow.
+quick: .venv/installed-dev
+	$(MAKE) -j 2 lint quick-tests
+
+quick-tests:
+	$(BIN)/pytest -q -m "not slow"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
