@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..linalg.recurrence import iterates
 from .assumptions import certificate_of
 from .gaps import Gaps
 from .system import NO_SAMPLE, System
+from .tables import fill_in, left_out
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,11 +66,15 @@ class Estimate:
     y: Array
     sampled: np.ndarray
     outside: np.ndarray
-    sampled_by_sensor: np.ndarray
-    outside_by_sensor: np.ndarray
-    overdue: np.ndarray
     output: Array | None
     observer: Observer
+    sampled_by_sensor: np.ndarray = field(default_factory=left_out)
+    outside_by_sensor: np.ndarray = field(default_factory=left_out)
+    overdue: np.ndarray = field(default_factory=left_out)
+
+    def __post_init__(self) -> None:
+        never = np.zeros(len(self.t), bool)
+        fill_in(self, sampled_by_sensor=self.sampled, outside_by_sensor=self.outside, overdue=never)
 
     def plot(self) -> "Figure":
         """Draw the measurements and the estimates, and mark the gaps that are not certified."""

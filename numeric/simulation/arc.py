@@ -1,12 +1,13 @@
 """The result of one simulation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..core.checks import Array
 from ..core.systems import Observer
+from ..estimation.tables import fill_in, left_out
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,15 +56,25 @@ class Arc:
     error: Array
     theta: Array
     tau: Array
-    timers: Array
     cost: Array
     V: Array | None
     sample_times: Array
     y: Array
-    sampled_by_sensor: np.ndarray
-    outside_by_sensor: np.ndarray
     diverged: bool
     observer: Observer
+    timers: Array = field(default_factory=left_out)
+    sampled_by_sensor: np.ndarray = field(default_factory=left_out)
+    outside_by_sensor: np.ndarray = field(default_factory=left_out)
+
+    def __post_init__(self) -> None:
+        samples = len(self.sample_times)
+        latest = np.r_[np.nan, self.sample_times].take(self.j, mode="clip")
+        fill_in(
+            self,
+            timers=self.t - latest,
+            sampled_by_sensor=np.ones(samples, bool),
+            outside_by_sensor=np.zeros(samples + 1, bool),
+        )
 
     def plot(self) -> "Figure":
         """Draw the states with their estimates, and the size of the error."""

@@ -223,3 +223,17 @@ def test_the_worst_interleaving_beats_chance():
 def test_samplings_that_do_not_fit_the_sensors(observer, times, message):
     with pytest.raises(isa.InputError, match=message):
         isa.simulate(observer, times, Z0, t_end=1)
+
+
+@pytest.mark.filterwarnings("ignore:.*gaps between samples")
+def test_records_for_one_clock_need_no_tables_by_sensor():
+    observer, t = isa.Observer(PLANT, F=loops.F), [0.5, 1, 3, 3.5]
+    arc = isa.simulate(observer, t, Z0, t_end=4)
+    estimate = isa.estimate(assuming(observer), t, arc.y, u=np.zeros(4))
+    assert estimate.outside.any()
+    for whole, own in ((arc, "timers"), (estimate, "overdue")):
+        tables = (own, "sampled_by_sensor", "outside_by_sensor")
+        built = type(whole)(**{name: x for name, x in vars(whole).items() if name not in tables})
+        for name in tables:
+            np.testing.assert_array_equal(getattr(built, name), getattr(whole, name), strict=True)
+        assert built.to_xarray().identical(whole.to_xarray())
