@@ -20,7 +20,7 @@ TIME_UNITS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
 TIME_UNITS |= {"min": 60 * 10**9, "h": 3600 * 10**9, "d": 86400 * 10**9}
 
 
-def time_stamps(name: str, value: Any) -> np.ndarray:
+def time_stamps(name: str, value: object) -> np.ndarray:
     """Return a flat array of integers, floats, or dates. Integers and dates stay exact."""
     try:
         stamps = np.atleast_1d(np.asarray(value))
@@ -139,7 +139,7 @@ class HeldInput:
     values: Array
 
     @staticmethod
-    def of(plant: Plant, u: Any, times: Array) -> "HeldInput":
+    def of(plant: Plant, u: object, times: Array) -> "HeldInput":
         """Check `u` against the plant and its `times`, which count from the start of the run."""
         if u is None:
             return HeldInput(np.zeros(1), np.zeros((1, plant.n_inputs)))

@@ -1,8 +1,8 @@
 """Turn the shared options into plants, observers, matrices and logs."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ...numeric.core.clocks import GAP_ROUNDING, Sensor, checked_sensors
 from ...numeric.core.errors import InputError
@@ -13,6 +13,7 @@ from ..files.designs import is_saved_design, load_design
 from ..files.plants import load_plant, load_sensor_tables
 from ..files.sensors import SensorTable
 from ..files.text.matrices import MatrixReader
+from .logs import Given
 
 if TYPE_CHECKING:
     from ..files.logs.log import Log
@@ -33,11 +34,11 @@ _MATRIX_OPTIONS = (
 )
 
 
-def text_options(reading: Mapping[str, Any]) -> dict[str, Any]:
+def text_options(reading: Given) -> Given:
     return {name: reading[name] for name in ("decimal", "encoding") if name in reading}
 
 
-def with_matrices(options: dict[str, Any], reading: dict[str, Any]) -> dict[str, Any]:
+def with_matrices(options: Given, reading: Given) -> Given:
     """Read the options that are matrices, and keep the others as they are."""
     reader = MatrixReader(**text_options(reading))
     return {
@@ -48,7 +49,7 @@ def with_matrices(options: dict[str, Any], reading: dict[str, Any]) -> dict[str,
     }
 
 
-def sensor_tables(source: str | None, reading: Mapping[str, Any]) -> list[SensorTable]:
+def sensor_tables(source: str | None, reading: Given) -> list[SensorTable]:
     """Return the ``[[sensors]]`` of a plant file."""
     return load_sensor_tables(source, reading.get("encoding")) if source else []
 
@@ -81,12 +82,12 @@ def sensors_of(
     return checked_sensors(sensors, plant.output_names)
 
 
-def noise_of(options: dict[str, Any], reading: dict[str, Any]) -> Noise | None:
+def noise_of(options: Given, reading: Given) -> Noise | None:
     parts = {name.removesuffix("_noise"): x for name, x in with_matrices(options, reading).items()}
     return Noise(**parts) if parts else None
 
 
-def names_design(source: str | None, reading: dict[str, Any], gains: dict[str, Any]) -> bool:
+def names_design(source: str | None, reading: Given, gains: Given) -> bool:
     """Say whether `source` is a saved design, which no option may then change."""
     if source is None or not is_saved_design(source):
         return False
@@ -98,9 +99,7 @@ def names_design(source: str | None, reading: dict[str, Any], gains: dict[str, A
     return True
 
 
-def subject(
-    source: str | None, reading: dict[str, Any], gains: dict[str, Any]
-) -> Design | Observer | Plant:
+def subject(source: str | None, reading: Given, gains: Given) -> Design | Observer | Plant:
     """Return the saved design, or the plant with the gains given, or the plant alone."""
     if source and names_design(source, reading, gains):
         return load_design(source)
@@ -108,15 +107,13 @@ def subject(
     return Observer(plant, **with_matrices(gains, reading)) if gains else plant
 
 
-def observer_or_design(
-    source: str | None, reading: dict[str, Any], gains: dict[str, Any]
-) -> Design | Observer:
+def observer_or_design(source: str | None, reading: Given, gains: Given) -> Design | Observer:
     if isinstance(found := subject(source, reading, gains), Plant):
         raise InputError("A plant alone has no gains. Name a saved design, or add --L, --F or --H.")
     return found
 
 
-def check_output(output: str | None, *inputs: Any) -> None:
+def check_output(output: str | None, *inputs: object) -> None:
     """Refuse, before the work, a file that cannot be written or that is one of the `inputs`."""
     if output and writable(output).resolve() in [
         as_path(x).resolve() for x in inputs if isinstance(x, str)

@@ -1,8 +1,8 @@
 """The options, the reading and the summary that every command which reads a log shares."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .options import Decorator, group, option
 from .output import table
@@ -10,6 +10,9 @@ from .output import table
 if TYPE_CHECKING:
     from ...numeric.core.systems import Plant
     from ..files.logs.log import Log
+
+# The options of one group that were given, as click hands them over: unchecked.
+Given = dict[str, Any]
 
 
 def flag(name: str, help: str) -> Decorator:
@@ -54,8 +57,8 @@ log_options = group(
 def read(
     paths: Sequence[str],
     plant: "Plant | None",
-    columns: Mapping[str, Any],
-    reading: Mapping[str, Any],
+    columns: Given,
+    reading: Given,
     groups: Sequence[Sequence[str]] = (),
     *,
     with_inputs: bool = True,
@@ -85,38 +88,59 @@ def warn_of_partial_rows(log: "Log", groups: Sequence[Sequence[str]]) -> None:
             )
 
 
-def log_fields(log: "Log", groups: Sequence[Sequence[str]]) -> dict[str, Any]:
+def hint_at_held_values(log: "Log", columns: Given) -> None:
+    """Taken for samples, a slow sensor's repeated values would make it seem fast."""
+    if not ("changes_only" in columns or "held" in columns) and (names := log.held_outputs()):
+        warnings.warn(
+            f"Many values of {', '.join(names)} repeat the one before. If the logger holds them"
+            " between readings, they are no samples: give --changes-only.",
+            stacklevel=2,
+        )
+
+
+class _Samples(NamedTuple):
+    outputs: Sequence[str]
+    samples: int
+    T1: float | None
+    T2: float | None
+
+
+def log_fields(log: "Log", groups: Sequence[Sequence[str]]) -> dict[str, object]:
     """Say what was taken from a log, with the samples of each group, or of all outputs."""
     return {
         "columns": log.columns,
-        "time_unit": log.unit,
-        "rows": len(log.t),
+        "log_time_unit": log.unit,
+        "time_unit": log.time_unit,
+        "rows_used": log.rows_used,
         "first_line": int(log.lines.min()),
         "dropped": log.dropped,
         "repeats": log.repeats,
-        "sensors": [_sampling(log, outputs) for outputs in groups or [log.output_names]],
+        "sensors": [x._asdict() for x in _samples(log, groups)],
     }
 
 
-def _sampling(log: "Log", outputs: Sequence[str]) -> dict[str, object]:
-    samples = len(log.sample_times(outputs))
-    T1, T2 = log.sampling_range(outputs) if samples > 1 else (None, None)
-    return {"outputs": outputs, "samples": samples, "T1": T1, "T2": T2}
-
-
-def log_text(fields: Mapping[str, Any]) -> str:
-    rows = [[f"{role} from", ", ".join(x)] for role, x in fields["columns"].items() if x]
-    rows.insert(1, ["log's unit", fields["time_unit"]])
-    dropped = "; ".join(f"{count:,} ({reason})" for reason, count in fields["dropped"].items())
+def log_text(log: "Log", groups: Sequence[Sequence[str]]) -> str:
+    """Lay out what `log_fields` says."""
+    rows = [[f"{role} from", ", ".join(names)] for role, names in log.columns.items() if names]
+    rows.insert(1, ["log's unit", log.unit])
+    merged = f", merged into {len(log.t):,}" * (len(log.t) < log.rows_used)
+    dropped = "; ".join(f"{count:,} ({reason})" for reason, count in log.dropped.items())
     rows += [
-        ["rows", f"{fields['rows']:,} used, from line {fields['first_line']}"],
+        ["rows", f"{log.rows_used:,} used, from line {log.lines.min()}{merged}"],
         ["dropped", dropped or "none"],
     ]
-    if fields["repeats"]:
-        repeats = ", ".join(f"{count:,} of {name}" for name, count in fields["repeats"].items())
+    if log.repeats:
+        repeats = ", ".join(f"{count:,} of {name}" for name, count in log.repeats.items())
         rows.append(["held values", f"{repeats}: no samples"])
-    for x in fields["sensors"]:
-        of = f" of {', '.join(x['outputs'])}" * (len(fields["sensors"]) > 1)
-        gaps = f", with gaps from {x['T1']:.6g} to {x['T2']:.6g}" if x["T1"] else ""
-        rows.append([f"samples{of}", f"{x['samples']:,}{gaps}"])
+    for x in _samples(log, groups):
+        of = f" of {', '.join(x.outputs)}" * (len(groups) > 1)
+        gaps = f", with gaps from {x.T1:.6g} to {x.T2:.6g} {log.time_unit or ''}" if x.T1 else ""
+        rows.append([f"samples{of}", f"{x.samples:,}{gaps}"])
     return table(rows)
+
+
+def _samples(log: "Log", groups: Sequence[Sequence[str]]) -> Iterator[_Samples]:
+    for outputs in groups or [log.output_names]:
+        count = len(log.sample_times(outputs))
+        T1, T2 = log.sampling_range(outputs) if count > 1 else (None, None)
+        yield _Samples(outputs, count, T1, T2)

@@ -1,7 +1,6 @@
 """The plants and studies that come with the package."""
 
 from pathlib import Path
-from typing import Any
 
 from ... import data
 from ...numeric.core.checks import choice, suggestion
@@ -16,7 +15,7 @@ def example_path(name: str) -> Path:
     return DATA / "plants" / f"{choice('The example', name, _names('plants'))}.toml"
 
 
-def example_or_path(value: Any, kind: str = "plants") -> Path:
+def example_or_path(value: object, kind: str = "plants") -> Path:
     """Return the file that `value` names: the user's own if there is one, or else an example."""
     path = as_path(value)
     if path.suffix or path.is_file():

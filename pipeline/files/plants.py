@@ -1,8 +1,8 @@
 """The one reader of plants, which serves `load_plant` and every command."""
 
 import warnings
+from collections.abc import Mapping
 from os import PathLike
-from typing import Any
 
 from ...numeric.core.errors import InputError
 from ...numeric.core.systems import Plant
@@ -70,7 +70,7 @@ def load_plant(
     if path is None:
         if not {"A", "C"} <= given.keys():
             raise InputError("No plant is given. Name a file or an example, or give both A and C.")
-        return Plant(**given)
+        return Plant(given["A"], given["C"], B=given.get("B"), D=given.get("D"))
     with naming(path):
         if is_archive:
             return plant_in_workspace(
@@ -118,7 +118,7 @@ def example(name: str) -> Plant:
     return load_plant(example_path(name))
 
 
-def plant_from_table(table: object, given: dict[str, Any] | None = None) -> Plant:
+def plant_from_table(table: object, given: Mapping[str, object] | None = None) -> Plant:
     """Build a plant from the ``[plant]`` table of a document. The `given` matrices come first."""
     table = documents.keyed(table, _KEYS, "The plant")
     for key in ("dt", "Ts"):
@@ -128,7 +128,9 @@ def plant_from_table(table: object, given: dict[str, Any] | None = None) -> Plan
                 " state does between irregular samples. Give the continuous-time model."
             )
     arguments = {x: matrices.from_value(x, table[x]) for x in "ABCD" if table.get(x) is not None}
-    arguments |= (given or {}) | {key: _stripped(table[key]) for key in _NAME_LISTS if key in table}
+    arguments |= dict(given or {}) | {
+        key: _stripped(table[key]) for key in _NAME_LISTS if key in table
+    }
     if missing := [name for name in "AC" if name not in arguments]:
         raise InputError(
             f"The plant lacks {' and '.join(missing)}. Add a line such as {missing[0]} = [[1, 0],"
@@ -142,7 +144,7 @@ def _is_variable(source: Source) -> bool:
     return is_name and as_path(source).suffix.lower() not in (".csv", ".tsv", ".txt", ".dat")
 
 
-def _plant_table(document: dict[str, Any]) -> object:
+def _plant_table(document: dict[str, object]) -> object:
     if "format_version" in document and "plant" in document:
         return document["plant"]
     for key in filter(_is_sensors, list(document)):
@@ -161,7 +163,7 @@ def _is_sensors(key: str) -> bool:
     return key.strip().lower() == "sensors"
 
 
-def _stripped(names: Any) -> Any:
+def _stripped(names: object) -> object:
     return (
         [x.strip() if isinstance(x, str) else x for x in names]
         if isinstance(names, list)

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import intersample as isa
-from intersample.pipeline.files.logs.reading import load_log
 
 EST, LOG = "estimate lag.toml {} --F [0.5] ", "design mover.toml --log {} --time-unit s "
 DATED, HEATER = EST + "--time-unit s ", "estimate heater.toml {} --F [0.5] "
@@ -87,7 +86,7 @@ def test_every_command_says_what_it_took(run):
             "outputs from level",
             "rows 4 used, from line 3",
             "dropped 1 (no data); 1 (a repeated time)",
-            "samples 3, with gaps from 0.1 to 0.25",
+            "samples 3, with gaps from 0.1 to 0.25 s",
         ]
 
 
@@ -112,7 +111,7 @@ TANK = isa.Observer(isa.Plant(-np.eye(2), np.eye(2), output_names=["level", "flo
 def test_python_matches_columns_as_the_commands_do(tmp_path, names):
     frame = pd.DataFrame({"time": [0, 1], names[0]: 7, names[1]: 1})
     frame.to_csv(tmp_path / "a.csv", index=False)
-    assert load_log(tmp_path / "a.csv", TANK.plant).y[-1].tolist() == [1, 7]
+    assert isa.load_log(tmp_path / "a.csv", TANK.plant).y[-1].tolist() == [1, 7]
     for y in (frame, frame[list(names)]):
         assert isa.estimate(TANK, frame.time, y).posterior[-1] == pytest.approx([1, 7])
     assert isa.LiveObserver(TANK).update(0, frame.iloc[0]) == pytest.approx([1, 7])

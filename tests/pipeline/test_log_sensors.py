@@ -9,7 +9,6 @@ import pytest
 from scipy.linalg import expm
 
 import intersample as isa
-from intersample.pipeline.files.logs.reading import load_log
 from intersample.pipeline.files.sensors import sensors_from_tables
 
 PLANT = 'A = [[-0.1, 0], [0, -0.2]]\nC = [[1, 0], [0, 1]]\noutput_names = ["fast", "slow"]\n'
@@ -100,7 +99,7 @@ def log_of(folder, columns, **options):
     frame = pd.DataFrame(columns)
     frame.to_csv(folder / "log.csv", index="t" not in frame, index_label="t")
     names = [name for name in columns if name != "t"]
-    return load_log(
+    return isa.load_log(
         folder / "log.csv", isa.Plant(-1, [[1]] * len(names), output_names=names), **options
     )
 
@@ -125,6 +124,14 @@ def test_only_changes_of_a_held_sensor_are_samples(tmp_path):
     }
     assert log.repeats == {"east": 10, "north": 10, "slower": 12}
     assert log_of(tmp_path, columns, held="gyro").repeats == {"gyro": 1}
+
+
+def test_held_values_get_a_hint(ask, run):
+    frame = pd.DataFrame({"t": range(40), "fast": range(40), "slow": np.arange(40) // 4})
+    frame.to_csv("log.csv", index=False)
+    assert "of slow repeat" in run("design p.toml --log log.csv --sensors").stderr
+    assert not run("design p.toml --log log.csv --sensors --changes-only -o d.json").stderr
+    assert "--changes-only" in run("estimate d.json log.csv").stderr
 
 
 def test_a_change_in_one_output_is_a_sample_of_its_whole_sensor(tmp_path):

@@ -1,11 +1,12 @@
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from ....numeric.core.errors import DesignError, InputError
 from .. import logs, options, reports
+from ..logs import Given
 from ..output import answer, json_option
 
 if TYPE_CHECKING:
@@ -39,9 +40,7 @@ _UNEVEN_GAP = 1.5
 @options.plant_options
 @logs.log_options
 @json_option
-def command(
-    source: str | None, log: tuple[str, ...], output: str | None, **groups: dict[str, Any]
-) -> None:
+def command(source: str | None, log: tuple[str, ...], output: str | None, **groups: Given) -> None:
     """Design a certified observer for PLANT, a file or an example's name."""
     from ....numeric.design import design
     from ...files.plants import load_plant
@@ -53,14 +52,16 @@ def command(
     settings = loading.with_matrices(groups["settings"], reading)
     noise = loading.noise_of(groups["noise"], reading)
     _check_options(bool(log), tables, span, groups["columns"] | from_log)
-    record, taken = None, None
+    record = None
     if log:
         fixed = [table.outputs for table in tables]
         record = logs.read(log, plant, groups["columns"], reading, fixed, with_inputs=False)
     sensors = loading.sensors_of(plant, tables, record, is_wanted="sensors" in from_log)
+    together = [sensor.outputs for sensor in sensors]
+    taken = logs.log_text(record, together) if record else ""
     if record:
-        taken = logs.log_fields(record, [x.outputs for x in sensors])
-        logs.warn_of_partial_rows(record, [x.outputs for x in sensors])
+        logs.warn_of_partial_rows(record, together)
+        logs.hint_at_held_values(record, groups["columns"])
     if record and "mean_from_log" in from_log:
         settings |= _mean_and_burst(record, settings, len(sensors))
     clocks = _clocks(span, sensors, record)
@@ -70,20 +71,21 @@ def command(
     except DesignError:
         _hint_at_mean(one_clock, above=_UNEVEN_GAP)
         if taken:
-            click.echo(logs.log_text(taken), err=True)
+            click.echo(taken, err=True)
         raise
     _hint_at_mean(one_clock, above=_RARE_GAP)
     if output:
         found.save(output)
-    parts = [taken and logs.log_text(taken), reports.design_text(found)]
+    parts = [taken, reports.design_text(found)]
     answer(
-        reports.design_fields(found) | ({"log": taken} if taken else {}),
+        reports.design_fields(found)
+        | ({"log": logs.log_fields(record, together)} if record else {}),
         "\n\n".join(filter(None, [*parts, output and f"Saved to {output}"])),
     )
 
 
 def _check_options(
-    has_log: bool, tables: Sequence["SensorTable"], span: dict[str, float], of_log: dict[str, Any]
+    has_log: bool, tables: Sequence["SensorTable"], span: dict[str, float], of_log: Given
 ) -> None:
     needless = [name for name in of_log if not (name == "sensors" and tables)]
     if needless and not has_log:
@@ -95,9 +97,7 @@ def _check_options(
         )
 
 
-def _clocks(
-    span: dict[str, float], sensors: Sequence["Sensor"], log: "Log | None"
-) -> dict[str, Any]:
+def _clocks(span: dict[str, float], sensors: Sequence["Sensor"], log: "Log | None") -> Given:
     """Return the arguments of `design` that say when samples come."""
     if len(sensors) > 1:
         return {"sensors": sensors}
@@ -108,7 +108,7 @@ def _clocks(
     return {"T1": T1, "T2": T2}
 
 
-def _mean_and_burst(log: "Log", settings: dict[str, Any], sensors: int) -> dict[str, float]:
+def _mean_and_burst(log: "Log", settings: Given, sensors: int) -> dict[str, float]:
     """Return what the user has not given of the two, so that the log keeps to both."""
     if sensors > 1:
         raise InputError("--mean-from-log is for one clock. Leave it out, or the sensors.")

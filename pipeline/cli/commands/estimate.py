@@ -1,10 +1,11 @@
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from ....numeric.core.errors import InputError
 from .. import logs, options
+from ..logs import Given
 from ..output import ExitStatus, answer, json_option, table
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def command(
     log: tuple[str, ...],
     output: str | None,
     plot: str | None,
-    **groups: dict[str, Any],
+    **groups: Given,
 ) -> None:
     """Run a saved design, or a plant with given gains, on a log. Several files are merged."""
     import numpy as np
@@ -62,6 +63,8 @@ def command(
     start = loading.with_matrices(groups["start"], reading)
     subject, record = _subject_and_log(source, log, groups)
     result = estimate(subject, record.t, record.y, u=record.u, **start)
+    if result.outside.any():
+        logs.hint_at_held_values(record, groups["columns"])
     sensors = result.observer.sensors
     outside = {x.name: result.outside_by_sensor[:, i] for i, x in enumerate(sensors)}
     if output:
@@ -71,7 +74,7 @@ def command(
 
         save_figure(result.plot(), plot)
 
-    final, taken = result.posterior[-1], logs.log_fields(record, [x.outputs for x in sensors])
+    final, together = result.posterior[-1], [sensor.outputs for sensor in sensors]
     diverged = not np.isfinite(final).all()
     gaps = _gaps_text(record, outside or {"": result.outside}, is_merged=len(log) > 1)
     states = [
@@ -88,16 +91,16 @@ def command(
             "outside_lines": record.lines[result.outside],
             **({"outside_by_sensor": {k: x.sum() for k, x in outside.items()}} if outside else {}),
             "columns": record.columns,
-            "log": taken,
+            "log": logs.log_fields(record, together),
             "estimate": final,
         },
-        "\n\n".join([logs.log_text(taken), gaps, table(states), *written]),
+        "\n\n".join([logs.log_text(record, together), gaps, table(states), *written]),
         ExitStatus.NO if diverged else ExitStatus.YES,
     )
 
 
 def _subject_and_log(
-    source: str, paths: Sequence[str], groups: Mapping[str, dict[str, Any]]
+    source: str, paths: Sequence[str], groups: Mapping[str, Given]
 ) -> tuple["Design | Observer", "Log"]:
     """Read both. Given gains go with the plant file's sensors, or with those of the log."""
     from ....numeric.core.systems import Observer

@@ -1,10 +1,15 @@
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import click
 
 from ....numeric.core.errors import InputError
 from .. import logs, options, reports
+from ..logs import Given
 from ..output import answer, json_option, outwards, printable, table
+
+if TYPE_CHECKING:
+    import numpy as np
+    from xarray import Dataset
 
 _LISTED_VALUES = 6
 
@@ -19,9 +24,7 @@ _LISTED_VALUES = 6
     encoding=options.option("encoding", "The encoding of a text file that is not Unicode."),
 )
 @json_option
-def command(
-    source: str, more: tuple[str, ...], columns: dict[str, Any], reading: dict[str, Any]
-) -> None:
+def command(source: str, more: tuple[str, ...], columns: Given, reading: Given) -> None:
     """Summarise a store, a saved design, a plant file, or a log of one or more files."""
     from ...files.access import as_path
     from ...files.plants import is_plant_file
@@ -30,7 +33,7 @@ def command(
     if not (is_store or is_plant_file(source)):
         log = logs.read([source, *more], None, columns, reading)
         fields = logs.log_fields(log, log.groups())
-        answer({"status": "ok"} | fields, logs.log_text(fields))
+        answer({"status": "ok"} | fields, logs.log_text(log, log.groups()))
     if extra := [*more, *(f"--{name.replace('_', '-')}" for name in columns)]:
         raise InputError(f"{source} is no log, so {extra[0]} does not go with it. Leave it out.")
     if is_store:
@@ -38,12 +41,13 @@ def command(
 
         answer_with_store(open_store(source), source)
     from ....numeric.core.results import Design
+    from ....numeric.core.systems import as_plant
     from ..loading import sensor_tables, subject
 
-    found: Any = subject(source, reading, {})
+    found = subject(source, reading, {})
     if isinstance(found, Design):
         answer(reports.design_fields(found), reports.design_text(found))
-    fields, parts = {"status": "ok"} | vars(found), [reports.plant_text(found)]
+    fields, parts = {"status": "ok"} | vars(found), [reports.plant_text(as_plant(found))]
     if sensors := sensor_tables(source, reading):
         fields["sensors"] = [vars(x) for x in sensors]
         rows = [[x.name or x.outputs[0], ", ".join(x.outputs), x.T1, x.T2] for x in sensors]
@@ -51,7 +55,7 @@ def command(
     answer(fields, "\n\n".join(parts))
 
 
-def answer_with_store(ds: Any, name: str) -> NoReturn:
+def answer_with_store(ds: "Dataset", name: str) -> NoReturn:
     """Report the grid, the outcomes and the best design of a sweep."""
     counts, axes = ds.intersample.counts(), {dim: ds[dim].to_numpy() for dim in ds["status"].dims}
     fields = {
@@ -76,7 +80,7 @@ def answer_with_store(ds: Any, name: str) -> NoReturn:
             name: float(best[name])
             for name in (*axes, "objective", "cost_bound", "norm_L", "norm_F")
         }
-        shown = [[name, outwards(name, x)] for name, x in fields["best"].items()]
+        shown = [[name, outwards(str(name), x)] for name, x in fields["best"].items()]
         parts.append("The point with the least objective:\n" + table(shown))
     if "failed" in counts:
         parts.append(
@@ -86,7 +90,7 @@ def answer_with_store(ds: Any, name: str) -> NoReturn:
     answer(fields, "\n\n".join(parts))
 
 
-def _values(values: Any) -> str:
+def _values(values: "np.ndarray") -> str:
     if len(values) > _LISTED_VALUES:
         return f"{len(values):,} values from {values[0]:g} to {values[-1]:g}"
     return ", ".join(f"{x:g}" for x in values)

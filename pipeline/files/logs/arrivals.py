@@ -13,6 +13,8 @@ Groups = Sequence[Sequence[int]]
 _HELD_FROM = 1 / 3
 # Held outputs of one sensor change in the same rows, but for a reading that happens to repeat.
 _TOGETHER_FROM = 3 / 4
+# With fewer changes, the signal may simply be at rest.
+_LEAST_STEPS = 10
 
 
 def groups_of(y: Array) -> list[list[int]]:
@@ -33,6 +35,11 @@ def looks_held(y: Array, outputs: Sequence[int]) -> bool:
     rows = reported(y, outputs)
     repeats = rows.sum() - _changes(y, outputs).sum()
     return bool(repeats > 0 and repeats >= _HELD_FROM * (rows.sum() - 1))
+
+
+def is_staircase(y: Array, output: int) -> bool:
+    """Say whether an output looks held, and has changed often enough to show it."""
+    return looks_held(y, [output]) and bool(_changes(y, [output]).sum() >= _LEAST_STEPS)
 
 
 def without_repeats(t: Array, y: Array, groups: Groups, held: Sequence[int]) -> Array:

@@ -8,19 +8,20 @@ import numpy as np
 
 from ....numeric.core.checks import suggestion
 from ....numeric.core.errors import InputError
-from ....numeric.core.names import find_column, folded, name_and_unit, namings
+from ....numeric.core.names import find_column, folded, namings
 from ....numeric.core.systems import Plant
 from .cells import Kind, kind_of
+from .column_names import (
+    Likelihood,
+    is_index_name,
+    is_key_name,
+    is_value_name,
+    time_likelihood,
+)
 from .options import LogOptions
 from .table import Table
 from .time_columns import rises
-from .time_names import Likelihood, is_index_name, time_likelihood, words_of
 
-_KEY_WORDS = frozenset(
-    {"entity", "field", "measurement", "sensor", "series", "signal", "channel", "topic", "tag"}
-    | {"name", "variable", "parameter", "metric", "quantity", "device", "node", "key", "type", "id"}
-)
-_VALUE_WORDS = frozenset({"value", "val", "state", "reading", "payload", "wert"})
 # A column with more different words than this holds remarks, not the names of series.
 _MOST_SERIES = 1000
 _LISTED_SERIES = 12
@@ -249,14 +250,6 @@ def rows_of(table: Table, series: Series) -> np.ndarray:
     for key, word in series:
         rows &= table.columns([key])[0] == word
     return rows
-
-
-def is_key_name(name: str) -> bool:
-    return bool(words := words_of(name)) and set(words) <= _KEY_WORDS
-
-
-def is_value_name(name: str) -> bool:
-    return name_and_unit(name)[0].strip("_") in _VALUE_WORDS
 
 
 def listed(words: Sequence[str]) -> str:

@@ -10,7 +10,7 @@ from ....numeric.core.errors import InputError
 from ....numeric.core.names import find_column, folded, name_and_unit
 from ..text.tables import Row, Sheet
 from .cells import Kind, is_data, kind_of
-from .time_names import UNITS, Likelihood, stated_unit, time_likelihood, unit_in
+from .column_names import UNITS, Likelihood, stated_unit, time_likelihood, unit_in
 
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 # What instruments put in a row of units, beside short symbols and units of time.
@@ -137,6 +137,8 @@ class _Search:
             self.names(row, Likelihood.NAMES),
             not _is_units(row),
             self.names(row, Likelihood.DESCRIBES),
+            # Units and kinds repeat along a row, and names do not.
+            len(set(row)) == len(row),
         )
 
     def _is_heading(self, i: int) -> bool:
@@ -160,10 +162,18 @@ class _Search:
 
     def _first_typical_row(self) -> int:
         typical = [i for i in range(len(self.rows)) if self.is_typical(i)] or [len(self.rows)]
+        is_keyed = [kinds[0] is Kind.WORD for kinds in self.kinds]
         for i, row in enumerate(self.rows[: typical[len(typical) // 2]]):
+            if not self._is_heading(i):
+                continue
+            below = next(k for k in typical if k > i)
             # Rows of numbers above the first row of names are notes, or an earlier run's tail.
-            if self._is_heading(i) and self.names(row, Likelihood.NAMES):
-                return next(k for k in typical if k > i)
+            if self.names(row, Likelihood.NAMES):
+                return below
+            # Other headers show by what stands above them: notes such as "Gain, 2, 2".
+            follows_notes = i > typical[0] and all(is_keyed[k] for k in typical if k < i)
+            if follows_notes and (self.names(row, Likelihood.DESCRIBES) or not is_keyed[below]):
+                return below
         return typical[0]
 
     def header_rows_and_start(self) -> tuple[list[int], int]:

@@ -37,6 +37,10 @@ class Log:
         The names of the columns taken as "time", "outputs" and "inputs".
     unit : str
         The unit of the log's times, and how it is known.
+    time_unit : str or None
+        The unit of `t`, if it is known.
+    rows_used : int
+        The number of the files' rows from which these were merged.
     dropped : dict
         The number of rows that were dropped, by reason.
     repeats : dict
@@ -51,6 +55,8 @@ class Log:
     lines: np.ndarray
     columns: Mapping[str, Sequence[str]]
     unit: str
+    time_unit: str | None
+    rows_used: int
     dropped: Mapping[str, int]
     repeats: Mapping[str, int]
 
@@ -62,6 +68,10 @@ class Log:
     def groups(self) -> list[tuple[str, ...]]:
         """Return the names of the outputs that arrive together."""
         return [tuple(self.output_names[i] for i in x) for x in arrivals.groups_of(self.y)]
+
+    def held_outputs(self) -> list[str]:
+        """Return the outputs that repeat as if the logger held them between their samples."""
+        return [x for i, x in enumerate(self.output_names) if arrivals.is_staircase(self.y, i)]
 
     def sensors(self, groups: Sequence[Sequence[str]] | None = None) -> list[Sensor]:
         """Return a sensor for each group of outputs, with the range of its gaps.

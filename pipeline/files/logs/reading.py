@@ -15,9 +15,9 @@ from ....numeric.core.signals import TIME_UNITS
 from ....numeric.core.systems import Plant, as_plant
 from ..access import as_path, naming
 from . import arrivals
-from .cells import TEXT
 from .columns import Columns, Series, Source, reserved_columns, rows_of
 from .log import Log, positions
+from .merging import merged
 from .options import LogOptions
 from .table import Table
 from .time_columns import TimeColumns, choose_time
@@ -130,7 +130,7 @@ def read_log(
             raise InputError(f"None of the columns {columns} holds numbers beside the time.")
     labels = [source.label(is_merged) for source in outputs + inputs]
     tracks, dropped = _read_tracks(outputs + inputs, times, options, has_plant=plant is not None)
-    t, values, stamps, lines = _merged(tracks)
+    t, values, stamps, lines = merged(tracks)
     y, u = values[:, : len(outputs)], values[:, len(outputs) :]
     if plant and (empty := np.isnan(y).all(axis=0)).any():
         source = outputs[int(empty.argmax())]
@@ -155,6 +155,8 @@ def read_log(
             "inputs": labels[len(outputs) :],
         },
         unit="; ".join(dict.fromkeys(track.unit for track in tracks.values())),
+        time_unit=options.time_unit or ("s" if not plant and _are_known(times, options) else None),
+        rows_used=sum(len(track.lines) for track in tracks.values()),
         dropped=dropped,
         repeats={name: int(count) for name, count in zip(names, repeats, strict=True) if count},
     )
@@ -239,39 +241,17 @@ def _options_for(
     # Among several files, the given unit is for those that state none.
     if is_stated and not is_alone:
         options = replace(options, log_time_unit=None)
-    if not has_plant and (is_stated or options.log_time_unit or table.is_dated(time.columns[0])):
+    if not has_plant and _are_known({table: time}, options):
         options = replace(options, time_unit=options.time_unit or "s")
     return options
 
 
-def _merged(tracks: Mapping[tuple[int, ...], Track]) -> tuple[Array, Array, np.ndarray, np.ndarray]:
-    """Return every time of any track, with the values, the stamp and the line that it has."""
-    if len(kinds := {track.times.kind for track in tracks.values()}) > 1:
-        raise InputError(
-            f"The files' times are {' and '.join(sorted(kinds))}, which cannot be merged. Export"
-            " them alike."
-        )
-    start = min(track.times.start for track in tracks.values())
-    with np.errstate(over="ignore", invalid="ignore"):
-        times = [track.times.since(start) for track in tracks.values()]
-        if not all(np.isfinite(x[-1]) and (np.diff(x) > 0).all() for x in times):
-            raise InputError("The times lie too far apart for their gaps to show. Check the first.")
-    if len(tracks) == 1:
-        (track,) = tracks.values()
-        return times[0], track.values, track.stamps, track.lines
-    if max(x[0] for x in times) > min(x[-1] for x in times):
-        warnings.warn(
-            "One signal ends before another begins. Check that they share a clock and a unit.",
-            stacklevel=2,
-        )
-    t, firsts = np.unique(np.concatenate(times), return_index=True)
-    values = np.full((len(t), sum(map(len, tracks))), np.nan)
-    for (places, track), own in zip(tracks.items(), times, strict=True):
-        values[np.ix_(np.searchsorted(t, own), np.array(places))] = track.values
-    stamps = np.concatenate([track.stamps for track in tracks.values()])[firsts]
-    if len({track.unit.partition(",")[0] for track in tracks.values()}) > 1:
-        stamps = t.astype(TEXT)
-    return t, values, stamps, np.concatenate([track.lines for track in tracks.values()])[firsts]
+def _are_known(times: Mapping[Table, TimeColumns], options: LogOptions) -> bool:
+    """Say whether the unit of each file's times is known."""
+    return bool(options.log_time_unit) or all(
+        time.units[0] in TIME_UNITS or table.is_dated(time.columns[0])
+        for table, time in times.items()
+    )
 
 
 def _samples(

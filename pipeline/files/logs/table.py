@@ -13,9 +13,9 @@ from ..text import tables
 from ..text.tables import Row, Sheet
 from . import monitors, parquet, workbooks
 from .cells import TEXT, Kind, Text, kind_of, shared_unit
+from .column_names import unit_in
 from .headers import find_header
 from .options import LogOptions
-from .time_names import unit_in
 
 NO_DATA = "no data"
 SKIP_ADVICE = "drop such lines with --skip-bad-lines"

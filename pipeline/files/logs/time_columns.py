@@ -14,9 +14,17 @@ from ....numeric.core.names import folded
 from ....numeric.core.signals import TIME_UNITS
 from ..text import dates, numerals
 from .cells import Kind, is_data
+from .column_names import (
+    UNITS,
+    Likelihood,
+    is_index_name,
+    is_value_name,
+    stated_unit,
+    time_likelihood,
+    words_of,
+)
 from .options import LogOptions
 from .table import Table
-from .time_names import UNITS, Likelihood, is_index_name, stated_unit, time_likelihood, words_of
 
 # About the years 2000 to 2100.
 _EPOCH_SECONDS = (9.5e8, 4.1e9)
@@ -84,7 +92,8 @@ def _by_name(table: Table, free: list[int], options: LogOptions) -> list[int]:
         listed = ", ".join(repr(header.label(i)) for i in best)
         raise InputError(f"Several of the columns, {listed}, could be the time. {_ADVICE}")
     if named and best[0] not in named:
-        _announce(table, best[0], f", since {header.names[named[0]]!r} repeats or has no unit")
+        passed_over = " or ".join(repr(header.names[i]) for i in named)
+        _announce(table, best[0], f", not {passed_over}, which fails to increase or has no unit")
     return best[:1]
 
 
@@ -102,7 +111,7 @@ def _best_named(table: Table, named: list[int], likely: list[int]) -> list[int]:
 
 def _best_described(table: Table, likely: list[int], free: list[int]) -> list[int]:
     """A column such as "hours" may be a signal, so it has to increase where another one does."""
-    if 0 in free and 0 not in likely and _could_be_time(table, 0):
+    if 0 in free and 0 not in likely and _could_be_time(table, 0) and rises(table, 0):
         most = len(_values(table, 0))
         return [i for i in likely if rises(table, i) and len(_values(table, i)) >= most]
     return [i for i in likely if rises(table, i)] or [
@@ -141,7 +150,7 @@ def _why_no_time(table: Table, first: int, free: list[int], candidates: list[int
     start = (
         f"None of the columns {table.header} is named as a time, and {table.header.label(first)!r}"
     )
-    if first not in free:
+    if first not in free or is_value_name(table.header.names[first]):
         return f"{start} holds a signal. {_ADVICE}"
     if _is_index(table, first):
         return (
@@ -152,10 +161,10 @@ def _why_no_time(table: Table, first: int, free: list[int], candidates: list[int
 
 
 def _announce(table: Table, column: int, reason: str = "") -> None:
-    which = "The first column" if column == 0 else "The column"
+    name = table.header.label(column)
+    which = f"The first column, {name!r}," if column == 0 else f"The column {name!r}"
     warnings.warn(
-        f"{which}, {table.header.label(column)!r}, is taken as the time{reason}. --time-column"
-        " names another.",
+        f"{which} is taken as the time{reason}. --time-column names another.",
         stacklevel=2,
     )
 
@@ -187,7 +196,8 @@ def _could_be_time(table: Table, column: int) -> bool:
     # Without a header, the first column is the time by convention, and its order is checked later.
     if not table.header.rows:
         return True
-    return rises(table, column, strictly=False) and not _is_index(table, column)
+    has_other_role = _is_index(table, column) or is_value_name(table.header.names[column])
+    return rises(table, column, strictly=False) and not has_other_role
 
 
 def _is_index(table: Table, column: int) -> bool:

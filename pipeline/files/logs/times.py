@@ -16,10 +16,10 @@ from ....numeric.core.names import folded
 from ....numeric.core.signals import TIME_UNITS
 from ..text import dates, numerals
 from .cells import Text, numbers
+from .column_names import UNITS
 from .options import LogOptions
 from .table import SKIP_ADVICE
 from .time_columns import TimeColumns, epoch_unit
-from .time_names import UNITS
 
 # From this size on, a float has too few digits left for the gaps.
 _LARGE_TIME = 1e4

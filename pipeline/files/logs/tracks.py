@@ -13,11 +13,11 @@ from ....numeric.core.errors import InputError
 from ....numeric.core.signals import TIME_UNITS
 from ..text import dates, numerals
 from .cells import TEXT, Kind, Text, decimal_mark, numbers
-from .columns import Source, is_key_name, is_value_name, key_columns, listed, rows_of
+from .column_names import is_key_name, is_value_name, words_of
+from .columns import Source, key_columns, listed, rows_of
 from .options import LogOptions
 from .table import NO_DATA, SKIP_ADVICE
 from .time_columns import TimeColumns
-from .time_names import words_of
 from .times import Times, Where, added, dated_times, numeric_times, unit_of
 
 _LISTED_LINES = 10

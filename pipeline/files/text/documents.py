@@ -26,7 +26,7 @@ class Strict(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
-def read_document(path: Any, encoding: str | None = None) -> dict[str, Any]:
+def read_document(path: object, encoding: str | None = None) -> dict[str, Any]:
     """Return the top table of a JSON file, or of a TOML file."""
     text = read_text(path, encoding)
     is_json = as_path(path).suffix.lower() == ".json" or text.lstrip().startswith("{")
@@ -51,7 +51,7 @@ def read_document(path: Any, encoding: str | None = None) -> dict[str, Any]:
     return document
 
 
-def keyed(table: Any, known: Iterable[str], where: str) -> dict[str, Any]:
+def keyed(table: object, known: Iterable[str], where: str) -> dict[str, Any]:
     """Return `table` with its keys spelt as in `known`, whatever their case and stray spaces."""
     if not isinstance(table, dict):
         raise InputError(
@@ -71,7 +71,7 @@ def keyed(table: Any, known: Iterable[str], where: str) -> dict[str, Any]:
     return result
 
 
-def validated(schema: type[_Schema], table: Any, where: str) -> _Schema:
+def validated(schema: type[_Schema], table: object, where: str) -> _Schema:
     """Check `table` against `schema`, and word the first fault for people."""
     try:
         return schema.model_validate(keyed(table, schema.model_fields, where))
@@ -96,7 +96,7 @@ def _check_nesting(code: str) -> None:
         )
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
     table = {}
     for key, value in pairs:
         if key in table:

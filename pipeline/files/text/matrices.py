@@ -2,9 +2,9 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from . import numerals, tables
 _NESTED = re.compile(r"\[\s*(\[.*\])\s*,?\s*\]", re.DOTALL)
 
 
-def from_value(name: str, value: Any) -> Array:
+def from_value(name: str, value: object) -> Array:
     """Read a number, a list, a list of lists or a MATLAB string, as a document gives them."""
     if isinstance(value, str):
         return from_string(name, value)
@@ -71,7 +71,7 @@ class MatrixReader:
     encoding: str | None = None
     _semicolons: bool = False
 
-    def read(self, name: str, source: Any) -> Any:
+    def read(self, name: str, source: object) -> Array:
         """Read a matrix that is typed out, or else the file that `source` names."""
         if isinstance(source, str) and looks_literal(source):
             return from_string(name, source)
@@ -137,7 +137,7 @@ def _cells(name: str, line: str) -> list[str]:
     return [cell for part in line.split(",") for cell in part.split() or [""]]
 
 
-def _from_rows(name: str, rows: list[list[Any]], decimal: str = ".") -> Array:
+def _from_rows(name: str, rows: Sequence[Sequence[object]], decimal: str = ".") -> Array:
     _check_size(name, rows)
     entries = [
         [_entry(f"Row {i}, column {j} of {name}", cell, decimal) for j, cell in enumerate(row, 1)]
@@ -152,7 +152,7 @@ def _from_rows(name: str, rows: list[list[Any]], decimal: str = ".") -> Array:
     return real_array(name, entries) if entries else np.zeros((0, 0))
 
 
-def _check_size(name: str, rows: list[list[Any]]) -> None:
+def _check_size(name: str, rows: Sequence[Sequence[object]]) -> None:
     if (size := max([len(rows), *map(len, rows)])) > MAX_STATES:
         raise InputError(
             f"{name} has {size} rows or columns, and the limit is {MAX_STATES}. Reduce the model"
@@ -160,7 +160,7 @@ def _check_size(name: str, rows: list[list[Any]]) -> None:
         )
 
 
-def _entry(where: str, cell: Any, decimal: str = ".") -> Any:
+def _entry(where: str, cell: object, decimal: str = ".") -> float:
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return cell
     text = cell if isinstance(cell, str) else repr(cell)

@@ -1,7 +1,6 @@
 import pytest
 
 import intersample as isa
-from intersample.pipeline.files.logs.reading import load_log
 
 
 @pytest.fixture
@@ -20,6 +19,8 @@ def read_as(tmp_path):
             output_names=outputs or None,
             input_names=inputs or None,
         )
-        return load_log([tmp_path / name for name in files], plant, **{"time_unit": "s"} | options)
+        return isa.load_log(
+            [tmp_path / name for name in files], plant, **{"time_unit": "s"} | options
+        )
 
     return read

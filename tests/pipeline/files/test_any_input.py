@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import intersample as isa
-from intersample.pipeline.files.logs.reading import load_log
 from intersample.pipeline.files.studies import read_study
 from intersample.pipeline.files.text.matrices import MatrixReader, from_string
 
@@ -119,7 +118,7 @@ def test_any_archive(folder, name, content, data):
 def test_any_log(folder, plant, content):
     (path := folder / "log.csv").write_bytes(content)
     with suppress(isa.InputError):
-        log = load_log(path, plant, time_unit="s")
+        log = isa.load_log(path, plant, time_unit="s")
         assert np.isfinite(log.t).all()
         assert (np.diff(log.t) > 0).all()
 

@@ -222,6 +222,11 @@ LOGS = {
     "a title that names a day": ("Rig B, day 2\nT,level\n" + rows("{t},{y}"), {}),
     "a signal named like a unit": ("x,hours\n" + rows("{t},{y}"), {}),
     "the time as T, last": ("y,T\n" + rows("{y},{t}"), {}),
+    "a note as wide as the table": ("Gain,2,2\nnote,millis,a\n" + rows(",{ms},{y}"), {}),
+    "values before their time": (
+        "value,millis,sensor\n" + rows("{y},{ms},level") + rows("7,{ms},flow"),
+        {"output_column": "level"},
+    ),
     "bars": ("time|y\n" + rows("{t}|{y}"), {}),
 }
 

@@ -17,7 +17,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import intersample as isa
-from intersample.pipeline.files.logs.reading import load_log
 from intersample.pipeline.files.logs.writing import write_estimates
 
 LAG = isa.Plant(-1, 1, output_names=["level"])
@@ -27,7 +26,7 @@ SPANS = [datetime.timedelta(seconds=x) for x in T]
 
 
 def assert_is_the_log(path, **options):
-    log = load_log(path, LAG, time_unit="s", **options)
+    log = isa.load_log(path, LAG, time_unit="s", **options)
     np.testing.assert_array_equal([log.t, log.y.ravel()], [T, Y])
     return log
 
@@ -69,7 +68,7 @@ def test_a_sheet_is_chosen_and_not_guessed(tmp_path):
     assert_is_the_log(path, sheet=2)
     for sheet, message in [(None, "'Old', 'New'.*--sheet"), ("Nev", "mean 'New'"), ("No", "empty")]:
         with pytest.raises(isa.InputError, match=message):
-            load_log(path, LAG, sheet=sheet)
+            isa.load_log(path, LAG, sheet=sheet)
 
 
 def open_document(path, rows):
@@ -108,21 +107,21 @@ def test_what_unpacks_beyond_the_limit_is_refused(tmp_path, monkeypatch):
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(far := tmp_path / "far.xlsx")
     with pytest.raises(isa.InputError, match="1,048,576 rows and 16,384 columns"):
-        load_log(far, LAG)
+        isa.load_log(far, LAG)
     repeated = open_document(
         tmp_path / "a.ods",
         '<table:table-row table:number-rows-repeated="1000000"><table:table-cell office:value="1"'
         ' office:value-type="float" table:number-columns-repeated="16000"/></table:table-row>',
     )
     with pytest.raises(isa.InputError, match="1,000,000 rows and 16,000 columns"):
-        load_log(repeated, LAG)
+        isa.load_log(repeated, LAG)
     with zipfile.ZipFile(large := tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(2**21))
     pq.write_table(pa.table({"t": np.zeros(2**18)}), runs := tmp_path / "a.parquet")
     for module, path in (("workbooks", large), ("parquet", runs)):
         monkeypatch.setattr(f"intersample.pipeline.files.logs.{module}.MAX_LOG_BYTES", 2**20)
         with pytest.raises(isa.InputError, match="unpacks to 2 MB, and the limit is 1 MB"):
-            load_log(path, LAG)
+            isa.load_log(path, LAG)
 
 
 @pytest.mark.parametrize("name", ["a.xlsx", "a.parquet"])
@@ -131,7 +130,7 @@ def test_a_file_that_is_cut_short(tmp_path, name):
     frame.to_excel(path) if name == "a.xlsx" else frame.to_parquet(path)
     path.write_bytes(path.read_bytes()[:-30])
     with pytest.raises(isa.InputError, match="damaged"):
-        load_log(path, LAG)
+        isa.load_log(path, LAG)
 
 
 @pytest.mark.parametrize(
@@ -171,7 +170,7 @@ def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):
     pd.DataFrame({"t": T, "level": Y}).to_parquet(path := tmp_path / "a.parquet")
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(isa.InputError, match=re.escape('pip install "intersample[parquet]"')):
-        load_log(path, LAG)
+        isa.load_log(path, LAG)
 
 
 def stamp(ms):
@@ -238,11 +237,11 @@ def test_one_log_in_many_layouts_gives_the_same_samples(tmp_path_factory, data):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         try:
-            log = load_log(path, LAG, time_unit="s", **options)
+            log = isa.load_log(path, LAG, time_unit="s", **options)
         except isa.InputError as error:
             # Such as 1,234 alone among tabs. Nothing else in these layouts is in doubt.
             if "is ambiguous: its mark may be decimal" not in str(error):
                 raise
-            log = load_log(path, LAG, time_unit="s", decimal=",", **options)
+            log = isa.load_log(path, LAG, time_unit="s", decimal=",", **options)
     assert log.t.tolist() == [ms / 1000 for ms, _ in samples]
     np.testing.assert_array_equal(log.y.ravel(), np.array([y for _, y in samples], float))

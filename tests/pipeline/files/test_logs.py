@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import intersample as isa
-from intersample.pipeline.files.logs.reading import load_log
 from intersample.pipeline.files.logs.writing import write_estimates
 
 T, Y = [0, 0.5, 1.25], [1.5, -2.25, 3]
@@ -16,7 +15,7 @@ T, Y = [0, 0.5, 1.25], [1.5, -2.25, 3]
 def read(tmp_path, plant):
     def read(text, saved_as="utf-8", of=plant, **options):
         (path := tmp_path / "log.csv").write_bytes(text.encode(saved_as))
-        return load_log(path, of, **options)
+        return isa.load_log(path, of, **options)
 
     return read
 
@@ -103,7 +102,7 @@ def test_an_unknown_unit_of_time_is_mentioned(read):
 def test_a_header_in_a_comment_counts_and_a_missing_one_is_mentioned(read, tmp_path):
     motor, rows = isa.example("dc_motor"), [[0, 12, 1], [1, 12, 2]]
     np.savetxt(path := tmp_path / "saved.txt", rows, header="t u y")
-    log = load_log(path, motor)
+    log = isa.load_log(path, motor)
     assert (log.y.tolist(), log.u.tolist()) == ([[1], [2]], [[12], [12]])
     with pytest.warns(UserWarning, match="taken in order"):
         assert read("0 1 12\n1 2 12\n", of=motor).y.tolist() == [[1], [2]]

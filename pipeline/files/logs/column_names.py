@@ -1,4 +1,4 @@
-"""What the name of a column says: whether it is a time or an index, and in which unit."""
+"""What the name of a column says: whether it is a time, an index or a series, and in which unit."""
 
 import re
 from enum import IntEnum
@@ -35,6 +35,11 @@ _INDEX_WORDS = _set(
     "index idx sample samples no nr num number record rec row line seq sequence id frame packet"
     " count counter point points scan step unnamed n k i"
 )
+_KEY_WORDS = frozenset(
+    {"entity", "field", "measurement", "sensor", "series", "signal", "channel", "topic", "tag"}
+    | {"name", "variable", "parameter", "metric", "quantity", "device", "node", "key", "type", "id"}
+)
+_VALUE_WORDS = frozenset({"value", "val", "state", "reading", "payload", "wert"})
 # Spelt so, a unit alone is as likely a height, a distance or a least value.
 _DOUBTFUL_UNITS = _set("s h d min hr")
 _GLUED_UNIT = re.compile(r"(time|timestamp|elapsed|t)([num]s|[num]?secs?|millis|micros|nanos)")
@@ -105,3 +110,11 @@ def is_index_name(name: str) -> bool:
     # In capitals, N, K and I are a force, a temperature and a current.
     is_quantity = name.strip() in ("N", "K", "I") or bool(name_and_unit(name)[1])
     return name.strip() == "#" or (bool(words) and set(words) <= _INDEX_WORDS and not is_quantity)
+
+
+def is_key_name(name: str) -> bool:
+    return bool(words := words_of(name)) and set(words) <= _KEY_WORDS
+
+
+def is_value_name(name: str) -> bool:
+    return name_and_unit(name)[0].strip("_") in _VALUE_WORDS
