@@ -120,8 +120,11 @@ class Certificate:
     def __repr__(self) -> str:
         digits = {"cost_bound": 5, "decay_rate": 4, "overshoot": 4}
         figures = ", ".join(f"{x}={shown(x, getattr(self, x), n)}" for x, n in digits.items())
-        covered = f"[{shown('T1', self.T1)}, {shown('T2', self.T2)}]"
-        return f"Certificate({self.method}, T={covered}, {figures})"
+        ranges = {x.name: x for x in self.sensors} or {"T": self}
+        assumed = [f"{k}=[{shown('T1', x.T1)}, {shown('T2', x.T2)}]" for k, x in ranges.items()]
+        if self.mean_interval is not None:
+            assumed += [f"{x}={shown(x, getattr(self, x))}" for x in ("mean_interval", "burst")]
+        return f"Certificate({self.method}, {', '.join(assumed)}, {figures})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,7 +151,9 @@ class Witness:
 
     def __repr__(self) -> str:
         intervals = ", ".join(f"{T:.6g}" for T in self.intervals)
-        return f"Witness(intervals=[{intervals}], spectral_radius={self.spectral_radius:.7g})"
+        sensors = f", sensors={list(self.sensors)}" if self.sensors else ""
+        growth = f"spectral_radius={self.spectral_radius:.7g}"
+        return f"Witness(intervals=[{intervals}]{sensors}, {growth})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -192,7 +197,7 @@ class Design:
     objective : float
         What was minimised: the cost bound, or with noise the variance bound. Under "lmi" it
         includes the penalties on the gains.
-    structure : {"hybrid", "jump", "predictor", "hold"}
+    structure : {"hybrid", "jump", "predictor", "hold", "scheduled"}
         Which gains were free.
     options : mapping of str to float
         Those of ``alpha1, alpha2, decay, max_F, max_L`` that applied.

@@ -1,5 +1,6 @@
 """Sensors, schedules and a mean interval in stores, studies and the commands."""
 
+import dataclasses
 import json
 from pathlib import Path
 
@@ -106,3 +107,13 @@ def test_the_commands_take_a_schedule_and_a_mean(run):
     assert "in each cell" in run(line).stdout
     again = json.loads(run("certify d.json --T2 3.5 --json").stdout)
     assert (again["mean_interval"], again["method"]) == (1.1, "scheduled")
+
+
+def test_a_printed_certificate_shows_all_that_it_assumes(noise_design):
+    certificate = noise_design.certificate
+    assert "T=[0.5, 1.1], mean_interval=0.666666, burst=1," in repr(
+        dataclasses.replace(certificate, mean_interval=2 / 3, burst=1.0)
+    )
+    sensors = isa.Sensor("east", 0.9, 1.1, name="gps"), isa.Sensor("speed", 0.5, 0.6)
+    text = repr(dataclasses.replace(certificate, sensors=sensors))
+    assert text.startswith("Certificate(exact, gps=[0.9, 1.1], speed=[0.5, 0.6], cost_bound=")
