@@ -1,6 +1,6 @@
 """Score designs by simulation, all on the same random numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,15 +38,8 @@ class Trials:
     samples: int
     seed: int
 
-    def scores(self, problem: Problem, designs: Sequence[Design]) -> dict[str, Array]:
+    def scores(self, problem: Problem, designs: Iterable[Design]) -> dict[str, Array]:
         """Return the `METRICS` of each design. They do not depend on the other designs."""
-        if isinstance(designs, dict):
-            stacks = zip(*(designs[name] for name in ("T1", "T2", *"LFH")), strict=True)  # pyright: ignore
-            rows = [
-                self._score(problem, Observer(problem.plant, L=L, F=F, H=H), [Clock(T1, T2)])
-                for T1, T2, L, F, H in stacks
-            ]
-            return dict(zip(METRICS, np.reshape(rows, (-1, len(METRICS))).T, strict=True))
         rows = [self._score(problem, d.observer, clocks_of(d.certificate, 1)) for d in designs]
         return dict(zip(METRICS, np.reshape(rows, (-1, len(METRICS))).T, strict=True))
 

@@ -3,16 +3,16 @@
 import pickle
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from ...numeric.core.batch import Batch, as_design
 from ...numeric.core.checks import Array
 from ...numeric.core.problem import Problem
-from ...numeric.core.results import Status
+from ...numeric.core.results import Design, Status
 from ...numeric.grid_designs import design_points
-from ...numeric.simulation.metrics import METRICS, Trials
+from ...numeric.simulation.metrics import Trials
 from ..store.schema import versions
 
 Results = dict[str, np.ndarray]
@@ -31,32 +31,32 @@ class Job:
         # One thread gives the same digits on every worker, and these matrices are small.
         with _thread_pools().limit(limits=1):
             batch = design_points(self.problem, points, skip=self.skip)
-            certified = batch.status == Status.CERTIFIED
-            designs = {
-                name: x[certified]
-                for name, x in (points | batch.values).items()
-                if name in ("T1", "T2", *"LFH")
-            }
-            extras = {
-                f"norm_{name}": np.linalg.norm(designs[name], 2, axis=(1, 2)) for name in "LF"
-            }
-            if "schedule_F" in batch.values:
-                tables = np.nan_to_num(batch.values["schedule_F"][certified])
-                largest = np.linalg.norm(tables, 2, axis=(2, 3)).max(axis=1)
-                extras["norm_F"] = np.maximum(extras["norm_F"], largest)
+            rows = np.flatnonzero(batch.status == Status.CERTIFIED)
+            extras = _gain_norms(batch, rows)
             if self.trials.runs:
-                extras |= (
-                    self.trials.scores(self.problem, designs)
-                    if certified.any()
-                    else dict.fromkeys(METRICS, np.nan)
-                )
-        results = batch.values | {name: np.full(len(certified), np.nan) for name in extras}
+                designs = (self._design(batch, points, row) for row in rows.tolist())
+                extras |= self.trials.scores(self.problem, designs)
+        results = batch.values | {name: np.full(len(batch.status), np.nan) for name in extras}
         for name, values in extras.items():
-            results[name][certified] = values
+            results[name][rows] = values
         return results | {"status": batch.status}
 
+    def _design(self, batch: Batch, points: dict[str, Array], row: int) -> Design:
+        point = self.problem.point({name: float(x[row]) for name, x in points.items()})
+        return as_design(self.problem, point, batch.row(row))
 
-def remote_results(pickled_job: bytes, points: dict[str, Array]) -> dict[str, Any]:
+
+def _gain_norms(batch: Batch, rows: np.ndarray) -> Results:
+    """Return the norms of L and F at `rows`. Under a schedule, F is the largest gain of all."""
+    norms = {f"norm_{x}": np.linalg.norm(batch.values[x][rows], 2, axis=(1, 2)) for x in "LF"}
+    if "schedule_F" in batch.values:
+        tables = np.nan_to_num(batch.values["schedule_F"][rows])
+        largest = np.linalg.norm(tables, 2, axis=(2, 3)).max(axis=1)
+        norms["norm_F"] = np.maximum(norms["norm_F"], largest)
+    return norms
+
+
+def remote_results(pickled_job: bytes, points: dict[str, Array]) -> dict[str, object]:
     """Run a job that the client sent, and say with which libraries."""
     return {"results": _job(pickled_job).results(points), "versions": _versions()}
 
