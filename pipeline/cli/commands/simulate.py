@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -93,7 +93,11 @@ def command(
     plot: str | None,
     **groups: dict[str, Any],
 ) -> None:
-    """Simulate a saved design, or a plant with given gains."""
+    """Simulate a saved design, or a plant with given gains.
+
+    The sensors of a design or of a plant file are each sampled on a clock of their own.
+    """
+    from ....numeric.core.systems import Observer
     from ...figures.style import save_figure
     from ...files.access import figure_path
     from ...scenarios import Scenario
@@ -102,11 +106,16 @@ def command(
     reading = groups["reading"]
     if plot:
         figure_path(plot)
-    subject = loading.observer_or_design(source, reading, groups["gains"])
+    subject, span = loading.observer_or_design(source, reading, groups["gains"]), groups["span"]
+    if isinstance(subject, Observer):
+        sensors = loading.sensors_of(subject.plant, loading.sensor_tables(source, reading))
+        subject = replace(subject, sensors=sensors)
+        if len(sensors) == 1:
+            span = {"T1": sensors[0].T1, "T2": sensors[0].T2} | span
     sampling = loading.with_matrices(groups["sampling"], reading)
     scenario = Scenario(
         subject,
-        _Request(**sampling).times_for(subject, groups["span"], seed),
+        _Request(**sampling).times_for(subject, span, seed),
         t_end=t_end,
         samples=_DEFAULT_SAMPLES,
         noise=loading.noise_of(groups["noise"], reading),
