@@ -173,21 +173,26 @@ def test_the_measured_start_keeps_what_was_heard_and_splits_a_conflict():
         isa.LiveObserver(SEVERAL, zhat0="first")
 
 
+@pytest.mark.slow
 def test_a_flight_log_in_order_of_arrival(reference_folder):
     log = pd.read_csv(reference_folder / "logs/px4_imu_baro_gps.csv")
     t = log.timestamp_sample_us.fillna(log.timestamp_us).to_numpy() / 1e6
     y = np.c_[log.gps_alt_m, log.baro_alt_m, -log.az - 9.6]
+    assert (np.diff(t) < 0).sum() > 50
+    # The states are the altitude, its rate, the acceleration and the barometer's bias.
     A = [[0, 1, 0, 0], [0, 0, 1, 0], [0, 0, -1, 0], [0, 0, 0, -0.01]]
     plant = isa.Plant(A, [[1, 0, 0, 0], [1, 0, 0, 1], [0, 0, 1, 0]])
-    ranges = {"y1": (0.1, 0.3), "y2": (0.03, 0.1), "y3": (0.004, 0.02)}
-    F = [[0.03, 0.12, 0], [0.003, 0.06, 0.015], [0, 0, 0.5], [-0.025, 0.002, 0]]
-    d = assuming(isa.Observer(plant, F=F, sensors=[isa.Sensor(x, *T) for x, T in ranges.items()]))
-    assert (np.diff(t) < 0).sum() > 50
+    gaps = [np.diff(t[np.isfinite(column)]) for column in y.T]
+    sensors = [isa.Sensor(f"y{i}", x.min(), x.max()) for i, x in enumerate(gaps, start=1)]
+    noise = isa.Noise(process=np.diag([0, 0, 1, 0.01]), sensor=np.diag([4, 0.1, 0.01]))
+    d = isa.design(plant, sensors=sensors, noise=noise)
     live = isa.LiveObserver(d, zhat0="measured", max_delay=0.05)
-    last = [live.update(*row) for row in zip(t, y, strict=True)][-1]
-    rows = pd.DataFrame(y).groupby(t).first()
-    ordered = quietly(d, rows.index, rows.to_numpy(), zhat0="measured")
+    latest = [live.update(*row) for row in zip(t, y, strict=True)]
+    for count in (*range(20, len(t), 97), len(t)):
+        rows = pd.DataFrame(y[:count]).groupby(t[:count]).first()
+        ordered = quietly(d, rows.index, rows.to_numpy(), zhat0="measured")
+        np.testing.assert_allclose(latest[count - 1], ordered.posterior[-1], rtol=0, atol=1e-9)
     expected = plain_loop(d.observer, rows.index, rows.to_numpy(), measured=True)
-    np.testing.assert_allclose(last, ordered.posterior[-1], rtol=0, atol=1e-9)
     np.testing.assert_allclose(ordered.posterior, expected, rtol=0, atol=1e-9)
-    assert live.outside == ordered.outside.sum()
+    assert live.outside == ordered.outside.sum() == 0
+    assert log.gps_alt_m.min() < latest[-1][0] < log.gps_alt_m.max() < log.baro_alt_m.min()
