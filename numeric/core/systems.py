@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,9 @@ from . import checks
 from .checks import Array
 from .clocks import Schedule, Sensor, checked_sensors
 from .errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_STATES = 200
 MAX_SIGNALS = 200
@@ -172,6 +175,12 @@ class Observer:
         if self.schedule is None:
             return np.broadcast_to(self.F, T.shape + self.F.shape) if T.ndim else self.F
         return np.concatenate([self.schedule.F, [self.F]])[self.schedule.cell_of(T)]
+
+    def plot(self) -> "Figure":
+        """Draw the schedule: the jump gain against the time since the last sample."""
+        from ...pipeline.figures.schedules import schedule_figure
+
+        return schedule_figure(self)
 
     @property
     def gains(self) -> Gains:

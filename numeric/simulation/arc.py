@@ -33,7 +33,9 @@ class Arc:
     cost : (points,) ndarray
         The cost J so far. ``cost[-1]`` is that of the whole arc.
     V : (points,) ndarray or None
-        The Lyapunov function, if a design was simulated.
+        The Lyapunov function, if a design was simulated. With sensors it is NaN until all have
+        reported, and while one is overdue. Under a mean interval it lacks the factor for what is
+        left of the burst, so it may rise.
     sample_times : (samples,) ndarray
         When the samples were taken. Sensors that report at once share a row, as in `estimate`.
     y : (samples, p) ndarray

@@ -15,7 +15,7 @@ from ..estimation.assumptions import certificate_of
 from .events import Events, for_each_sensor, span_of
 from .maps import maps_of
 from .pieces import follow, piece_width, plain_seconds
-from .sampling import positive_intervals
+from .sampling import Sampling, positive_intervals
 from .weights import cost_weights
 
 # A batch that NumPy does within this many seconds does not wait for JAX to load and compile.
@@ -169,6 +169,9 @@ def _interval_tables(given: list[object], designs: int, many: bool) -> list[Arra
     """Return a table of shape (designs, runs, samples) for each sensor."""
     tables = []
     for intervals in given:
+        for x in intervals[:1] if isinstance(intervals, list | tuple) else [intervals]:
+            if isinstance(x, Sampling):
+                raise InputError(f"intervals holds {x}. Give its .intervals(runs, samples).")
         # A float64 array is used in place: it may fill most of the memory.
         is_ready = type(intervals) is np.ndarray and intervals.dtype == np.float64
         table = np.asarray(intervals) if is_ready else checks.real_array("intervals", intervals)

@@ -92,6 +92,11 @@ def simulate(
     line = Timeline.of(observer, certificate, times, t_end)
     held = _held_input(observer, u, u_times, line.row_times)
     t, is_jump = _grid(line.times, line.end, held.times, points_per_interval)
+    if isinstance(zhat0, str):
+        raise InputError(
+            f"zhat0 is {zhat0!r}, but a simulation starts from numbers. To try the measured start, "
+            "run estimate(observer, arc.sample_times, arc.y, zhat0='measured')."
+        )
     start = [
         checks.vector(name, np.zeros(size) if value is None else value, size)
         for name, value, size in (("z0", z0, n), ("zhat0", zhat0, n), ("theta0", theta0, p))

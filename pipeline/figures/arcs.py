@@ -13,6 +13,8 @@ from . import style
 _BANDS = 60
 # The height of one sensor's row of marks, as a share of the panel.
 _ROW = 0.07
+# Over less than this factor, a logarithmic axis would have hardly a label.
+_LINEAR_RANGE = 10
 
 
 class Envelope(NamedTuple):
@@ -52,11 +54,12 @@ def arc_figure(arc: Arc) -> Figure:
         panel.set_ylabel(style.literal(name))
     sizes = style.sizes(arc.error)
     draw_hybrid(panels[-1], arc, sizes, style.VERMILION, "error")
+    is_wide = np.fmax.reduce(sizes) > _LINEAR_RANGE * np.fmin.reduce(sizes)
+    panels[-1].set(ylabel="|error|", yscale="log" if is_wide else "linear")
     _mark_samples(panels[-1], arc)
     sampled = np.pad(arc.sampled_by_sensor, [(0, 1), (0, 0)])
     for panel in panels:
         style.shade_gaps(panel, np.r_[arc.sample_times, arc.t[-1]], sampled, arc.outside_by_sensor)
-    panels[-1].set(ylabel="|error|", yscale="log" if np.isfinite(sizes).any() else "linear")
     title = "The error diverges" if arc.diverged else "State and estimate"
     figure.suptitle(
         title + (f" (first {len(shown)} of {len(names)} states)" if shown != names else "")
@@ -68,12 +71,21 @@ def arc_figure(arc: Arc) -> Figure:
 def _mark_samples(panel: Axes, arc: Arc) -> None:
     """Mark the samples along the bottom, in a row for each of the first few sensors."""
     labels = [f"{style.literal(x.name)} samples" for x in arc.observer.sensors] or ["samples"]
-    for i, (label, color) in enumerate(zip(labels, ("black", *style.COLORS[2:]), strict=False)):
+    rows = list(zip(labels, ("black", *style.COLORS[2:]), strict=False))
+    _make_room_below(panel, len(rows) * _ROW)
+    for i, (label, color) in enumerate(rows):
         times = arc.sample_times[arc.sampled_by_sensor[:, i]]
         heights = np.full(len(times), 0.04 + i * _ROW)
         panel.plot(
             times, heights, "|", transform=panel.get_xaxis_transform(), color=color, label=label
         )
+
+
+def _make_room_below(panel: Axes, share: float) -> None:
+    scale = panel.yaxis.get_transform()
+    low, high = scale.transform(np.array(panel.get_ylim()))
+    bottom = scale.inverted().transform(np.array([high - (high - low) / (1 - share)]))
+    panel.set_ylim(bottom=bottom.item())
 
 
 def spread_figure(

@@ -23,6 +23,7 @@ def schedule_figure(observer: Observer) -> Figure:
         plant.state_names[: style.MOST_PANELS],
         plant.output_names[: len(style.COLORS)],
     )
+    is_steep = np.abs(schedule.F).max() > _LINEAR_RANGE * np.abs(schedule.F[0]).max()
     figure, panels = style.stacked_panels(len(states))
     for i, (state, panel) in enumerate(zip(states, panels, strict=True)):
         gains = schedule.F[:, i, : len(outputs)]
@@ -32,9 +33,9 @@ def schedule_figure(observer: Observer) -> Figure:
             line = {"drawstyle": "steps-post", "marker": ".", "markersize": 4}
             panel.plot(schedule.edges, steps, color=color, label=label, **line)
             panel.axhline(observer.F[i, j], color=color, linestyle=":", linewidth=1.2)
-        usual = np.abs(schedule.F[0]).max()
-        if np.abs(gains).max() > _LINEAR_RANGE * usual > 0:
-            panel.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)))
+        usual = np.abs(gains[0]).max()
+        if is_steep and usual > 0:
+            panel.set_yscale("symlog", linthresh=10 ** np.round(np.log10(usual)))
         panel.set_ylabel(f"gain on {style.literal(state)}")
     panels[-1].plot([], [], ":", color="black", label="F, for the first sample and a flagged one")
     panels[-1].set_xlabel("time since the last sample")

@@ -10,7 +10,6 @@ from loops import PLANT, SCHEDULED, SENSORS, SEVERAL, assuming
 import intersample as isa
 from intersample.numeric.simulation import batch, maps, single
 from intersample.numeric.simulation.worst import worst_intervals
-from intersample.pipeline.figures.schedules import schedule_figure
 
 Z0 = np.array([1.0, -2, 3])
 NOISE = isa.Noise(
@@ -153,7 +152,7 @@ def test_timers_flags_datasets_and_figures(without_V):
     np.testing.assert_allclose(shaded(arc.plot().axes[0]), [[0.6, 1], [1, 3.1]])
     speed, gps, *_ = estimate.plot().axes
     np.testing.assert_allclose([shaded(speed), shaded(gps)], [[[0.6, 1]], [[1, 3]]])
-    line = schedule_figure(SCHEDULED).axes[0].lines[0]
+    line = SCHEDULED.plot().axes[0].lines[0]
     np.testing.assert_allclose(line.get_xydata().T, [[0.5, 0.75, 1, 1.5], [0.4, 0.55, 0.65, 0.65]])
 
 
@@ -223,6 +222,15 @@ def test_the_worst_interleaving_beats_chance():
 def test_samplings_that_do_not_fit_the_sensors(observer, times, message):
     with pytest.raises(isa.InputError, match=message):
         isa.simulate(observer, times, Z0, t_end=1)
+
+
+def test_near_misses_are_told_the_remedy():
+    with pytest.raises(isa.InputError, match=r"its \.intervals\(runs, samples\)"):
+        isa.simulate_batch(SEVERAL, PATTERNS, Z0)
+    with pytest.raises(isa.InputError, match="run estimate"):
+        isa.simulate(SEVERAL, [0, 1], Z0, zhat0="measured")
+    with pytest.raises(isa.InputError, match="structure='scheduled'"):
+        SEVERAL.plot()
 
 
 @pytest.mark.filterwarnings("ignore:.*gaps between samples")
