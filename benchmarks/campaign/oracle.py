@@ -24,15 +24,16 @@ def wide(x):
 
 def flow(N, Q, T):
     """Return exp(N T) and the Gramian of Q, by Van Loan's block on a short step, then squaring."""
-    m, halvings = len(N), max(0, int(np.frexp(64 * float(np.abs(N).sum() * T))[1]))
-    block = np.block([[-N.T, Q], [0 * N, N]]) * (wide(T) / wide(2) ** halvings)
+    m, halvings = len(N), max(0, int(np.frexp(64 * float(np.abs(N).sum() * np.max(T)))[1]))
+    block = np.block([[-N.T, Q], [0 * N, N]]) * (wide(T)[..., None, None] / wide(2) ** halvings)
     term = total = wide(np.eye(2 * m))
     for k in range(1, 11):
         term = term @ block / k
         total = total + term
-    E, W = total[m:, m:], total[m:, m:].T @ total[:m, m:]
+    E = total[..., m:, m:]
+    W = E.mT @ total[..., :m, m:]
     for _ in range(halvings):
-        E, W = E @ E, W + E.T @ W @ E
+        E, W = E @ E, W + E.mT @ W @ E
     return E, W
 
 
@@ -132,25 +133,47 @@ def false_claim(loop, c):
     return exceeded(ratios)
 
 
-def false_along(c, T, Phi, cost, added=None):
-    """Name a claim of `c` that fails along one sequence, from the worst initial error.
+def false_along(c, T, Phi, cost, added=None, within=()):
+    """Name a claim of `c` that fails along a sequence, from the worst initial error.
 
-    Each array has an entry for each interval in turn, and `added` is the noise that it brings.
+    Each array has an entry for each interval in turn, or a stack for many sequences. `added` is
+    the noise that an interval brings. `within` lists times into it, with the maps up to them.
     """
-    so_far, total, S = wide(np.eye(len(c.P))), 0 * wide(c.P), 0 * wide(c.P)
-    sizes, covariances = [], []
-    for k, time in enumerate(np.cumsum(T)):
-        total, so_far = total + so_far.T @ (cost[k] + c.QJ) @ so_far, Phi[k] @ so_far
-        sizes.append(so_far * np.exp(wide(c.decay_rate * time)))
+    so_far, total, S = wide(np.eye(len(c.P))) + 0 * Phi[0], 0 * wide(c.P), 0 * wide(c.P)
+    starts, covariances = [], []
+    for k in range(len(T)):
+        starts.append(so_far)
+        total, so_far = total + so_far.mT @ cost[k] @ so_far, Phi[k] @ so_far
         if added is not None:
-            covariances.append(S := Phi[k] @ S @ Phi[k].T + added[k])
+            covariances.append(S := Phi[k] @ S @ Phi[k].mT + added[k])
+    starts, began = np.array(starts), np.cumsum(wide(T), axis=0) - T
+    sizes = [
+        M @ starts * np.exp(c.decay_rate * (began + s))[..., None, None]
+        for s, M in [(T, Phi), *within]
+    ]
     ratios = {
         "the cost": relative(total, c.P),
-        "the envelope": np.linalg.norm(np.float64(sizes), 2, axis=(1, 2)) / c.overshoot,
+        "the trace": np.trace(wide(c.X0) @ c.P) / c.cost_bound,
+        "the envelope": np.linalg.norm(np.float64(sizes), 2, axis=(-2, -1)) / c.overshoot,
     }
     if covariances:
         ratios["the covariance"] = relative(np.array(covariances), c.covariance)
     return exceeded(ratios)
+
+
+def false_for_jumps(plant, c, F, T):
+    """As `false_along`, where each sample has its own gain `F`, and `T` is the wait after it."""
+    A, F, (p, n) = wide(plant.A), wide(F), plant.C.shape
+    waits, index = np.unique(T, return_inverse=True)
+    J, (E, W) = np.eye(n) - F @ plant.C, (x[index] for x in flow(A, wide(c.QF), waits))
+    cost, added = J.mT @ W @ J + c.QJ, None
+    if c.sensors:
+        cost[0] -= c.QJ  # Their claims start just after a sample.
+    if c.noise:
+        process, sensor = matrices(c.noise, n, p)
+        added = E @ F @ sensor @ F.mT @ E.mT + flow(A.T, wide(process), waits)[1][index]
+    within = [(0, J), (T / 3, flow(A, 0 * A, waits / 3)[0][index] @ J)]
+    return false_along(c, T, E @ J, cost, added, within)
 
 
 def exceeded(ratios):

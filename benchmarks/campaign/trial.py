@@ -33,8 +33,8 @@ class Kind:
     share: int = 1
 
 
-class _OutOfTime(SystemExit):
-    """The package would take any other exception inside a solver for the solver's breakdown."""
+class _OutOfTime(Exception):
+    pass
 
 
 @dataclass
@@ -48,15 +48,17 @@ class Trial:
 
     def call(self, function, *args, **options):
         """Return what the package answers, or the error with which it declines."""
-
-        def stop(*_):
-            raise _OutOfTime
-
-        signal.signal(signal.SIGPROF, stop)
+        # Ctrl-C is the one way to stop a solver from outside.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGPROF, lambda *_: signal.raise_signal(signal.SIGINT))
         signal.setitimer(signal.ITIMER_PROF, self.limit)
         start = time.process_time()
         try:
             answer = function(*args, **options, progress=False)
+        except KeyboardInterrupt:
+            if signal.getitimer(signal.ITIMER_PROF)[0]:
+                raise
+            raise _OutOfTime from None
         except isa.DesignError as error:
             answer = error
         except isa.InputError as error:

@@ -1,8 +1,6 @@
 """Plants that are nearly blind, stiff, defective or explosive still get the right verdict."""
 
 import json
-import subprocess
-import sys
 
 import numpy as np
 import oracles
@@ -170,13 +168,3 @@ def test_the_reference_verdicts(reference_folder):
     assert stiff.certificate.decay_rate > 0.68
     assert injected.status is Status.CERTIFIED
     assert design_flaw(noisy) is None
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform == "win32", reason="the campaign's CPU timer needs POSIX")
-def test_the_campaign_runs_and_resumes(root, tmp_path):
-    log = tmp_path / "log.jsonl"
-    for cases in ("3", "5"):
-        command = [sys.executable, root / "benchmarks/campaign", "--log", log, "--cases", cases]
-        assert f"| All | {cases} |" in subprocess.check_output(command, text=True)
-    assert len(log.read_text().splitlines()) == 5

@@ -43,7 +43,7 @@ def case(choose, most_states, trial):
     options, trial.note = choose(trial.random, drawn), str(drawn)
     d = trial.call(isa.design, isa.Plant(drawn.A, drawn.C), drawn.T1, drawn.T2, QJ=QJ, **options)
     if isinstance(d, Exception):
-        return Result.AVOIDABLE if _oracle_designs(drawn, options) else Result.NONE
+        return Result.AVOIDABLE if oracle_designs(drawn, options) else Result.NONE
     falsehood = oracle.false_claim(oracle.Loop.around(d.observer), d.certificate)
     is_loose = not options and d.objective > 2 * _deadbeat_cost(drawn)
     return trial.unless(
@@ -60,10 +60,13 @@ def unmet(d, options):
     return "the rate is too low" if d.certificate.decay_rate < options.get("decay", 0) else None
 
 
-def _oracle_designs(drawn, options):
+def allowed_gains(drawn, options):
     most = options.get("max_F", 0 if "structure" in options else np.inf)
-    for F in oracle.textbook_gains(drawn):
-        F = F * min(1, most / (np.linalg.norm(F, 2) or 1))
+    return (F * min(1, most / (np.linalg.norm(F, 2) or 1)) for F in oracle.textbook_gains(drawn))
+
+
+def oracle_designs(drawn, options):
+    for F in allowed_gains(drawn, options):
         T, Phi, _ = oracle.Loop.of(drawn.A, drawn.C, F).maps(drawn.T1, drawn.T2, 400)
         if oracle.finds_quadratic(Phi * np.exp(options.get("decay", 0) * T)[:, None, None]):
             return True

@@ -15,8 +15,11 @@ SAMPLES = 60
 
 
 def draw(random):
-    """Return a plant whose range has become that of its usual gaps, with the longest gap."""
-    drawn = plants.draw(random, 6)
+    return with_outages(random, plants.draw(random, 6))
+
+
+def with_outages(random, drawn):
+    """Return the plant with the range of its usual gaps, then the longest gap, and the mean."""
     mean = random.uniform(drawn.T1, drawn.T2) * random.choice([1, 1.2])
     T2 = mean * random.uniform(1.2, 1.5 if drawn.nature == "explosive" else 6)
     burst = random.choice([None, None, (T2 - mean) * random.uniform(0.3, 3)])
@@ -42,10 +45,8 @@ def false_claim(observer, c, random):
     T, Phi, cost = loop.maps(*grid, QF=c.QF)
     added = c.noise and loop.added_noise(*grid, *oracle.matrices(c.noise, *observer.F.shape))
     growth = oracle.relative(Phi.mT @ c.P @ Phi, c.P)
-    for k in sequences(T, growth, c.mean_interval, c.burst, random):
-        if found := oracle.false_along(c, T[k], Phi[k], cost[k], added[k] if c.noise else None):
-            return found
-    return None
+    k = np.transpose([*sequences(T, growth, c.mean_interval, c.burst, random)])
+    return oracle.false_along(c, T[k], Phi[k], cost[k] + c.QJ, added[k] if c.noise else None)
 
 
 def oracle_certifies(loop, T1, T2, mean_interval, burst, decay=0.0, **_):
@@ -56,15 +57,18 @@ def oracle_certifies(loop, T1, T2, mean_interval, burst, decay=0.0, **_):
     return any(oracle.finds_quadratic(Phi * weight[:, None, None]) for weight in weights)
 
 
+def oracle_designs(drawn, T2, options):
+    loops = (oracle.Loop.of(drawn.A, drawn.C, F) for F in designs.allowed_gains(drawn, options))
+    return any(oracle_certifies(loop, drawn.T1, T2, **options) for loop in loops)
+
+
 def design(trial):
     drawn, T2, assumed = draw(trial.random)
     choose = trial.random.choice([None, None, designs.decay, designs.noise])
     options, trial.note = choose(trial.random, drawn) if choose else {}, str(drawn)
     d = trial.call(isa.design, isa.Plant(drawn.A, drawn.C), drawn.T1, T2, **assumed, **options)
     if isinstance(d, Exception):
-        loops = (oracle.Loop.of(drawn.A, drawn.C, F) for F in oracle.textbook_gains(drawn))
-        found = any(oracle_certifies(x, drawn.T1, T2, **assumed, **options) for x in loops)
-        return Result.AVOIDABLE if found else Result.NONE
+        return Result.AVOIDABLE if oracle_designs(drawn, T2, assumed | options) else Result.NONE
     falsehood = false_claim(d.observer, d.certificate, trial.random) or designs.unmet(d, options)
     return trial.unless(falsehood, Result.CERTIFIED)
 
