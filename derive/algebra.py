@@ -9,7 +9,9 @@ from typing import Any
 
 import sympy
 from sympy import (
+    Basic,
     BlockMatrix,
+    Expr,
     Identity,
     Inverse,
     MatAdd,
@@ -23,15 +25,17 @@ from sympy import (
 
 from .symbols import SYMMETRIC
 
-Word = tuple[Any, ...]
-Terms = dict[Word, Any]
+Word = tuple[MatrixExpr, ...]
+Terms = dict[Word, Expr]
+# What to put in the place of some symbols.
+Values = Mapping[Any, Any]
 
 
 class DerivationError(ValueError):
     """The model is outside what the derivation can handle."""
 
 
-def terms(expression: Any) -> Terms:
+def terms(expression: Basic) -> Terms:
     """Return the scalar coefficient of each word of `expression`."""
     collected: Terms = {}
     for word, scalar in _expanded(expression):
@@ -39,7 +43,7 @@ def terms(expression: Any) -> Terms:
     return {word: scalar for word, scalar in collected.items() if sympy.expand(scalar) != 0}
 
 
-def _expanded(expression: Any) -> Iterator[tuple[Word, Any]]:
+def _expanded(expression: Any) -> Iterator[tuple[Word, Expr]]:
     if not isinstance(expression, MatrixExpr):
         yield (), expression
     elif isinstance(expression, Identity):
@@ -60,8 +64,8 @@ def _expanded(expression: Any) -> Iterator[tuple[Word, Any]]:
         raise DerivationError(f"Cannot expand {expression}. Use sums, products and transposes.")
 
 
-def _product(factors: Sequence[Any]) -> list[tuple[Word, Any]]:
-    result: list[tuple[Word, Any]] = [((), sympy.S.One)]
+def _product(factors: Sequence[Basic]) -> list[tuple[Word, Expr]]:
+    result: list[tuple[Word, Expr]] = [((), sympy.S.One)]
     for factor in factors:
         right = list(_expanded(factor))
         result = [(_joined(a, b), x * y) for a, x in result for b, y in right]
@@ -74,17 +78,17 @@ def _joined(left: Word, right: Word) -> Word:
     return left + right
 
 
-def _are_inverses(a: Any, b: Any) -> bool:
+def _are_inverses(a: MatrixExpr, b: MatrixExpr) -> bool:
     return (isinstance(a, Inverse) and a.arg == b) or (isinstance(b, Inverse) and b.arg == a)
 
 
-def _transposed(factor: Any) -> Any:
+def _transposed(factor: MatrixExpr) -> Any:
     if factor in SYMMETRIC or (isinstance(factor, Inverse) and factor.arg in SYMMETRIC):
         return factor
     return factor.arg if isinstance(factor, Transpose) else Transpose(factor)
 
 
-def from_terms(summands: Terms, shape: tuple[Any, Any]) -> Any:
+def from_terms(summands: Terms, shape: tuple[Basic, Basic]) -> Any:
     """The inverse of `terms`."""
     products = []
     for word, scalar in summands.items():
@@ -95,23 +99,25 @@ def from_terms(summands: Terms, shape: tuple[Any, Any]) -> Any:
     return MatAdd(*products) if len(products) > 1 else products[0]
 
 
-def normal(expression: Any) -> Any:
+def normal(expression: Any) -> MatrixExpr:
     """Expand `expression`, cancel what cancels, and use the symmetry of the weights."""
     return from_terms(terms(expression), expression.shape)
 
 
-def substituted(expression: Any, values: Mapping[Any, Any]) -> Any:
+def substituted(expression: Expr, values: Values) -> MatrixExpr:
     """Replace symbols, and return the normal form."""
     return normal(expression.xreplace(values))
 
 
-def map_scalars(expression: Any, function: Callable[[Any], Any]) -> Any:
+def map_scalars(expression: Any, function: Callable[[Expr], Expr]) -> MatrixExpr:
     """Apply `function` to the scalar coefficient of every word."""
     mapped = {word: function(scalar) for word, scalar in terms(expression).items()}
     return normal(from_terms(mapped, expression.shape))
 
 
-def coefficient(expression: Any, right: Any, *, left: Any = None) -> Any:
+def coefficient(
+    expression: Any, right: MatrixExpr, *, left: MatrixExpr | None = None
+) -> MatrixExpr:
     """Return the matrix K of the part ``K right``, or ``left K right``, of `expression`."""
     start = 0 if left is None else 1
     inner = {
@@ -122,12 +128,12 @@ def coefficient(expression: Any, right: Any, *, left: Any = None) -> Any:
     return from_terms(inner, (expression.rows if left is None else left.cols, right.rows))
 
 
-def jacobian(expressions: Sequence[Any], vectors: Sequence[Any]) -> BlockMatrix:
+def jacobian(expressions: Sequence[Expr], vectors: Sequence[MatrixExpr]) -> BlockMatrix:
     """Return the block matrix that multiplies `vectors` in the linear `expressions`."""
     return BlockMatrix([[coefficient(row, vector) for vector in vectors] for row in expressions])
 
 
-def quadratic_form(expression: Any, vectors: Sequence[Any]) -> BlockMatrix:
+def quadratic_form(expression: Expr, vectors: Sequence[MatrixExpr]) -> BlockMatrix:
     """Return the symmetric block matrix M for which `expression` is ``x' M x``."""
     symmetric = normal((expression + Transpose(expression)) / 2)
     return BlockMatrix(
@@ -135,7 +141,7 @@ def quadratic_form(expression: Any, vectors: Sequence[Any]) -> BlockMatrix:
     )
 
 
-def along(expression: Any, rates: Mapping[Any, Any]) -> Any:
+def along(expression: Any, rates: Values) -> MatrixExpr:
     """Differentiate `expression` by the product rule, given the rate of each vector in it."""
     rates = {**rates, **{Transpose(vector): Transpose(rate) for vector, rate in rates.items()}}
     total = ZeroMatrix(*expression.shape)
@@ -146,7 +152,7 @@ def along(expression: Any, rates: Mapping[Any, Any]) -> Any:
     return normal(total)
 
 
-def solved(left: Any, right: Any, unknown: Any) -> Any:
+def solved(left: MatrixExpr, right: Expr, unknown: MatrixExpr) -> MatrixExpr:
     """Solve ``left = right`` for `unknown`, which must end one word and appear in no other."""
     rest = terms(right - left)
     words = [word for word in rest if any(factor.has(unknown) for factor in word)]
@@ -157,11 +163,11 @@ def solved(left: Any, right: Any, unknown: Any) -> Any:
     return normal(MatMul(-1 / scalar, *inverses, from_terms(rest, left.shape)))
 
 
-def blocks(matrix: BlockMatrix) -> list[list[Any]]:
+def blocks(matrix: BlockMatrix) -> list[list[MatrixExpr]]:
     """Return the blocks of `matrix`, row by row."""
     return matrix.blocks.tolist()  # pyright: ignore[reportAttributeAccessIssue]
 
 
-def map_blocks(matrix: BlockMatrix, function: Callable[[Any], Any]) -> BlockMatrix:
+def map_blocks(matrix: BlockMatrix, function: Callable[[MatrixExpr], MatrixExpr]) -> BlockMatrix:
     """Apply `function` to every block."""
     return BlockMatrix([[function(block) for block in row] for row in blocks(matrix)])

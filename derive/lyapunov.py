@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import sympy
-from sympy import BlockMatrix, Identity, MatrixExpr, Transpose
+from sympy import BlockMatrix, Expr, Identity, MatrixExpr, Transpose
 
 from . import symbols as s
 from .algebra import (
     DerivationError,
+    Values,
     along,
     blocks,
     map_blocks,
@@ -38,8 +38,8 @@ class Conditions:
     """
 
     V: BlockMatrix
-    weight: Any
-    mu: Any
+    weight: Expr
+    mu: Expr
     V_mu: BlockMatrix
     M: BlockMatrix
     flow: BlockMatrix
@@ -47,14 +47,14 @@ class Conditions:
     jump_schur: BlockMatrix
 
     @cached_property
-    def ends(self) -> tuple[dict[Any, Any], ...]:
+    def ends(self) -> tuple[Values, ...]:
         """The values of mu and mu_tilde at the two ends of the timer's range."""
         return tuple(self.scalars_at(tau) for tau in TIMER_RANGE)
 
-    def scalars_at(self, tau: Any) -> dict[Any, Any]:
+    def scalars_at(self, tau: Expr | int) -> Values:
         return {s.mu: self.mu.subs(s.tau, tau), s.mu_tilde: 1 / self.weight.subs(s.tau, tau)}
 
-    def at_timer(self, matrix: BlockMatrix, tau: Any) -> BlockMatrix:
+    def at_timer(self, matrix: BlockMatrix, tau: Expr | int) -> BlockMatrix:
         """Return `matrix` with mu and mu_tilde at one value of the timer."""
         return map_blocks(matrix, lambda block: substituted(block, self.scalars_at(tau)))
 
@@ -67,8 +67,8 @@ class Synthesis:
     `gain_bounds` keep below gamma1 and gamma2.
     """
 
-    variables: dict[Any, Any]
-    gains: dict[Any, Any]
+    variables: Values
+    gains: Values
     R: BlockMatrix
     jump: BlockMatrix
     penalties: tuple[MatrixExpr, ...]
@@ -84,7 +84,7 @@ def conditions(model: Model, dynamics: ErrorDynamics) -> Conditions:
     _require_monotone(mu)
     _affine_in(mu, 1 / weight)
 
-    def in_mu(form: Any) -> BlockMatrix:
+    def in_mu(form: Expr) -> BlockMatrix:
         return quadratic_form(map_scalars(form, lambda c: _affine_in(mu, c / weight)), _STATE)
 
     rate = (
@@ -109,7 +109,7 @@ def synthesis(dynamics: ErrorDynamics, given: Conditions) -> Synthesis:
     """Absorb each product of a Lyapunov matrix and a gain into a new variable."""
     (_, F12), (_, F22) = blocks(dynamics.F)
     variables = {s.Y: normal(s.P1 * F12), s.X: normal(s.P2 * F22), s.Z: normal(s.P1 * s.F)}
-    gains: dict[Any, Any] = {}
+    gains: dict[MatrixExpr, MatrixExpr] = {}
     for gain, (variable, definition) in zip((s.L, s.H, s.F), variables.items(), strict=True):
         gains[gain] = solved(variable, substituted(definition, gains), gain)
 
@@ -129,7 +129,7 @@ def synthesis(dynamics: ErrorDynamics, given: Conditions) -> Synthesis:
     )
 
 
-def _jump_conditions(dynamics: ErrorDynamics, weight: Any) -> tuple[Any, BlockMatrix]:
+def _jump_conditions(dynamics: ErrorDynamics, weight: Expr) -> tuple[MatrixExpr, BlockMatrix]:
     (J, G12), (G21, G22) = blocks(dynamics.G)
     if any(terms(block) for block in (G12, G21, G22)):
         raise DerivationError("The jump condition needs a sample to set theta_tilde to zero.")
@@ -142,24 +142,24 @@ def _jump_conditions(dynamics: ErrorDynamics, weight: Any) -> tuple[Any, BlockMa
     )
 
 
-def _symmetric(upper: Any, corner: Any, lower: Any) -> BlockMatrix:
+def _symmetric(upper: Expr, corner: Expr, lower: Expr) -> BlockMatrix:
     return map_blocks(BlockMatrix([[upper, corner], [Transpose(corner), lower]]), normal)
 
 
-def _applied(matrix: BlockMatrix) -> dict[Any, Any]:
+def _applied(matrix: BlockMatrix) -> Values:
     """Return each row of ``matrix x``, keyed by the part of x that it belongs to."""
     rows = zip(_STATE, blocks(matrix), strict=True)
     return {part: normal(row[0] * _STATE[0] + row[1] * _STATE[1]) for part, row in rows}
 
 
-def _timer_weight(part: Any) -> Any:
+def _timer_weight(part: Expr) -> Expr:
     scalars = list(terms(part).values())
     if len(scalars) != 1:
         raise DerivationError(f"{part} must be a function of the timer times one quadratic form.")
     return scalars[0]
 
 
-def _require_monotone(function: Any) -> int:
+def _require_monotone(function: Expr) -> int:
     """Return the sign of the slope of `function` in the timer."""
     slope = sympy.expand(function.diff(s.tau))
     if not (slope.is_positive or slope.is_negative):
@@ -167,7 +167,7 @@ def _require_monotone(function: Any) -> int:
     return 1 if slope.is_positive else -1
 
 
-def _affine_in(mu: Any, scalar: Any) -> Any:
+def _affine_in(mu: Expr, scalar: Expr) -> Expr:
     """Write a function of the timer as ``a + b mu``."""
     scalar = sympy.expand(scalar)
     slope = sympy.cancel(scalar.diff(s.tau) / mu.diff(s.tau))

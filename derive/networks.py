@@ -8,6 +8,7 @@ from sympy import Expr, MatrixExpr, Transpose, ZeroMatrix
 from . import symbols as s
 from .algebra import (
     DerivationError,
+    Word,
     along,
     blocks,
     from_terms,
@@ -107,7 +108,7 @@ def _mean_square(vector: Expr) -> MatrixExpr:
 
 def _mean(outer_products: Expr) -> MatrixExpr:
     """Take the expectation, where e and v are independent and v has the mean zero."""
-    moments = {(s.e, s.e.T): s.S, (s.v, s.v.T): s.V}
+    moments: dict[Word, MatrixExpr] = {(s.e, s.e.T): s.S, (s.v, s.v.T): s.V}
     found = {
         (*word[:i], moments[word[i : i + 2]], *word[i + 2 :]): scalar
         for word, scalar in terms(outer_products).items()

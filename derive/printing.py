@@ -5,11 +5,11 @@ from itertools import groupby
 from typing import Any
 
 import sympy
-from sympy import BlockMatrix, Inverse, MatrixExpr, Transpose
+from sympy import BlockMatrix, Expr, Inverse, MatrixExpr, MatrixSymbol, Transpose
 
 from .algebra import Word, blocks, terms
 
-Numbers = Mapping[Any, sympy.ImmutableMatrix]
+Numbers = Mapping[MatrixSymbol, sympy.ImmutableMatrix]
 
 
 class Text:
@@ -53,7 +53,7 @@ class Text:
                 factors += [self.factor(x) for x in run]
         return factors
 
-    def scaled(self, scalar: Any, product: str) -> str:
+    def scaled(self, scalar: Expr, product: str) -> str:
         return (
             f"({self.scalar(scalar)}) {product}"
             if scalar.is_Add
@@ -65,13 +65,13 @@ class Text:
             return self.factor(factor.arg) + "'"
         return f"inv({factor.arg})" if isinstance(factor, Inverse) else factor.name
 
-    def scalar(self, scalar: Any) -> str:
+    def scalar(self, scalar: Expr) -> str:
         return sympy.sstr(_short(scalar), full_prec=False).replace("**", "^").replace("*", " ")
 
-    def identity(self, like: Any) -> str:
+    def identity(self, like: MatrixExpr) -> str:
         return "I"
 
-    def zero(self, like: Any) -> str:
+    def zero(self, like: MatrixExpr) -> str:
         return "0"
 
     def grid(self, rows: Sequence[Sequence[str]]) -> str:
@@ -88,8 +88,8 @@ class Latex(Text):
             )
         return self.scalar(sympy.Symbol(factor.name))
 
-    def scalar(self, scalar: Any) -> str:
-        names = {x: _LATEX_NAMES[x.name] for x in scalar.free_symbols if x.name in _LATEX_NAMES}
+    def scalar(self, scalar: Expr) -> str:
+        names = {x: _LATEX_NAMES[str(x)] for x in scalar.free_symbols if str(x) in _LATEX_NAMES}
         return sympy.latex(_short(scalar), symbol_names=names)
 
     def grid(self, rows: Sequence[Sequence[str]]) -> str:
@@ -106,13 +106,13 @@ class Code(Text):
     def factor(self, factor: Any) -> str:
         return f"{factor.arg}.T" if isinstance(factor, Transpose) else factor.name
 
-    def scaled(self, scalar: Any, product: str) -> str:
+    def scaled(self, scalar: Expr, product: str) -> str:
         return f"({scalar}) * {product}"
 
-    def identity(self, like: Any) -> str:
+    def identity(self, like: MatrixExpr) -> str:
         return f"np.eye({like.rows})"
 
-    def zero(self, like: Any) -> str:
+    def zero(self, like: MatrixExpr) -> str:
         return f"np.zeros(({like.rows}, {like.cols}))"
 
     def grid(self, rows: Sequence[Sequence[str]]) -> str:
@@ -135,10 +135,10 @@ _LATEX_NAMES = {
 }
 
 
-def _reading_order(term: tuple[Word, Any]) -> tuple[Any, ...]:
+def _reading_order(term: tuple[Word, Expr]) -> tuple[int, bool, str]:
     word, scalar = term
     return len(word), scalar.could_extract_minus_sign(), str(word)
 
 
-def _short(scalar: Any) -> Any:
+def _short(scalar: Expr) -> sympy.Basic:
     return scalar.xreplace({x: sympy.Float(x, 6) for x in scalar.atoms(sympy.Float)})

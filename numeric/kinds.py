@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .core.errors import InputError
-from .core.kind import Kind
+from .core.kind import SomeKind
 from .core.options import Option
 from .exact.kind import Exact
 from .lmi.kind import Lmi
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .core.systems import Plant
 
 # The first kind that takes all of a caller's options is the one that is used.
-KINDS: dict[str, Kind[Any]] = {kind.name: kind for kind in (Exact(), Scheduled(), Sensors(), Lmi())}
+KINDS: dict[str, SomeKind] = {kind.name: kind for kind in (Exact(), Scheduled(), Sensors(), Lmi())}
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 _Value = TypeVar("_Value")
@@ -90,14 +90,14 @@ def make_problem(
     return Problem.checked(plant, kind, given, structure=structure, sensors=clocks, **fixed)
 
 
-def takes(kind: Kind[Any]) -> list[str]:
+def takes(kind: SomeKind) -> list[str]:
     """List what a caller may ask of `kind`."""
     fixed = ["noise"] * kind.takes_noise + ["sensors"] * kind.takes_sensors
     return [*kind.point.options(), *fixed, *(f"structure={name!r}" for name in kind.structures)]
 
 
-def _kind_for(method: str | None, asked: list[str]) -> Kind[Any]:
-    def misfits(kind: Kind[Any]) -> list[str]:
+def _kind_for(method: str | None, asked: list[str]) -> SomeKind:
+    def misfits(kind: SomeKind) -> list[str]:
         return [name for name in asked if name not in takes(kind)]
 
     allowed = [kind for kind in KINDS.values() if method in (None, kind.name, kind.family)]

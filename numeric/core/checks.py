@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .errors import InputError
 from .options import Point
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[np.floating]
 
 
 def real_array(name: str, value: Any, *, allow_nan: bool = False) -> Array:
@@ -46,7 +46,7 @@ def real_array(name: str, value: Any, *, allow_nan: bool = False) -> Array:
     return array
 
 
-def _as_float(name: str, array: NDArray[Any], value: Any) -> Array:
+def _as_float(name: str, array: np.ndarray, value: object) -> Array:
     is_text = array.dtype.kind == "O" and any(isinstance(x, str | bytes | None) for x in array.flat)
     if array.dtype.kind in "biufO" and not is_text:
         try:
@@ -116,7 +116,7 @@ def positive(name: str, value: object, *, or_zero: bool = False) -> float:
     return result
 
 
-def count(name: str, value: Any, *, least: int = 0) -> int:
+def count(name: str, value: object, *, least: int = 0) -> int:
     """Return a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number from {least} up, but it is {value!r}.")

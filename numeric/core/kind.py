@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from .options import Point
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .results import Certificate, Design, Verdict
     from .systems import Observer
 
-AnyPoint = TypeVar("AnyPoint", bound=Point)
+OwnPoint = TypeVar("OwnPoint", bound=Point)
 Tick = Callable[[], object]
 
 
@@ -58,7 +58,7 @@ SCHEDULE = (
 OUTAGE_RATE = Part("outage_rate", "rate c that weighs the reserve of a mean interval")
 
 
-class Kind(ABC, Generic[AnyPoint]):
+class Kind(ABC, Generic[OwnPoint]):
     """One way to certify an observer.
 
     A kind imports its solvers and its proofs inside its methods. So ``--help`` and a deployed
@@ -66,7 +66,7 @@ class Kind(ABC, Generic[AnyPoint]):
     """
 
     name: str
-    point: type[AnyPoint]
+    point: type[OwnPoint]
     structures: tuple[str, ...]
     takes_noise = False
     takes_sensors = False
@@ -76,12 +76,12 @@ class Kind(ABC, Generic[AnyPoint]):
     since = 2
 
     @abstractmethod
-    def design(self, problem: Problem, point: AnyPoint, effort: Effort) -> Design:
+    def design(self, problem: Problem, point: OwnPoint, effort: Effort) -> Design:
         """Return a design whose claims are proved, or raise a DesignError."""
 
     @abstractmethod
     def certify(
-        self, problem: Problem, observer: Observer, point: AnyPoint, effort: Effort
+        self, problem: Problem, observer: Observer, point: OwnPoint, effort: Effort
     ) -> Verdict:
         """Judge given gains."""
 
@@ -97,11 +97,11 @@ class Kind(ABC, Generic[AnyPoint]):
         """List what a certificate keeps in its `parts`."""
         return ()
 
-    def penalty(self, design: Design, point: AnyPoint) -> float:
+    def penalty(self, design: Design, point: OwnPoint) -> float:
         """Return what the objective adds to the certified bound."""
         return 0.0
 
-    def unmet(self, design: Design, point: AnyPoint) -> str | None:
+    def unmet(self, design: Design, point: OwnPoint) -> str | None:
         """Name an option of `point` that `design` does not meet."""
         return None
 
@@ -112,3 +112,6 @@ class Kind(ABC, Generic[AnyPoint]):
     def seconds_per_point(self, problem: Problem) -> float:
         """Guess the work for one point of a sweep, never from a clock: blocks are cut by it."""
         return 0.5 * max(1, problem.plant.n_states / 4) ** 4
+
+
+SomeKind = Kind[Any]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,7 @@ from . import checks
 from .checks import Array
 from .clocks import Sensor, sensor_masks
 from .errors import InputError
-from .kind import Kind
+from .kind import SomeKind
 from .options import RANGE, SOLVERS, Option, Point
 from .systems import Noise, Plant, as_noise
 
@@ -24,7 +23,7 @@ class Problem:
     """
 
     plant: Plant
-    kind: Kind[Any]
+    kind: SomeKind
     given: frozenset[str]
     structure: str
     QF: Array
@@ -37,7 +36,7 @@ class Problem:
     @staticmethod
     def checked(
         plant: Plant,
-        kind: Kind[Any],
+        kind: SomeKind,
         given: Iterable[str],
         *,
         structure: str = "hybrid",

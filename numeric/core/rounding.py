@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from .checks import Array
 
 # The direction in which each figure of a certificate stays true.
-OUTWARDS = dict.fromkeys(("cost_bound", "variance_bound", "objective", "overshoot"), ROUND_CEILING)
-OUTWARDS |= dict.fromkeys(("T1", "ceiling"), ROUND_CEILING)
-OUTWARDS |= dict.fromkeys(("T2", "decay_rate", "mean_interval", "burst"), ROUND_FLOOR)
+_UPPER = ("cost_bound", "variance_bound", "objective", "overshoot", "T1", "ceiling")
+_LOWER = ("T2", "decay_rate", "mean_interval", "burst")
+OUTWARDS: dict[str, str] = dict.fromkeys(_UPPER, ROUND_CEILING)
+OUTWARDS.update(dict.fromkeys(_LOWER, ROUND_FLOOR))
 
 
 def upper_trace(weight: "Array", X: "Array") -> float:

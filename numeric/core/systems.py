@@ -1,6 +1,6 @@
 """The plant, the observer and the noise."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -333,7 +333,7 @@ def _input_matrices(B: object, D: object, p: int, n: int) -> tuple[Array | None,
     return inputs, checks.matrix("D", feedthrough, shape)
 
 
-def _names(name: str, given: Any, prefix: str, size: int) -> tuple[str, ...]:
+def _names(name: str, given: Iterable[str] | None, prefix: str, size: int) -> tuple[str, ...]:
     if given is None:
         return tuple(f"{prefix}{i + 1}" for i in range(size))
     names = tuple(given) if np.iterable(given) and not isinstance(given, str) else (given,)

@@ -7,7 +7,6 @@ import io
 import sys
 import warnings
 from importlib import import_module
-from typing import Any
 
 import click
 
@@ -39,7 +38,7 @@ class _Commands(click.Group):
             return None
         return import_module(f".commands.{cmd_name}", __name__).command
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         """Turn each expected error into one message and its exit status."""
         try:
             with warnings.catch_warnings():
@@ -59,7 +58,7 @@ class _Commands(click.Group):
             fail("interrupted", str(error) or "Stopped by Ctrl-C.", ExitStatus.INTERRUPTED)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     click.echo(f"Warning: {message}", err=True)
 
 

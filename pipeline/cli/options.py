@@ -11,6 +11,8 @@ from ...numeric.core.options import RANGE
 from ...numeric.kinds import Wanted, all_options, all_structures
 
 Decorator = Callable[[Any], Any]
+# The options of a group that were given, by name. The library checks their values.
+Given = dict[str, Any]
 
 
 def option(name: str, help: str, type: Any = str, **settings: Any) -> Decorator:

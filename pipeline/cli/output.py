@@ -37,7 +37,9 @@ json_option = click.option(
 )
 
 
-def answer(fields: Mapping[str, Any], text: str, status: ExitStatus = ExitStatus.YES) -> NoReturn:
+def answer(
+    fields: Mapping[str, object], text: str, status: ExitStatus = ExitStatus.YES
+) -> NoReturn:
     """Print `fields` under ``--json``, and `text` otherwise. Then exit with `status`."""
     click.echo(_as_json(fields) if _wants_json() else text)
     raise click.exceptions.Exit(status)
@@ -52,7 +54,7 @@ def fail(status_name: str, message: str, status: ExitStatus) -> NoReturn:
     raise click.exceptions.Exit(status)
 
 
-def table(rows: Sequence[Sequence[Any]]) -> str:
+def table(rows: Sequence[Sequence[object]]) -> str:
     """Align rows of cells: text to the left, numbers to the right."""
     cells = [[_cell(value) for value in row] for row in rows]
     columns = range(max(map(len, rows), default=0))
@@ -80,7 +82,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
     return "-" if value is None else printable(str(value)).replace("\n", "\\n")
@@ -90,11 +92,11 @@ def _wants_json() -> bool:
     return bool(click.get_current_context().meta.get(_WANTS_JSON))
 
 
-def _as_json(fields: Mapping[str, Any]) -> str:
+def _as_json(fields: Mapping[str, object]) -> str:
     return json.dumps(_plain(fields), allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any) -> object:
     if isinstance(value, Enum):
         return value.name.lower()
     if hasattr(value, "tolist"):

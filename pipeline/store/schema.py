@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
@@ -82,7 +83,7 @@ class Study:
         fixed = [x for x in (*_MATRICES, *_LABELS, *axes) if x.name in self.constants()]
         return {part.name: part for part in (*fixed, status, *self.results())}
 
-    def constants(self) -> dict[str, Any]:
+    def constants(self) -> dict[str, np.ndarray]:
         """Return the variables that do not depend on the point, and the coordinates."""
         problem, plant = self.problem, self.problem.plant
         fixed = {name: getattr(plant, name) for name in "ABCD" if getattr(plant, name) is not None}
@@ -98,7 +99,7 @@ class Study:
             | self.grid.axes
         )
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, str | int]:
         problem = self.problem
         outputs = {sensor.name: sensor.outputs for sensor in problem.sensors}
         return (
@@ -139,7 +140,7 @@ def versions() -> dict[str, str]:
     return {"intersample": __version__} | {name: version(name) for name in libraries}
 
 
-def check_format(attributes: Any, where: str) -> None:
+def check_format(attributes: Mapping[str, object], where: str) -> None:
     """Refuse what is not a store of ours, or is one that only a later release can read."""
     found = attributes.get("format_version")
     if attributes.get("format") != FORMAT or not isinstance(found, int):
@@ -180,7 +181,7 @@ def stored_study(attributes: Any, arrays: dict[str, np.ndarray]) -> Study:
     )
 
 
-def _difference(name: str, stored: Any, given: Any) -> str | None:
+def _difference(name: str, stored: np.ndarray | None, given: np.ndarray | None) -> str | None:
     if stored is None or given is None:
         return (
             None

@@ -1,10 +1,10 @@
 """`sweep`: a design at every point of a grid, kept in a store."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import dask.system
 import numpy as np
@@ -31,7 +31,7 @@ from .work import Job, Results
 if TYPE_CHECKING:
     from distributed import Client
 
-Axis = ArrayLike | dict[str, Any]
+Axis = ArrayLike | Mapping[str, object]
 
 # A worker takes a few seconds to start, so it needs this much work to be worth it.
 _SECONDS_PER_WORKER = 8
@@ -60,7 +60,7 @@ def sweep(
     workers: int | None = None,
     retry_failed: bool = False,
     skip: bool = True,
-    storage_options: dict[str, Any] | None = None,
+    storage_options: dict[str, object] | None = None,
     progress: bool = True,
     **options: Axis | None,
 ) -> xr.Dataset:
@@ -125,7 +125,7 @@ def sweep(
     return open_store(store, storage_options=storage_options, dask=client is None)
 
 
-def _trials(runs: Any, samples: Any, seed: Any) -> Trials:
+def _trials(runs: object, samples: object, seed: object) -> Trials:
     trials = Trials(
         checks.count("runs", runs),
         checks.count("samples", samples, least=1),
@@ -139,7 +139,7 @@ def _trials(runs: Any, samples: Any, seed: Any) -> Trials:
     return trials
 
 
-def _check_cluster(client: Any, workers: Any) -> None:
+def _check_cluster(client: object, workers: object) -> None:
     if client is not None and workers is not None:
         raise InputError(
             f"workers = {workers} starts a local cluster, but one is given. Leave one of them out."
@@ -153,7 +153,12 @@ def _check_cluster(client: Any, workers: Any) -> None:
 
 
 def _fill(
-    ledger: Ledger, study: Study, skip: bool, client: Any, workers: int | None, progress: bool
+    ledger: Ledger,
+    study: Study,
+    skip: bool,
+    client: "Client | None",
+    workers: int | None,
+    progress: bool,
 ) -> None:
     if not (left := ledger.count()):
         return
@@ -181,7 +186,7 @@ def _fill(
 
 
 def _results(
-    stack: ExitStack, job: Job, ledger: Ledger, client: Any, workers: int
+    stack: ExitStack, job: Job, ledger: Ledger, client: "Client | str | None", workers: int
 ) -> Iterator[tuple[Block, Results]]:
     if client is None and workers == 1:
         return ((block, job.results(block.points)) for block in ledger.blocks())

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import click
 
@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 @json_option
 def command(
     source: str | None,
-    gains: dict[str, Any],
+    gains: options.Given,
     span: dict[str, float],
-    settings: dict[str, Any],
-    reading: dict[str, Any],
+    settings: options.Given,
+    reading: options.Given,
 ) -> None:
     """Prove that given gains converge, or find a sampling that diverges.
 
@@ -37,7 +37,7 @@ def command(
         if sensors := loading.sensors_of(observer.plant, loading.sensor_tables(source, reading)):
             settings |= {"sensors": sensors}
         _judge(observer, span, settings)
-    design, _ = read_design(source)
+    design, _ = read_design(str(source))
     if not (span or settings):
         _recheck(design)
     own = vars(design.certificate)
@@ -51,7 +51,7 @@ def command(
 
 
 def _judge(
-    observer: "Observer | Design", span: dict[str, float], settings: dict[str, Any]
+    observer: "Observer | Design", span: dict[str, float], settings: options.Given
 ) -> NoReturn:
     from ....numeric.certify import certify
     from ....numeric.core.systems import as_observer

@@ -1,5 +1,3 @@
-from typing import Any
-
 import click
 
 from .. import options
@@ -17,7 +15,7 @@ from ..output import answer, json_option
 @options.output_option("Write to this file.")
 @options.plant_options
 @json_option
-def command(source: str | None, format: str, output: str | None, reading: dict[str, Any]) -> None:
+def command(source: str | None, format: str, output: str | None, reading: options.Given) -> None:
     """Print the derivation, for any size or with a plant's numbers."""
     from ....derive import render
     from ...files.access import write_text

@@ -1,5 +1,3 @@
-from typing import Any
-
 import click
 
 from .. import options, reports
@@ -16,9 +14,9 @@ from ..output import ExitStatus, answer, json_option
 def command(
     source: str | None,
     T1: float | None,
-    gains: dict[str, Any],
-    settings: dict[str, Any],
-    reading: dict[str, Any],
+    gains: options.Given,
+    settings: options.Given,
+    reading: options.Given,
 ) -> None:
     """Find the largest T2 that can be certified, for a plant or for given gains."""
     from ....numeric.core.errors import InputError

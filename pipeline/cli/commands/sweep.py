@@ -1,5 +1,3 @@
-from typing import Any
-
 import click
 
 from .. import options
@@ -26,7 +24,7 @@ from .show import answer_with_store
 )
 @option("encoding", "The encoding of a study that is not Unicode.")
 @json_option
-def command(study: str, output: str, settings: dict[str, Any], encoding: str | None) -> None:
+def command(study: str, output: str, settings: options.Given, encoding: str | None) -> None:
     """Design at every point of a study's grid. Run it again to resume."""
     from ...files.studies import read_study
     from ...sweeps.run import sweep
