@@ -54,4 +54,6 @@ def open_store(
     view = PinnedStore(location.zarr_store(read_only=True), location.name, contents.root(), seal_id)
     if seal_id:
         check_seal(location, contents, view)
-    return xr.open_zarr(view, chunks={} if dask else None, zarr_format=3)
+    ds = xr.open_zarr(view, chunks={} if dask else None, zarr_format=3)
+    ds.encoding["source"] = location.name
+    return ds
