@@ -11,11 +11,13 @@ import numpy as np
 
 from ...derive import derivation
 from ..core.checks import Array
+from ..core.clocks import GAP_ROUNDING, Schedule
 from ..core.outages import Outages
 from ..core.results import Certificate
 from ..core.systems import Noise, Observer
 from ..linalg.evaluate import evaluate, observer_values
 from .balls import BALLS, Ball, as_balls, is_positive_definite
+from .claims import longest_gap
 from .cover import Inequality, unproved_at
 from .outages import Weights, balance, contraction
 
@@ -30,9 +32,10 @@ class Claim(NamedTuple):
 
 def flaw(observer: Observer, c: Certificate) -> str | None:
     """Name the first claim that cannot be proved."""
-    claims, R = CellClaims(observer, c.T1, c.T2, Outages.of(c)), c.parts["P_after"]
-    if not claims.covers_range:
+    T2 = longest_gap(c.T2, c.mean_interval, c.burst)
+    if not (observer.schedule and covers(observer.schedule, c.T1, T2)):
         return "the schedule does not cover [T1, T2]"
+    claims, R = CellClaims(observer, c.T1, T2, Outages.of(c)), c.parts["P_after"]
     if not all(is_positive_definite(x) for x in c.parts.values() if x.ndim):
         return "a matrix just after a sample is not symmetric and positive definite"
     if not claims.first_sample_holds(R, c.P, c.QJ):
@@ -50,6 +53,22 @@ def flaw(observer: Observer, c: Certificate) -> str | None:
     return None
 
 
+def covers(table: Schedule, T1: float, T2: float) -> bool:
+    """Say whether every interval in [T1, T2] takes its gain from `table`."""
+    return T1 <= T2 and bool((table.cell_of([T1, T2]) >= 0).all())
+
+
+def cells_within(table: Schedule, T1: float, T2: float) -> tuple[Array, Array]:
+    """Return the gains and the edges of the cells in use on a range that `table` covers.
+
+    An interval at an end of the range may be measured a rounding error beyond it. A cell that it
+    then falls in is kept, with that end as its one interval.
+    """
+    inner = table.edges[1:-1]
+    first, last = inner.searchsorted([T1 * (1 - GAP_ROUNDING), T2 * (1 + GAP_ROUNDING)], "right")
+    return table.F[first : last + 1], np.r_[T1, inner[first:last].clip(T1, T2), T2]
+
+
 def first_unproved(claims: Iterator[Claim]) -> float | None:
     """Return None if all `claims` hold; else an interval at which a proof fails."""
     return next((T for claim in claims if (T := unproved_at(*claim)) is not None), None)
@@ -61,12 +80,10 @@ class CellClaims:
     def __init__(self, observer: Observer, T1: float, T2: float, outages: Outages | None) -> None:
         table = observer.schedule
         assert table is not None
+        assert covers(table, T1, T2)
         self._observer, self._T1, self._T2, self._weights = observer, T1, T2, Weights.of(outages)
-        self.covers_range = table.edges[0] <= T1 and table.edges[-1] >= T2
-        cells = zip(
-            table.F, np.maximum(table.edges[:-1], T1), np.minimum(table.edges[1:], T2), strict=True
-        )
-        self._cells = [(F, float(low), float(high)) for F, low, high in cells if low <= high]
+        gains, edges = cells_within(table, T1, T2)
+        self._cells = list(zip(gains, edges[:-1].tolist(), edges[1:].tolist(), strict=True))
         self._values = as_balls(observer_values(observer))
         self._drift = self._derived("drift")
         self._I, self._zero = (Ball.of(x * np.eye(observer.plant.n_states)) for x in (1, 0))

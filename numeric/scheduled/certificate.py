@@ -16,7 +16,8 @@ from ..linalg.interior_point import minimise_traces
 from ..linalg.outage_rate import factor
 from ..linalg.scaling import inverse_root, root
 from ..linalg.solvers import Outcome
-from ..proof.cells import CellClaims, first_unproved
+from ..proof.balls import is_positive_definite
+from ..proof.cells import CellClaims, cells_within, first_unproved
 from .condition import DECAY_SURPLUS, Condition, derived
 
 _ROUNDS = 12
@@ -48,11 +49,7 @@ class TableBounds:
         table = observer.schedule
         assert table is not None
         self.condition, self._observer, self._guess, self._tick = condition, observer, guess, tick
-        used = np.flatnonzero(
-            (table.edges[1:] >= condition.T1) & (table.edges[:-1] <= condition.T2)
-        )
-        self._F = table.F[used]
-        self._edges = table.edges[used[0] : used[-1] + 2].clip(condition.T1, condition.T2)
+        self._F, self._edges = cells_within(table, condition.T1, condition.T2)
         self.T, self.cells = condition.probes(self._edges, 3)
         self.claims = CellClaims(observer, condition.T1, condition.T2, condition.outages)
 
@@ -146,6 +143,8 @@ class TableBounds:
 
     def _unproved_at(self, bound: Bound) -> float | None:
         problem = self.condition.problem
+        if not (is_positive_definite(bound.X) and is_positive_definite(bound.reported)):
+            return self.condition.T1
         if self.condition.of_noise and problem.noise:
             return first_unproved(self.claims.covariance(bound.X, bound.reported, problem.noise))
         if not self.claims.first_sample_holds(bound.X, bound.reported, problem.QJ):
