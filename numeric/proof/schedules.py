@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...derive import derivation
-from ..core.clocks import sensor_masks
+from ..core.clocks import Sensor, sensor_masks
 from ..core.systems import Observer
 from ..linalg.evaluate import evaluate, observer_values
 from .balls import BALLS, ROUND_UP, Ball, as_balls
 from .divergence import product_grows
 from .steps import Steps
+
+# Enough for whole microseconds, and too few for a float's rounding to pass for a fraction.
+_LARGEST_DENOMINATOR = 10**6
 
 
 class Sample(NamedTuple):
@@ -23,13 +26,25 @@ class Sample(NamedTuple):
     sensor: int
 
 
+def exact_range(sensor: Sensor) -> tuple[Fraction, Fraction]:
+    """Return the range that a witness keeps to. A fixed period is a fraction that rounds to it.
+
+    Ten periods of the float 0.1 are not 1, so no schedule of those two would ever repeat.
+    """
+    simple = Fraction(sensor.T1).limit_denominator(_LARGEST_DENOMINATOR)
+    if sensor.T1 == sensor.T2 == float(simple):
+        return simple, simple
+    return Fraction(sensor.T1), Fraction(sensor.T2)
+
+
 def schedule_diverges(observer: Observer, samples: list[Sample], period: Fraction) -> bool:
     """Prove that `samples`, repeated after `period`, keep every sensor's range and diverge."""
     if samples != sorted(samples) or not 0 <= samples[0].time <= samples[-1].time < period:
         return False
     for i, sensor in enumerate(observer.sensors):
         gaps = _gaps([x.time for x in samples if x.sensor == i], period)
-        if not (gaps and sensor.T1 <= min(gaps) <= max(gaps) <= sensor.T2):
+        T1, T2 = exact_range(sensor)
+        if not (gaps and T1 <= min(gaps) <= max(gaps) <= T2):
             return False
     masks = sensor_masks(observer.sensors, observer.plant.output_names)
     values = as_balls(observer_values(observer) | {"F": observer.F * masks[:, None]})

@@ -16,7 +16,7 @@ from ..core.results import Witness
 from ..core.systems import Observer
 from ..linalg.flows import exponential
 from ..linalg.scaling import spectral_radius
-from ..proof.schedules import Sample, schedule_diverges
+from ..proof.schedules import Sample, exact_range, schedule_diverges
 from .network import Network
 
 # The search is random but seeded: this many layouts, of which the best few are then improved.
@@ -39,8 +39,8 @@ class _Layout:
     @property
     def periods(self) -> tuple[Fraction, Fraction]:
         """The shortest and the longest period that suit every sensor."""
-        each = list(zip(self.sensors, self.counts, strict=True))
-        return max(k * Fraction(x.T1) for x, k in each), min(k * Fraction(x.T2) for x, k in each)
+        each = list(zip(map(exact_range, self.sensors), self.counts, strict=True))
+        return max(k * T1 for (T1, _), k in each), min(k * T2 for (_, T2), k in each)
 
     def times(self, shares: Array, number: type) -> tuple[list[np.ndarray], np.ndarray]:
         """Turn rows of numbers in [0, 1] into each sensor's sample times, and the period.
@@ -52,7 +52,7 @@ class _Layout:
         period, times = low + (high - low) * shares[:, :1], []
         parts = np.split(shares[:, 1:], list(accumulate(k + 1 for k in self.counts))[:-1], axis=1)
         for sensor, part in zip(self.sensors, parts, strict=True):
-            T1, T2 = number(sensor.T1), number(sensor.T2)
+            T1, T2 = map(number, exact_range(sensor))
             wanted = T1 + (T2 - T1) * part[:, 1:]
             # What the period lacks or exceeds is shared out by the room that each interval has.
             lack = period - wanted.sum(axis=1, keepdims=True)
@@ -97,8 +97,8 @@ def diverging_schedule(network: Network, observer: Observer, tick: Tick) -> Witn
                 trials = np.r_[
                     [best], np.where(is_changed, fresh, best), np.where(is_changed, nudged, best)
                 ]
-                reached, best = best_of(layout, trials)
-            if reached > 0 and (witness := _proved(observer, layout, best, A, J)):
+                growth, best = best_of(layout, trials)
+            if growth > 0 and (witness := _proved(observer, layout, best, A, J)):
                 return witness
     return None
 
@@ -112,8 +112,8 @@ def _layouts(sensors: tuple[Sensor, ...], random: np.random.Generator) -> Iterat
         )
         counts = []
         for sensor in sensors:
-            fewest = math.ceil(period / sensor.T2 * (1 - 1e-12))
-            most = max(fewest, min(math.floor(period / sensor.T1 * (1 + 1e-12)), _MOST_SAMPLES))
+            fewest = math.ceil(min(period / sensor.T2 * (1 - 1e-12), _MOST_SAMPLES))
+            most = max(fewest, math.floor(min(period / sensor.T1 * (1 + 1e-12), _MOST_SAMPLES)))
             counts.append(
                 int(random.choice([fewest, fewest, most, random.integers(fewest, most + 1)]))
             )

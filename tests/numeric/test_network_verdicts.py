@@ -138,3 +138,18 @@ def test_the_worst_use_of_a_burst_stays_below_the_closed_forms():
         np.maximum.at(after, left, allowed * ((1 - f) ** 2 * before + 0.1 * f**2))
     assert 0.01 + 0.1**2 * cost[-1] <= c.cost_bound
     assert before.max() <= c.variance_bound
+
+
+@pytest.mark.parametrize(("fast", "slow"), [(0.1, 0.3), (0.01, 1), (1 / 30, 0.1)])
+def test_fixed_periods_that_are_no_binary_fractions_get_a_witness(fast, slow):
+    sensors = [isa.Sensor("y1", fast, fast), isa.Sensor("y2", slow, slow)]
+    witness = isa.certify(isa.Observer(TWINS, F=np.diag([0.9, 3])), sensors=sensors).witness
+    assert witness.spectral_radius == pytest.approx(2 * np.exp(0.1 * slow))
+    assert witness.intervals.sum() == pytest.approx(slow)
+    assert witness.sensors.count("y1") == round(slow / fast)
+
+
+@pytest.mark.slow
+def test_the_least_float_as_T1_does_not_overflow_the_search():
+    sensors = [isa.Sensor("y1", 5e-324, 1), isa.Sensor("y2", 1, 1)]
+    assert isa.certify(isa.Observer(TWINS, F=3 * np.eye(2)), sensors=sensors).witness
