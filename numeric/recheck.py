@@ -63,7 +63,8 @@ def flaw(observer: Observer, certificate: Certificate) -> str | None:
         return "a mean interval needs a burst, and an outage rate that is not negative"
     if not c.cost_bound >= upper_trace(c.X0, c.P) * (1 - _SAME):
         return f"the cost bound {c.cost_bound:g} is below trace(X0 P)"
-    return KINDS[c.method].flaw(observer, c)
+    with np.errstate(all="ignore"):  # An overflow fails the proof.
+        return KINDS[c.method].flaw(observer, c)
 
 
 def misfit(design: Design) -> str | None:
@@ -105,7 +106,7 @@ def posed(design: Design) -> tuple[Problem, Point]:
         if name not in declared and vars(c).get(name) is not None:
             raise InputError(f"{name} is no part of this certificate")
     for name in design.options:
-        if name not in declared or name in own:
+        if name not in declared or name in vars(c):
             raise InputError(f"{name} is not one of the options of this design")
     options = own | dict(design.options)
     fixed = {name: getattr(c, name) for name in ("method", "QF", "QJ", "X0", "noise")}

@@ -5,7 +5,7 @@ by a matrix, so the constant plus those bounds covers every combination of the c
 affine in its clock between two knots, so the knots cover the continuum.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from itertools import permutations
@@ -20,7 +20,7 @@ from ..core.clocks import sensor_masks
 from ..core.results import Certificate
 from ..core.systems import Observer
 from ..linalg.evaluate import evaluate, observer_values
-from .balls import BALLS, Ball, as_balls
+from .balls import BALLS, Ball, Operand, as_balls
 
 # A stack of matrices that must be negative definite, and what rests on that.
 _Claim = tuple[str, Ball]
@@ -90,8 +90,9 @@ class _Conditions:
         self._masks = sensor_masks(c.sensors, observer.plant.output_names)
         self._values = as_balls(observer_values(observer) | {"r": c.decay_rate})
         W, V = c.noise.matrices(observer.plant) if c.noise else (0 * c.P, 0 * observer.H)
-        self._loads = as_balls({"QF": c.QF, "QJ": c.QJ, "W": W, "V": V})
-        self._no_loads = as_balls({name: 0 * x.mid for name, x in self._loads.items()})
+        loads = {"QF": c.QF, "QJ": c.QJ, "W": W, "V": V}
+        self._loads = as_balls(loads)
+        self._no_loads = as_balls({name: 0 * x for name, x in loads.items()})
 
     def below(self, claim: str, X: ClockSum, bound: Array) -> Iterator[_Claim]:
         """``X < bound`` at all values of the clocks."""
@@ -104,7 +105,7 @@ class _Conditions:
         """The `condition` holds at both ends of every piece. Each is multiplied by its length."""
         bounds, name = self._c.parts[part], X.name
         for knots, term, bound in zip(X.knots, X.terms, bounds, strict=True):
-            length = (Ball.of(knots[1:]) - knots[:-1])[:, None, None]
+            length = Ball.of(knots[1:, None, None]) - knots[:-1, None, None]
             change = Ball.of(term[1:]) - term[:-1]
             for end in (term[:-1], term[1:]):
                 values = {name: length * end, f"d{name}": change} | self._no_loads
@@ -127,8 +128,8 @@ class _Conditions:
             rest = _total(np.array([bounds[i, j] for j in others]))
             yield claim, self._at(condition, gain | reset | self._loads) + rest
 
-    def _at(self, condition: MatrixExpr, values: dict[str, Ball]) -> Ball:
-        return evaluate(condition, self._values | values, BALLS)
+    def _at(self, condition: MatrixExpr, values: Mapping[str, Operand]) -> Ball:
+        return evaluate(condition, {**self._values, **values}, BALLS)
 
 
 def _total(matrices: Array) -> Ball:
@@ -139,7 +140,7 @@ def _misshapen(observer: Observer, c: Certificate) -> str | None:
     count, knots = len(c.sensors), ClockSum.of(c, "P").knots
     if count < 2 or c.sensors != observer.sensors or observer.L.any():
         return "the observer is not one that jumps by these sensors"
-    if [(x[0], x[-1], (np.diff(x) > 0).all()) for x in knots] != [
+    if [(*x[:1], *x[-1:], (np.diff(x) > 0).all()) for x in knots] != [
         (0, x.T2, True) for x in c.sensors
     ]:
         return "the knots do not rise from zero to each sensor's T2"

@@ -1,13 +1,14 @@
 """What verdicts on schedules and sensors claim at their limits, against closed forms."""
 
 import dataclasses
+import itertools
 
 import networks
 import numpy as np
 import pytest
 
 import intersample as isa
-from intersample.numeric.recheck import flaw
+from intersample.numeric.recheck import design_flaw, flaw
 
 # Over an interval T with the gain f, its error is multiplied by (1 - f) exp(T).
 GROWING = isa.Plant([[1.0]], [[1.0]])
@@ -153,3 +154,45 @@ def test_fixed_periods_that_are_no_binary_fractions_get_a_witness(fast, slow):
 def test_the_least_float_as_T1_does_not_overflow_the_search():
     sensors = [isa.Sensor("y1", 5e-324, 1), isa.Sensor("y2", 1, 1)]
     assert isa.certify(isa.Observer(TWINS, F=3 * np.eye(2)), sensors=sensors).witness
+
+
+def test_the_sum_over_the_clocks_meets_the_conditions_without_the_bounds_on_its_terms():
+    plant = isa.Plant([[0.2, -1.01], [1, 0]], [[0.5, -1], [1, 0]])
+    sensors = [isa.Sensor("y1", 0.5, 0.7), isa.Sensor("y2", 0.4, 0.4)]
+    observer = isa.Observer(plant, F=[[0.1, 0.6], [-0.6, 0.2]])
+    c = isa.certify(observer, sensors=sensors).certificate
+    second = np.flatnonzero(c.parts["knots"] == 0)[1:]
+    knots, terms = (np.split(c.parts[name], second) for name in ("knots", "P_knots"))
+    slopes = [
+        np.diff(X, axis=0) / np.diff(x)[:, None, None] for x, X in zip(knots, terms, strict=True)
+    ]
+    for at in itertools.product(*(range(len(x)) for x in knots)):
+        P = terms[0][at[0]] + terms[1][at[1]]
+        negative = [P - c.P, np.linalg.norm(c.P, 2) / c.overshoot**2 * np.eye(2) - P]
+        beside = (x[max(k - 1, 0) : k + 1] for x, k in zip(slopes, at, strict=True))
+        for rates in itertools.product(*beside):
+            flow = P @ plant.A + plant.A.T @ P + sum(rates)
+            negative += [flow + c.QF, flow + 2 * c.decay_rate * P]
+        for i in (i for i in (0, 1) if knots[i][at[i]] >= sensors[i].T1):
+            J = np.eye(2) - np.outer(observer.F[:, i], plant.C[i])
+            negative.append(J.T @ (P - terms[i][at[i]] + terms[i][0]) @ J + c.QJ - P)
+        assert np.linalg.eigvalsh(negative).max() < 0
+
+
+def test_a_certificate_without_knots_is_refused():
+    sensors = [isa.Sensor("y1", 0.5, 1), isa.Sensor("y2", 1, 1)]
+    observer = isa.Observer(TWINS, F=0.9 * np.eye(2), sensors=sensors)
+    c = isa.certify(observer).certificate
+    assert "knots" in flaw(observer, dataclasses.replace(c, parts=c.parts | {"knots": []}))
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_overflow_fails_the_proof_quietly(noise_design):
+    observer = dataclasses.replace(noise_design.observer, F=1e300 * noise_design.observer.F)
+    assert "cannot be proved" in flaw(observer, noise_design.certificate)
+
+
+def test_a_mean_that_the_proof_would_not_read_cannot_hide_among_the_options(noise_design):
+    c = dataclasses.replace(noise_design.certificate, parts={"outage_rate": 5.0})
+    changed = dataclasses.replace(noise_design, certificate=c, options={"mean_interval": 0.6})
+    assert "mean_interval is not one of the options" in design_flaw(changed)
