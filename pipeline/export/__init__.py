@@ -1,0 +1,1 @@
+"""A certified observer as one C header."""
