@@ -1,0 +1,86 @@
+"""The observer as a header holds it, with a certificate that is proved for those very gains."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...numeric.core.clocks import Schedule
+from ...numeric.core.errors import InconclusiveError, InputError
+from ...numeric.core.results import Certificate, Design
+from ...numeric.core.rounding import upper_trace
+from ...numeric.core.systems import Observer
+from ...numeric.recheck import design_flaw, flaw, rounded_outwards
+from .precision import DOUBLE, Precision
+
+# A certificate has thin margins. Its claims are given up by these shares in turn.
+_CONCESSIONS = (1e-5, 1e-3, 3e-2)
+
+
+def proved(design: Design, precision: Precision) -> tuple[Observer, Certificate]:
+    """Return the gains in `precision` and what is proved of them, or refuse."""
+    if found := design_flaw(design):
+        raise InputError(
+            f"The design was not exported: its certificate does not hold, because {found}. "
+            "Design it again."
+        )
+    certificate = rounded_outwards(design).certificate
+    if precision is DOUBLE:
+        return design.observer, certificate
+    observer = _rounded(design.observer, precision)
+    for candidate in _candidates(observer, certificate):
+        if flaw(observer, candidate) is None:
+            return observer, candidate
+    raise InconclusiveError(
+        f"The design was not exported: with its gains rounded to {precision.name}, "
+        f"{flaw(observer, certificate)}, and no other certificate was found. Export in double, or "
+        "design with more margin: a shorter T2, a required decay, or smaller gains."
+    )
+
+
+def _rounded(observer: Observer, precision: Precision) -> Observer:
+    gains = {name: precision.rounded(observer.gains[name]) for name in "LFH"}
+    if (schedule := observer.schedule) is not None:
+        # The device compares a gap with the inner edges alone. Rounding may leave a cell empty.
+        low, *inner, high = schedule.edges
+        edges = np.r_[low, precision.rounded(inner).clip(low, high), high]
+        kept = np.diff(edges) > 0 if low < high else np.array([True])
+        schedule = Schedule(np.r_[edges[:-1][kept], high], precision.rounded(schedule.F[kept]))
+    return Observer(observer.plant, **gains, schedule=schedule, sensors=observer.sensors)
+
+
+def _candidates(observer: Observer, c: Certificate) -> Iterator[Certificate]:
+    """Propose certificates, from the strongest down. Only the last needs a solver."""
+    yield c
+    yield from (_loosened(c, share) for share in _CONCESSIONS)
+    from ...numeric.certify import certify
+
+    verdict = certify(
+        observer,
+        *((None, None) if c.sensors else (c.T1, c.T2)),
+        mean_interval=c.mean_interval,
+        burst=c.burst,
+        QF=c.QF,
+        QJ=c.QJ,
+        X0=c.X0,
+        progress=False,
+    )
+    if verdict.certificate:
+        yield verdict.certificate
+
+
+def _loosened(c: Certificate, share: float) -> Certificate:
+    """Enlarge every Lyapunov and covariance matrix, so that the loads leave a margin."""
+    factor = 1 + share
+    parts = {name: x * factor if name[:2] in ("P_", "S_") else x for name, x in c.parts.items()}
+    return replace(
+        c,
+        P=c.P * factor,
+        P2=None if c.P2 is None else c.P2 * factor,
+        covariance=None if c.covariance is None else c.covariance * factor,
+        parts=parts,
+        cost_bound=upper_trace(c.X0, c.P * factor),
+        # With sensors the rate is proved from the flow alone, which no gain enters.
+        decay_rate=c.decay_rate if c.sensors else c.decay_rate / factor,
+        overshoot=c.overshoot * factor,
+    )
