@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from os import PathLike
+from typing import TYPE_CHECKING
 
 from . import checks
 from .checks import Array
 from .clocks import Sensor
 from .rounding import shown, upper_trace
 from .systems import Noise, Observer, Plant
+
+if TYPE_CHECKING:
+    from ...pipeline.export.writing import Export
 
 # The parts that are fields of `Certificate` too, as they are in format 1.
 NAMED_PARTS = ("P2", "delta", "eta")
@@ -223,6 +227,29 @@ class Design:
         from ...pipeline.files.designs import save_design
 
         save_design(self, path)
+
+    def export(
+        self, path: str | PathLike[str], *, name: str = "observer", precision: str = "double"
+    ) -> "Export":
+        """Prove the design again, and write its observer as one C99 header.
+
+        Parameters
+        ----------
+        path : str or path
+            The header to write.
+        name : str, optional
+            A C identifier, with which every name in the header begins.
+        precision : {"double", "float"}, optional
+            With "float", the claims are proved for the gains as rounded, or the export is refused.
+
+        Returns
+        -------
+        Export
+            What the header claims, its work for a step, and for "float" its error against double.
+        """
+        from ...pipeline.export.writing import export_design
+
+        return export_design(self, path, name, precision)
 
     def __repr__(self) -> str:
         objective = shown("objective", self.objective, 5)

@@ -1,0 +1,129 @@
+"""Fill in observer.h.jinja."""
+
+import hashlib
+import re
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+import jinja2
+import numpy as np
+
+from ...numeric.core.checks import Array
+from ...numeric.core.results import Certificate
+from ...numeric.core.rounding import shown
+from ...numeric.core.systems import Observer
+from .names import quoted
+from .precision import DOUBLE
+from .tables import Tables
+
+_COMMENT_WIDTH = 96
+
+
+def header(name: str, observer: Observer, certificate: Certificate, tables: Tables) -> str:
+    """Return the header's text. `certificate` must be proved for `observer`."""
+    plant, precision = observer.plant, tables.precision
+    has_theta = tables.jumps.rows > plant.n_states
+    lines = _description(observer, certificate, tables)
+    values = vars(tables) | {
+        "name": name,
+        "description": "\n".join(f" * {line}".rstrip() for line in lines),
+        "plant": plant,
+        "schedule": observer.schedule,
+        "edges": observer.schedule and observer.schedule.edges[:-1],
+        "has_theta": has_theta,
+        "layout": ", ".join(["zhat", *["theta"] * has_theta, *["u"] * bool(plant.n_inputs)]),
+        "real": precision.name,
+        "floor": f"floor{precision.suffix}",
+        "largest": f"{precision.macro}_MAX",
+    }
+    template = _template(name, tables)
+    # A guard by name alone would drop, in silence, the second of two designs with one name.
+    digest = hashlib.sha256(template.render(values, digest="").encode()).hexdigest()
+    return template.render(values, digest=digest[:8].upper())
+
+
+def _template(name: str, tables: Tables) -> jinja2.Template:
+    prefixes = {"observer_": f"{name}_", "OBSERVER_": f"{name.upper()}_"}
+    source = Path(__file__).with_name("observer.h.jinja").read_text()
+    environment = jinja2.Environment(
+        trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["c"] = tables.precision.initializer
+    return environment.from_string(re.sub("|".join(prefixes), lambda x: prefixes[x[0]], source))
+
+
+def _description(observer: Observer, c: Certificate, tables: Tables) -> Iterator[str]:
+    """Names have lines of their own, which are never wrapped: one could end in a backslash."""
+    plant = observer.plant
+    yield "Signals"
+    signals = {"zhat": plant.state_names, "y": plant.output_names, "u": plant.input_names}
+    for array, names in signals.items():
+        yield from (f"  {f'{array}[{i}]':9}{quoted(name)}" for i, name in enumerate(names))
+    yield from _paragraph(
+        "Nothing is converted. The units are those of the plant's matrices, and every time, dt "
+        "included, is in the unit of time of its A."
+    )
+    yield from ("", "Certified range")
+    yield from _range(observer, c)
+    yield from _paragraph(
+        f"A gap is flagged if it is outside by more than {tables.limits.allowance:.2g} of itself. "
+        "The claims start afresh after that."
+    )
+    rounded = "" if tables.precision is DOUBLE else f", as rounded to {tables.precision.name}"
+    yield from ("", f"Claims, proved for the gains{rounded}")
+    yield from _claims(c)
+    yield from _paragraph(
+        "The device's own rounding is not covered: that of its arithmetic, of its times, and of "
+        "the tables below that are computed from the plant and the gains."
+    )
+    yield from ("", "Work")
+    yield from _paragraph(
+        f"For dt up to {shown('T2', c.T2)}, the tables of advance() take at most "
+        f"{tables.flow.work} multiply-adds. Each doubling of dt beyond that squares one matrix."
+    )
+
+
+def _range(observer: Observer, c: Certificate) -> Iterator[str]:
+    def apart(T1: float, T2: float) -> str:
+        # In full, since rounding inwards could turn a narrow range inside out.
+        return f"{float(T1)!r} to {float(T2)!r} apart"
+
+    for i, sensor in enumerate(c.sensors):
+        own = ", ".join(f"y[{observer.plant.output_names.index(x)}]" for x in sensor.outputs)
+        yield f"  Sensor {i}, {quoted(sensor.name)}, with {own}: {apart(sensor.T1, sensor.T2)}."
+    if not c.sensors:
+        yield f"  All outputs are sampled together, {apart(c.T1, c.T2)}."
+    if c.mean_interval is not None:
+        mean, burst = shown("mean_interval", c.mean_interval), shown("burst", c.burst or 0.0)
+        yield f"  Any k gaps in a row last at most k * {mean} + {burst}."
+
+
+def _claims(c: Certificate) -> Iterator[str]:
+    start = (
+        "after the sample with which every sensor has reported"
+        if c.sensors
+        else "before the first sample, but after the move of a measured start"
+    )
+    yield from _paragraph(f"Let e be the error, and e1 its value at t1, just {start}.")
+    overshoot, rate = shown("overshoot", c.overshoot), shown("decay_rate", c.decay_rate)
+    yield f"  Without noise, |e(t)| <= {overshoot} * exp(-{rate} * (t - t1)) * |e1| from then on."
+    yield from _paragraph(
+        "The integral of e' QF e, plus e' QJ e just before each sample, is then at most "
+        f"{shown('cost_bound', c.cost_bound)} on average, if e1 has the second moment X0. "
+        f"Here {_weight('QF', c.QF)}, {_weight('QJ', c.QJ)} and {_weight('X0', c.X0)}."
+    )
+    if c.variance_bound is not None:
+        yield from _paragraph(
+            "Under the design's noise, the mean of e' QF e just before a sample is at most "
+            f"{shown('variance_bound', c.variance_bound)} in the long run."
+        )
+
+
+def _weight(name: str, matrix: Array) -> str:
+    is_scalar = np.array_equal(matrix, matrix[0, 0] * np.eye(len(matrix)))
+    return f"{name} = {matrix.item(0)!r} I" if is_scalar else f"{name} is the design's"
+
+
+def _paragraph(text: str) -> list[str]:
+    return textwrap.wrap(text, _COMMENT_WIDTH, initial_indent="  ", subsequent_indent="  ")

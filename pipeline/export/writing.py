@@ -1,0 +1,109 @@
+"""Export a design: prove it, tabulate it, and write the header."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from ...numeric.core import checks
+from ...numeric.core.results import Certificate, Design
+from ...numeric.core.rounding import shown
+from ...numeric.core.systems import Observer
+from ..files.access import writable, write_text
+from .header import header
+from .names import checked_name
+from .precision import DOUBLE, PRECISIONS
+from .proving import proved
+from .tables import LARGEST_GROUP, Tables
+from .trial import measured_error
+
+# Float has seven digits. An observer that keeps fewer than three of them deserves a word.
+_LARGE_ERROR = 1e-3
+# Someone who relies on the design's figures would not notice a smaller loss.
+_LARGE_LOSS = 1.01
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Export:
+    """What `Design.export` wrote.
+
+    Attributes
+    ----------
+    path : Path
+        The header.
+    name, precision : str
+        As given.
+    observer : Observer
+        The gains as the header holds them.
+    certificate : Certificate
+        What is proved of those gains. For "float" it may be weaker than the design's.
+    work : int
+        The most multiply-adds by the tables of one `advance` within the certified range.
+    error : float or None
+        For "float", the largest error against double on a seeded record of random readings, as a
+        share of that state's peak.
+    """
+
+    path: Path
+    name: str
+    precision: str
+    observer: Observer
+    certificate: Certificate
+    work: int
+    error: float | None
+
+    def __repr__(self) -> str:
+        error = "" if self.error is None else f", error={self.error:.2g}"
+        return f"Export({str(self.path)!r}, {self.precision}{error}, {self.certificate!r})"
+
+
+def export_design(design: Design, path: str | PathLike[str], name: str, precision: str) -> Export:
+    name, target = checked_name(name), writable(path)
+    real = PRECISIONS[checks.choice("precision", precision, tuple(PRECISIONS))]
+    observer, certificate = proved(design, real)
+    tables = Tables.of(observer, certificate, real)
+    text = header(name, observer, certificate, tables)
+    error = None if real is DOUBLE else measured_error(design, observer, tables)
+    write_text(target, text)
+    for trouble in _troubles(design, certificate, tables, error):
+        warnings.warn(trouble, stacklevel=3)
+    return Export(
+        path=target,
+        name=name,
+        precision=real.name,
+        observer=observer,
+        certificate=certificate,
+        work=tables.flow.work,
+        error=error,
+    )
+
+
+def _troubles(
+    design: Design, certificate: Certificate, tables: Tables, error: float | None
+) -> Iterator[str]:
+    if weaker := ", ".join(_weakened(design, certificate)):
+        yield (
+            f"For the rounded gains, the header claims less than the design: {weaker}. "
+            "Export in double to keep every claim."
+        )
+    if error and error > _LARGE_ERROR:
+        yield (
+            f"In float, the estimate is off by {error:.2g} of its size on a trial record. "
+            "Export in double."
+        )
+    if not tables.jumps.first_gains.size:
+        yield (
+            f"The header has no measured start, since more than {LARGEST_GROUP} sensors see states "
+            "in common. Give it an initial estimate, or put outputs together in one sensor."
+        )
+
+
+def _weakened(design: Design, new: Certificate) -> Iterator[str]:
+    old = design.certificate
+    if new.decay_rate < max(old.decay_rate / _LARGE_LOSS, design.options.get("decay", 0)):
+        yield f"decay_rate is {shown('decay_rate', new.decay_rate)}"
+    for name in ("overshoot", "cost_bound", "variance_bound"):
+        before, after = getattr(old, name), getattr(new, name)
+        if before is not None and (after is None or after > before * _LARGE_LOSS):
+            yield f"there is no {name}" if after is None else f"{name} is {shown(name, after)}"
