@@ -25,7 +25,9 @@ def _names(name: str, help: str) -> Decorator:
 
 log_options = group(
     "columns",
-    time_column=_names("time_column", "The log's column of times. Twice for a date and a clock."),
+    time_column=_names(
+        "time_column", "The log's column of times. Once for each, if they are split."
+    ),
     output_column=_names(
         "output_column", "An output: COLUMN, SERIES, SERIES:COLUMN or FILE:COLUMN. Once for each."
     ),

@@ -73,8 +73,10 @@ def naming(path: object) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_text(value: object, encoding: str | None = None, limit: int = MAX_TEXT_BYTES) -> str:
-    """Return a file's text with plain line ends, whichever way it was saved."""
+def read_text(
+    value: object, encoding: str | None = None, limit: int = MAX_TEXT_BYTES, zero: str = "\0"
+) -> str:
+    """Return a file's text with plain line ends, and with `zero` in the place of a zero byte."""
     path = existing_file(value, limit)
     with naming(path):
         text = (
@@ -82,9 +84,10 @@ def read_text(value: object, encoding: str | None = None, limit: int = MAX_TEXT_
             .removeprefix("\ufeff")
             .replace("\r\n", "\n")
             .replace("\r", "\n")
+            .replace("\0", zero)
         )
         if "\0" in text:
-            raise InputError("This is not a text file. Save it as CSV, TOML or JSON.")
+            raise InputError("This is not a text file. Unpack it, or save it as CSV, TOML or JSON.")
         if not text or text.isspace():
             raise InputError("The file is empty. Save or export it again.")
     fenced = _FENCED.fullmatch(text)

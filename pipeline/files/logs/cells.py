@@ -21,9 +21,12 @@ LONGEST_CELL = 200
 _MISSING = frozenset(
     {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "nil", "none", "-", "--", "---", "?"}
     | {"missing", "unavailable", "unknown", "undefined", "no data", "nodata", "offline"}
+    | {"n.a.", "n.a", "----", "nat", "\\n", "not available", "nan(ind)", "-nan(ind)", "1.#qnan"}
 )
 _SWITCHES = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 _CELLS_AT_ONCE = 10_000
+# Loggers with a fixed width put the sign at the left of the cell.
+_PADDED_SIGN = re.compile(r"^ *([-+]) +")
 # Only a time may do without the space, since 5V is the name of a column.
 _QUANTITY = re.compile(
     r"([-+]?[0-9][0-9.,]*)( ?(?:[num\u00b5\u03bc]?s|sec|min)| (?:%|\u00b0?[^\W\d][\w/]{0,3}))"
@@ -40,7 +43,7 @@ class Kind(Enum):
 def kind_of(cell: str) -> Kind:
     if cell.strip().lower() in _MISSING:
         return Kind.MISSING
-    if numerals.is_number(cell) or _QUANTITY.fullmatch(cell.strip()):
+    if numerals.is_number(_PADDED_SIGN.sub(r"\1", cell)) or _QUANTITY.fullmatch(cell.strip()):
         return Kind.NUMBER
     return Kind.DATE if is_date(cell) else Kind.WORD
 
@@ -88,6 +91,7 @@ def _some_numbers(cells: Text, mark: str) -> Array:
 def _number(cell: str, mark: str) -> float:
     if (word := cell.lower()) in _MISSING:
         return np.nan
+    cell = _PADDED_SIGN.sub(r"\1", cell)
     return float(numerals.canonical(cell, mark) or _SWITCHES.get(word, np.inf))
 
 

@@ -5,16 +5,28 @@ from enum import IntEnum
 
 from ....numeric.core.names import folded, name_and_unit
 
-_UNIT_SPELLINGS = {
-    "ns": "ns nsec nsecs nanos nanosec nanosecs nanosecond nanoseconds",
-    "us": "us \u03bcs usec usecs \u03bcsec micros microsec microsecs microsecond microseconds",
-    "ms": "ms msec msecs millis millisec millisecs millisecond milliseconds",
-    "s": "s sec secs second seconds sek sekunden",
-    "min": "min mins minute minutes minuten",
-    "h": "h hr hrs hour hours stunden",
-    "d": "d day days",
-}
-UNITS = {word: unit for unit, words in _UNIT_SPELLINGS.items() for word in words.split()}
+_SECOND = [
+    "s",
+    "sec",
+    "secs",
+    "second",
+    "seconds",
+    "sek",
+    "sekunde",
+    "sekunden",
+    "seconde",
+    "secondes",
+    "segundos",
+]
+_PREFIXES = {"ns": "n nano", "us": "u \u03bc micro mikro", "ms": "m milli mili"}
+_WHOLE_UNITS = {"min": "min mins minute minutes minuten", "h": "h hr hrs hour hours stunden"}
+UNITS = (
+    dict.fromkeys(_SECOND, "s")
+    | {p + x: unit for unit, all_ in _PREFIXES.items() for p in all_.split() for x in _SECOND}
+    | {"nano": "ns", "micro": "us", "milli": "ms", "millitm": "ms"}
+    | {word: unit for unit, words in _WHOLE_UNITS.items() for word in words.split()}
+    | dict.fromkeys(("d", "day", "days"), "d")
+)
 
 
 def _set(words: str) -> frozenset[str]:
@@ -29,20 +41,40 @@ _TIME_WORDS = _PLAIN_NAMES | _set("stamp ts elapsed uptime clock unix unixtime u
 # Words that may stand beside those of time without making it the time of something else.
 _FILLERS = _set(
     "in since from of start boot local gmt rel relative abs absolute field header sample log"
-    " logging system host realtime"
+    " logging system sys host realtime wall run sim current now tv"
 )
 _INDEX_WORDS = _set(
     "index idx sample samples no nr num number record rec row line seq sequence id frame packet"
-    " count counter point points scan step unnamed n k i"
+    " count counter point points scan step unnamed n k i iteration iter loop cycle entry"
 )
 _KEY_WORDS = frozenset(
-    {"entity", "field", "measurement", "sensor", "series", "signal", "channel", "topic", "tag"}
+    {
+        "ch",
+        "entity",
+        "field",
+        "measurement",
+        "sensor",
+        "series",
+        "signal",
+        "channel",
+        "topic",
+        "tag",
+    }
     | {"name", "variable", "parameter", "metric", "quantity", "device", "node", "key", "type", "id"}
 )
 _VALUE_WORDS = frozenset({"value", "val", "state", "reading", "payload", "wert"})
 # Spelt so, a unit alone is as likely a height, a distance or a least value.
-_DOUBTFUL_UNITS = _set("s h d min hr")
-_GLUED_UNIT = re.compile(r"(time|timestamp|elapsed|t)([num]s|[num]?secs?|millis|micros|nanos)")
+_DOUBTFUL_UNITS = _set("s h d min hr nano micro milli")
+_SHORT_UNIT = r"[num]s|[num]?secs?|millis|micros|nanos"
+_GLUED = re.compile(
+    rf"(time|timestamp|elapsed|t)({_SHORT_UNIT})|({_SHORT_UNIT}|run|wall|sys|sim)(time)"
+    r"|(sample|line|row|record|seq)(index|idx|no|nr|num|number|id|count)"
+)
+_NEW_WORD = re.compile(
+    r"(?<=[a-z]{2})(?=[A-Z])|(?<=^t)(?=[A-Z])|(?:(?<=[a-z])|(?<=[A-Z]{2}))(?=[A-Z][a-z]{2})"
+)
+# The m/s of a speed is no millisecond.
+_TORN_UNIT = re.compile(r"(?<![^\W_])(milli|micro|nano|[num\u03bc](?=.se))[-_ ](?=s(?:e[ck]|\b))")
 
 
 class Likelihood(IntEnum):
@@ -57,15 +89,16 @@ class Likelihood(IntEnum):
 def words_of(name: str) -> list[str]:
     """Split ``TimeUS``, ``time_us`` and ``timeus`` alike. What is in brackets is left out."""
     name = re.sub(r"[(\[][^()\[\]]*[)\]]", " ", name[:200])
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=^t)(?=[A-Z])", " ", name)
-    words = re.findall(r"[^\W\d_]+|\d+", name.casefold())
-    glued = ((word, _GLUED_UNIT.fullmatch(word)) for word in words)
-    return [part for word, match in glued for part in (match.groups() if match else [word])]
+    words = re.findall(r"[^\W\d_]+|\d+", _TORN_UNIT.sub(r"\1", _NEW_WORD.sub(" ", name).casefold()))
+    glued = ((word, _GLUED.fullmatch(word)) for word in words)
+    return [part for word, match in glued for part in (match.groups() if match else [word]) if part]
 
 
 def time_likelihood(name: str, unit: str = "") -> Likelihood:
     """Judge a column by its `name`, and by the `unit` that another row states for it."""
     words, unit = words_of(name), stated_unit(name) or unit
+    if is_index_unit(unit):
+        return Likelihood.NONE
     subject = [word for word in words if word not in UNITS and word != "in"]
     if subject == ["t"] and unit not in UNITS and (unit or "T" in name):
         return Likelihood.MENTIONS  # It may well be a temperature.
@@ -86,19 +119,20 @@ def time_likelihood(name: str, unit: str = "") -> Likelihood:
 def stated_unit(name: str) -> str:
     """Return the unit in a name: a key of `TIME_UNITS`, or as written if it is no such unit."""
     bracketed = re.findall(r"[(\[]([^()\[\]]*[^()\[\]\d][^()\[\]]*)[)\]]", name[:200])
-    if bracketed:
-        return unit_in(bracketed[-1])
-    if multiple := re.search(r"(?<![\d.])(?:10+|0\.\d+) ?[num]?s\b", folded(name)):
+    if multiple := re.search(r"(?<![\d.])(?:10+|0\.\d+|1e-?\d+) ?[num]?s\b", folded(name)):
         return multiple[0]
     words = words_of(name)
     # The day in time_of_day is no unit.
     units = {UNITS[x] for i, x in enumerate(words) if x in UNITS and words[i - 1 : i] != ["of"]}
-    return "/".join(sorted(units))
+    found = [unit_in(x) for x in reversed(bracketed)] + ["/".join(sorted(units))]
+    # Beside a unit, (UTC) is a remark, but (x1000) changes it.
+    known = [x for x in found if x in UNITS and not re.search(r"\d", "".join(found))]
+    return (known or found)[0]
 
 
 def unit_in(cell: str) -> str:
     """Return the unit that a cell such as ``[ms]`` or ``seconds since 1970`` states."""
-    text = folded(cell).strip("()[] ")
+    text = _TORN_UNIT.sub(r"\1", folded(cell).strip("()[] "))
     match = re.fullmatch(
         r"(?:in |unix |epoch )?(\w+)\.?(?:,? (?:since|from|utc|unix|epoch).*)?", text
     )
@@ -109,7 +143,12 @@ def is_index_name(name: str) -> bool:
     words = [word for word in words_of(name) if not word.isdigit()]
     # In capitals, N, K and I are a force, a temperature and a current.
     is_quantity = name.strip() in ("N", "K", "I") or bool(name_and_unit(name)[1])
-    return name.strip() == "#" or (bool(words) and set(words) <= _INDEX_WORDS and not is_quantity)
+    is_numbered = name.rstrip().endswith("#")
+    return is_numbered or (bool(words) and set(words) <= _INDEX_WORDS and not is_quantity)
+
+
+def is_index_unit(unit: str) -> bool:
+    return unit in ("sample", "samples", "sequence", "index", "points")
 
 
 def is_key_name(name: str) -> bool:

@@ -1,5 +1,6 @@
 """Find each output and input: as a column, or as a series in a long table, in any of the files."""
 
+import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -193,6 +194,7 @@ class Columns:
             for key in key_columns(table):
                 words = words_in(table, key)
                 if (found := find_column(name[:cut], words)) is not None:
+                    _mention_other_spellings(words[found], words)
                     yield from self._in_rows(table, name[cut + 1 :], (*series, (key, words[found])))
                     return
 
@@ -255,6 +257,18 @@ def rows_of(table: Table, series: Series) -> np.ndarray:
 def listed(words: Sequence[str]) -> str:
     shown = ", ".join(repr(word[:60]) for word in words[:_LISTED_SERIES])
     return shown + ", ..." * (len(words) > _LISTED_SERIES)
+
+
+def _mention_other_spellings(word: str, words: Sequence[str]) -> None:
+    def bare(text: str) -> str:
+        return folded(unicodedata.normalize("NFKC", text)).rstrip(".")
+
+    if others := [x for x in words if x != word and bare(x) == bare(word)]:
+        warnings.warn(
+            f"The rows of {listed(others)} are not taken for the series {word!r}. If they belong"
+            " to it, spell them alike.",
+            stacklevel=2,
+        )
 
 
 def _series_names(table: Table) -> list[str]:

@@ -13,6 +13,8 @@ from .cells import Kind, is_data, kind_of
 from .column_names import UNITS, Likelihood, stated_unit, time_likelihood, unit_in
 
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
+_UP_TO_UNIT = re.compile(r"(?:^|(?<=[)\]] ))[^()\[\]]+[(\[][^()\[\]]*[)\]]")
+_CAPTION = re.compile(r"^(?:columns?|fields|format|header|names|units?) ?[:=]\s*", re.IGNORECASE)
 # What instruments put in a row of units, beside short symbols and units of time.
 _UNIT_WORDS = ("volt", "volts", "value", "sequence", "ampere", "degc")
 _LONGEST_SYMBOL = 3
@@ -45,7 +47,8 @@ class Header:
             column = find_column(wanted, ["" if i in without else x for i, x in enumerate(names)])
             if column is not None:
                 return column
-        others = {i for row in self.rows for i, x in enumerate(row) if x.strip() == wanted}
+        found = ({i for i, x in enumerate(row) if x.strip() == wanted} for row in self.rows[::-1])
+        others = next(filter(None, found), set())
         if wanted.isdecimal() and not others:
             others = {int(wanted[:9]) - 1}
         others &= set(range(len(self.names))) - set(without)
@@ -75,10 +78,13 @@ def find_header(sheet: Sheet, top: Sequence[Row], wanted: Sequence[str]) -> Head
     )
     plain = [_rejoined(rows[i], width) if search.is_spaced else rows[i] for i in block]
     comments = [text for line, text in sheet.comments.items() if line < top[start][0]]
+    # The last columns of delimited rows may all be empty.
     commented = [
         cells
         for cells in (_comment_cells(text, width) for text in comments)
-        if len(cells) == width and (search.names(cells, Likelihood.DESCRIBES) or _is_units(cells))
+        if len(cells) == width
+        or (len(cells) > width and not (search.is_spaced or plain or any(map(is_data, cells))))
+        if search.names(cells, Likelihood.DESCRIBES) or _is_units(cells)
     ]
     notes = rows[:start] + [re.split(r"[;,\t]", text.lstrip(" #%")) for text in comments]
     if not (candidates := commented + plain):
@@ -144,7 +150,14 @@ class _Search:
     def _is_heading(self, i: int) -> bool:
         """Say whether a row has no data where the table has. Channels may be numbered, though."""
         row = self.rows[i]
-        if len(row) < 2 or not any(kind is Kind.WORD for kind in self.kinds[i]):
+        if len(row) < 2:
+            # A row of units may have one for the time alone.
+            return (
+                unit_in(row[0]) in UNITS
+                and i > 0
+                and self.names(self.rows[i - 1], Likelihood.NAMES)
+            )
+        if Kind.WORD not in self.kinds[i]:
             return False
         held = [
             row[c].strip() for c, _ in sorted(self.shapes[i]) if self.is_spaced or c in self.columns
@@ -160,6 +173,9 @@ class _Search:
             )
         )
 
+    def _is_as_wide(self, i: int, k: int) -> bool:
+        return k < len(self.rows) and len(self.rows[i]) == len(self.rows[k])
+
     def _first_typical_row(self) -> int:
         typical = [i for i in range(len(self.rows)) if self.is_typical(i)] or [len(self.rows)]
         is_keyed = [kinds[0] is Kind.WORD for kinds in self.kinds]
@@ -173,6 +189,9 @@ class _Search:
             # Other headers show by what stands above them: notes such as "Gain, 2, 2".
             follows_notes = i > typical[0] and all(is_keyed[k] for k in typical if k < i)
             if follows_notes and (self.names(row, Likelihood.DESCRIBES) or not is_keyed[below]):
+                return below
+            is_first = not any(map(self._is_heading, range(i)))
+            if is_first and self.names(row, Likelihood.DESCRIBES) and self._is_as_wide(i, below):
                 return below
         return typical[0]
 
@@ -208,7 +227,9 @@ def _header(names: list[str], rows: list[list[str]], start: int, notes: list[lis
     below = rows[rows.index(names) + 1 :]
     # Above the names, a note such as "Day, Tuesday" must not pass for units.
     above = [
-        row for row in rows[: rows.index(names)] if all(len(x.strip("()[] ")) <= 2 for x in row)
+        row
+        for row in rows[: rows.index(names)]
+        if all(len(x.strip("()[] ")) <= 2 for x in row) or unit_in(row[0]) in ("ms", "us", "ns")
     ]
     units = []
     for i, name in enumerate(names):
@@ -235,17 +256,24 @@ def _is_units(row: list[str]) -> bool:
 
 def _comment_cells(line: str, width: int) -> list[str]:
     """Split a header as numpy.savetxt, gnuplot and rostopic write it: in a comment."""
-    line = line.lstrip(" #%").rstrip()
+    line = _CAPTION.sub("", line.lstrip(" #%")).rstrip(" ,;\t")
     cells = [cell.strip(' "') for cell in re.split(r"[;,\t]", line)]
     if len(cells) > width and (quoted := re.findall(r'"([^"]*)"', line)):
         return [""] * (width - len(quoted)) + quoted
-    return cells if len(cells) > 1 else _rejoined(line.split(), width)
+    if len(cells) > 1:
+        return cells
+    aligned = re.split("  +", line)
+    words = aligned if len(aligned) == width else _rejoined(line.split(), width)
+    return words if len(words) == width else []
 
 
 def _rejoined(words: list[str], width: int) -> list[str]:
     """Put together what a split at spaces tore apart: ``t [s]``, and ``date time``."""
+    words = words[words[:1] in ([";"], ["//"], ["!"]) :]
     if len(words) == width:
         return words
+    if len(with_units := _UP_TO_UNIT.findall(" ".join(words))) == width:
+        return with_units
     names = words[:1]
     for word in words[1:]:
         is_clock = len(words) > width and folded(f"{names[-1]} {word}") == "date time"

@@ -10,7 +10,11 @@ from .cells import is_data
 
 _STAMP = (
     r"(?:[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}[ T])?[0-9]{1,2}(?::[0-9]{2}){2}(?:[.,:][0-9]+)?"
+    # A device's own uptime, as in "[  12.5]" or "12500 ->".
+    r"|(?<=\[) *[0-9]+(?:\.[0-9]+)?(?=\])|[0-9]+(?:\.[0-9]+)?(?= ?->)"
 )
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_GLUED_UNIT = re.compile(r"^( *[-+]?[0-9.]+)(?=[\u00b0%A-Za-z]{1,3}$)")
 _MARKED = re.compile(rf" *\[?({_STAMP})(?:\]:?| ?(?:-?>|\u2192)|:(?= ))\s*")
 _STAMPED = re.compile(rf" *\[?({_STAMP})\]?[-\s>\u2192:,;|]*")
 _WORD = r"[^\W\d][\w./-]{0,60}+"
@@ -26,6 +30,7 @@ _LABELLED = re.compile(rf"{_LABEL}\"? ?[:=]\s*{_VALUE}{_UNIT}")
 
 def read_sheet(text: str, decimal: str | None) -> Sheet | None:
     """Return the rows of a monitor's output, or None if `text` is none."""
+    text = _COLOUR.sub("", text)
     top = [line for line in tables.top_lines(text) if re.search(r"[0-9]", line)]
     rests = [_after(_STAMPED, line)[1] for line in top]
     plain = sum(bool(re.match(r"[\W]*[0-9]", rest)) for rest in rests)
@@ -43,13 +48,14 @@ def read_sheet(text: str, decimal: str | None) -> Sheet | None:
 
 def _after(stamp: re.Pattern[str], line: str) -> tuple[str, str]:
     match = stamp.match(line)
-    return (match[1], line[match.end() :].strip()) if match else ("", line.strip())
+    return (match[1].strip(), line[match.end() :].strip()) if match else ("", line.strip())
 
 
 def _stamped_rows(text: str, delimiter: str | None) -> Iterator[Row]:
     for number, line in enumerate(tables.lines_of(text), 1):
         stamp, rest = _after(_MARKED, line)
-        cells = rest.split(delimiter)
+        rest = rest.rstrip(delimiter)
+        cells = [_GLUED_UNIT.sub(r"\1 ", cell) for cell in rest.split(delimiter)]
         if any(map(is_data, cells)):
             yield number, [stamp, *cells]
         elif delimiter and len(cells) > 1:

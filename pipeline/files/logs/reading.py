@@ -55,7 +55,7 @@ def load_log(
     plant : Plant or StateSpace
         The plant whose outputs and inputs the log holds.
     time_column : str or sequence of str, optional
-        The column of the time, or those of a date and a clock.
+        The column of the time, or those that add up to it, such as a date and a clock.
     output_column, input_column : str or sequence of str, optional
         For each signal: ``"COLUMN"``, ``"SERIES"``, ``"SERIES:COLUMN"`` or ``"FILE:COLUMN"``.
         By default, the plant's names.
@@ -142,6 +142,7 @@ def read_log(
     samples = _samples(t, y, names, groups, options)
     repeats = np.isnan(samples).sum(axis=0) - np.isnan(y).sum(axis=0)
     used = [x for x in times if any(source.table is x for source in outputs + inputs)]
+    is_in_seconds = not plant and _are_known(times.values(), options)
     return Log(
         t=t,
         y=samples,
@@ -155,7 +156,7 @@ def read_log(
             "inputs": labels[len(outputs) :],
         },
         unit="; ".join(dict.fromkeys(track.unit for track in tracks.values())),
-        time_unit=options.time_unit or ("s" if not plant and _are_known(times, options) else None),
+        time_unit=options.time_unit or ("s" if is_in_seconds else None),
         rows_used=sum(len(track.lines) for track in tracks.values()),
         dropped=dropped,
         repeats={name: int(count) for name, count in zip(names, repeats, strict=True) if count},
@@ -205,8 +206,6 @@ def _open_tables(
     for table, found in given.items():
         with naming(table.path):
             columns = list(dict.fromkeys(i for i in found if i is not None))
-            if len(columns) > 2:
-                raise InputError("--time-column takes one column, or a date and a clock.")
             times[table] = choose_time(table, columns, reserved_columns(table, signals), options)
     return times
 
@@ -224,7 +223,7 @@ def _read_tracks(
         if not members:
             warnings.warn(f"No column of {table.path} is used.", stacklevel=2)
             continue
-        own = _options_for(table, time, options, is_alone=len(times) == 1, has_plant=has_plant)
+        own = _options_for(time, options, is_alone=len(times) == 1, has_plant=has_plant)
         with naming(table.path):
             for places in members.values():
                 tracks[tuple(places)] = track = read_track([sources[i] for i in places], time, own)
@@ -235,23 +234,20 @@ def _read_tracks(
 
 
 def _options_for(
-    table: Table, time: TimeColumns, options: LogOptions, is_alone: bool, has_plant: bool
+    time: TimeColumns, options: LogOptions, is_alone: bool, has_plant: bool
 ) -> LogOptions:
     is_stated = time.units[0] in TIME_UNITS
     # Among several files, the given unit is for those that state none.
     if is_stated and not is_alone:
         options = replace(options, log_time_unit=None)
-    if not has_plant and _are_known({table: time}, options):
+    if not has_plant and _are_known([time], options):
         options = replace(options, time_unit=options.time_unit or "s")
     return options
 
 
-def _are_known(times: Mapping[Table, TimeColumns], options: LogOptions) -> bool:
+def _are_known(times: Iterable[TimeColumns], options: LogOptions) -> bool:
     """Say whether the unit of each file's times is known."""
-    return bool(options.log_time_unit) or all(
-        time.units[0] in TIME_UNITS or table.is_dated(time.columns[0])
-        for table, time in times.items()
-    )
+    return bool(options.log_time_unit) or all(x.dated or x.units[0] in TIME_UNITS for x in times)
 
 
 def _samples(

@@ -1,5 +1,6 @@
 """The table of one file. Only the columns that are asked for are ever held in memory."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import islice
@@ -22,6 +23,8 @@ SKIP_ADVICE = "drop such lines with --skip-bad-lines"
 
 # Few enough to stay in the processor's cache, and below the garbage collector's notice.
 _ROWS_AT_ONCE = 500
+_SPOILT = "\N{REPLACEMENT CHARACTER}"
+_ODD_QUOTES = re.compile(r'^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"[^"\n]*+$', re.MULTILINE)
 
 
 class Table:
@@ -123,5 +126,10 @@ def _open(path: Path, options: LogOptions) -> Sheet:
         raise InputError("This is no workbook, so it has no sheets. Leave out --sheet.")
     if start.startswith(parquet.SIGNATURE):
         return parquet.read_sheet(path)
-    text = read_text(path, options.encoding, MAX_LOG_BYTES)
+    if not options.skip_bad_lines:
+        text = read_text(path, options.encoding, MAX_LOG_BYTES)
+    else:
+        # A reset or a loss of power leaves zero bytes and half of a quoted cell. Spoil that line.
+        text = read_text(path, options.encoding, MAX_LOG_BYTES, zero=_SPOILT)
+        text = _ODD_QUOTES.sub(lambda line: line[0].replace('"', _SPOILT), text)
     return monitors.read_sheet(text, options.decimal) or tables.split(text)

@@ -5,51 +5,50 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
 
 import numpy as np
 
 from ....numeric.core.errors import InputError
-from ....numeric.core.names import folded
 from ....numeric.core.signals import TIME_UNITS
 from ..text import dates, numerals
-from .cells import Kind, is_data
+from .cells import Kind, is_data, numbers
 from .column_names import (
     UNITS,
     Likelihood,
     is_index_name,
+    is_index_unit,
     is_value_name,
     stated_unit,
     time_likelihood,
     words_of,
 )
+from .notes import noted_step, noted_unit
 from .options import LogOptions
+from .spellings import Spelling, spelling_of
 from .table import Table
 
 # About the years 2000 to 2100.
 _EPOCH_SECONDS = (9.5e8, 4.1e9)
 _CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}.*")
-_STEP_NAME = re.compile(
-    r"(?:x ?|t ?)?inc(?:rement)?|delta [xt]|dt|sampl(?:e|ing) (?:interval|period)"
-)
-_UNIT_NOTE = re.compile(
-    r"\b(?:time|timestamps?|t|horizontal|x)[ _]?"
-    r"(?:units?\W+|(?:is |are )?in |[(\[])(\w+)\W*(?:$|[,;])"
-)
 # Under these names, 0, 1, 2, ... is a time after all.
 _PERIODS = ("t", "week", "weeks", "month", "months", "year", "years")
+_CALENDAR = [["year"], ["month"], ["day"]]
+_NEXT_UNITS = (("d", "h"), ("h", "min"), ("min", "s"), ("s", "ms"), ("s", "us"), ("s", "ns"))
 _ADVICE = "Name the time with --time-column."
 
 
 @dataclass(frozen=True)
 class TimeColumns:
-    """One column; or a date and a clock; or whole seconds and their fraction.
+    """Columns that add up to the time, such as a date, a clock and milliseconds.
 
-    `units` are those that the log states. With a `step`, in seconds, the column counts samples.
+    The first `dated` of them, read as one text with any `spelling`, are a date or a clock. `units`
+    are those that the log states. With a `step`, in seconds, the one column counts samples.
     """
 
     columns: list[int]
     units: list[str]
+    dated: int = 0
+    spelling: Spelling | None = None
     step: Fraction | None = None
 
 
@@ -57,16 +56,35 @@ def choose_time(
     table: Table, given: Sequence[int], taken: Sequence[int], options: LogOptions
 ) -> TimeColumns:
     """Return the `given` columns, or else find the time among those that are not `taken`."""
-    free = [i for i in range(table.width) if i not in taken]
+    header, free = table.header, [i for i in range(table.width) if i not in taken]
     columns = list(given) or _by_name(table, free, options) or _by_content(table, free)
-    if len(columns) == 2 and _is_clock(table, columns[0]):
-        columns.reverse()
+    if len(columns) > 1 and _is_clock(table, columns[0]) and table.is_dated(columns[1]):
+        columns[:2] = columns[1], columns[0]
     first = columns[0]
-    is_count = _is_count(table, first)
     is_named = _likelihood(table, first) >= Likelihood.DESCRIBES
-    if is_count and not (is_named or options.log_time_unit) and (step := _stated_step(table)):
-        return TimeColumns(columns, ["s"], step)
-    return TimeColumns(columns, [table.header.units[i] or _noted_unit(table) for i in columns])
+    step = None if is_named or options.log_time_unit else noted_step(header)
+    if step and _is_count(table, first):
+        return TimeColumns(columns, ["s"], step=step)
+    dated, spelling = _leading_date(table, columns, options)
+    if table.is_dated(columns[-1]) and not given:
+        columns += _parts_of_date(table, columns[-1], free)
+    units = [header.units[i] or noted_unit(header) for i in columns]
+    return TimeColumns(columns, units, dated, spelling)
+
+
+def _leading_date(
+    table: Table, columns: list[int], options: LogOptions
+) -> tuple[int, Spelling | None]:
+    """Count the first of these columns that are a date or a clock together."""
+    header, first = table.header, columns[0]
+    if [words_of(header.names[i]) for i in columns[:3]] == _CALENDAR:
+        return 3, None
+    if table.is_dated(first):
+        is_pair = len(columns) > 1 and table.kinds[columns[1]] is not Kind.NUMBER
+        return 1 + is_pair, None
+    cells = [" ".join(row) for row in zip(*(table.sample[i] for i in columns[:2]), strict=True)]
+    spelling = spelling_of(header.names[first], options.log_time_unit or header.units[first], cells)
+    return len(columns[:2]) if spelling else 0, spelling
 
 
 def epoch_unit(value: float) -> str | None:
@@ -82,11 +100,18 @@ def _by_name(table: Table, free: list[int], options: LogOptions) -> list[int]:
     # After a column such as "seconds", t is as likely a temperature.
     if any(header.names[i] == "t" and i > likely[0] for i in named):
         named = [i for i in named if header.names[i] != "t"] or likely
-    if pair := _date_and_clock(table, named) or (not named and _whole_and_fraction(table, likely)):
-        return pair
+    if several := _date_and_clock(table, named) or _in_parts(table, named, likely, free):
+        return several
     named = [i for i in named if table.kinds[i] is not Kind.MISSING] or named
     if len(named) == 1 and (options.keep_last or options.log_time_unit):
         return named
+    is_bare_t = [header.names[i] for i in named] == ["t"] and not header.units[named[0]]
+    stamps = [
+        i for i in free if is_bare_t and i < named[0] and table.is_dated(i) and rises(table, i)
+    ]
+    if stamps and rises(table, named[0]):
+        _announce(table, named[0], f", not {header.label(stamps[0])!r}")
+    likely = list(dict.fromkeys(likely + stamps))
     best = _best_named(table, named, likely) if named else _best_described(table, likely, free)
     if len({tuple(table.sample[i]) for i in best}) > 1:
         listed = ", ".join(repr(header.label(i)) for i in best)
@@ -126,7 +151,7 @@ def _by_content(table: Table, free: list[int]) -> list[int]:
     dated = [i for i in dated if len(set(filter(is_data, table.sample[i]))) > 1] or dated
     if first in dated[:1] and len(dated) > 1:
         _announce(table, first)
-    if first in dated or (first in free and _is_count(table, first) and _stated_step(table)):
+    if first in dated or (first in free and _is_count(table, first) and noted_step(table.header)):
         return [first]
     is_first = first in free and _could_be_time(table, first)
     if dated and not is_first and len({tuple(table.sample[i]) for i in dated}) == 1:
@@ -137,10 +162,10 @@ def _by_content(table: Table, free: list[int]) -> list[int]:
     candidates = list(dict.fromkeys([first] * is_first + dated + others))
     if len(candidates) != 1:
         raise InputError(_why_no_time(table, first, free, candidates))
-    if table.header.rows:
+    if _steps_by_one(table, candidates[0]) and table.header.units[candidates[0]] not in UNITS:
+        _announce(table, candidates[0], ", though it counts up like a sample index")
+    elif table.header.rows:
         _announce(table, candidates[0])
-    elif _counts(table, first):
-        _announce(table, first, ", though it counts up like a sample index")
     return candidates
 
 
@@ -201,9 +226,9 @@ def _could_be_time(table: Table, column: int) -> bool:
 
 
 def _is_index(table: Table, column: int) -> bool:
-    name = table.header.names[column]
-    is_timed = table.header.units[column] in UNITS or " ".join(words_of(name)) in _PERIODS
-    return is_index_name(name) or (_counts(table, column) and not is_timed)
+    name, unit = table.header.names[column], table.header.units[column]
+    is_timed = unit in UNITS or " ".join(words_of(name)) in _PERIODS
+    return is_index_name(name) or is_index_unit(unit) or (_counts(table, column) and not is_timed)
 
 
 def _is_count(table: Table, column: int) -> bool:
@@ -212,14 +237,17 @@ def _is_count(table: Table, column: int) -> bool:
 
 
 def _counts(table: Table, column: int) -> bool:
-    """Say whether a column holds 0, 1, 2, ... or 1, 2, 3, ..., written as whole numbers."""
-    cells = list(filter(is_data, table.sample[column]))
-    if len(cells) < 2 or not all(cell.isdecimal() for cell in cells):
-        return False
+    """Say whether a column holds 0, 1, 2, ..., or a later stretch of it, as whole numbers."""
+    cells = filter(is_data, table.sample[column])
+    return _steps_by_one(table, column) and all(x.removeprefix("-").isdecimal() for x in cells)
+
+
+def _steps_by_one(table: Table, column: int) -> bool:
     values = _values(table, column)
-    return (values[0] <= 1 or (len(cells) > 2 and _stated_step(table) is not None)) and bool(
-        (np.diff(values) == 1).all()
-    )
+    if table.is_dated(column) or len(values) < 2 or values[0] > _EPOCH_SECONDS[0]:
+        return False
+    # Two rows, one apart, may be chance.
+    return (values[0] <= 1 or len(values) > 2) and bool((np.diff(values) == 1).all())
 
 
 def rises(table: Table, column: int, strictly: bool = True) -> bool:
@@ -241,6 +269,8 @@ def _values(table: Table, column: int) -> np.ndarray:
     """Return the first values of a column, roughly: enough to tell whether they increase."""
     cells = table.sample[column]
     if table.kinds[column] is not Kind.DATE:
+        # Without their marks, the times that have a `Spelling` are numbers in the same order.
+        cells = [re.sub(r"(?<=[0-9])(?:[:T](?=[0-9])|Z$)", "", cell) for cell in cells]
         texts = (numerals.canonical(x) or numerals.canonical(x, ",") for x in cells)
         return np.array([float(x) for x in texts if x]).clip(-1e300, 1e300)
     moments = list(filter(None, map(dates.moment, cells)))
@@ -264,40 +294,60 @@ def _date_and_clock(table: Table, columns: list[int]) -> list[int]:
     return days + clocks if len(days) == len(clocks) == 1 else []
 
 
-def _whole_and_fraction(table: Table, columns: list[int]) -> list[int]:
-    """Find a pair such as ROS's stamp.sec and stamp.nanosec."""
-    for whole, fraction in pairwise(columns):
-        units = [table.header.units[i] for i in (whole, fraction)]
-        stems = [words_of(table.header.names[i])[:-1] for i in (whole, fraction)]
-        if units[0] == "s" and units[1] in ("ms", "us", "ns") and stems[0] == stems[1]:
-            seconds, parts = _values(table, whole), _values(table, fraction)
-            is_part = (parts * TIME_UNITS[units[1]] < TIME_UNITS["s"]).all()
-            if is_part and (seconds % 1 == 0).all():
-                return [whole, fraction]
+def _in_parts(table: Table, named: list[int], likely: list[int], free: list[int]) -> list[int]:
+    """Find columns such as year, month, day and hour, or ROS's stamp.sec and stamp.nanosec."""
+    words = [words_of(name) if i in free else [] for i, name in enumerate(table.header.names)]
+    for first in named or free:
+        is_calendar = words[first : first + 3] == _CALENDAR
+        whole = list(range(first, first + (3 if is_calendar else 1)))
+        is_unit = " ".join(words[first]) in UNITS
+        if not (is_calendar or is_unit or first in likely) or table.is_dated(first):
+            continue
+        parts = _smaller_parts(table, whole[-1], free)
+        if not (is_calendar or (parts and words[first][:-1] == words[first + 1][:-1])):
+            continue
+        has_rival = any(rises(table, i) for i in likely if i not in whole + parts)
+        if table.header.units[first] == "s" or not has_rival:
+            return whole + parts
     return []
 
 
-def _stated_step(table: Table) -> Fraction | None:
-    """Return the seconds between samples, where a note has them beside or below their name."""
-    notes = table.header.notes
-    for row, below in zip(notes, [*notes[1:], []], strict=False):
-        for i, cell in enumerate(row):
-            name, _, value = cell.replace("=", ":").partition(":")
-            if not _STEP_NAME.fullmatch(" ".join(x for x in words_of(name) if x not in UNITS)):
-                continue
-            for text in filter(
-                None, [value.strip(), *row[i + 1 : i + 2], *below[i : i + 1]][: 2 + (not value)]
-            ):
-                step = numerals.canonical(text) or numerals.canonical(text, ",")
-                unit = TIME_UNITS.get(stated_unit(name) or "s")
-                if step and unit and 0 < float(step) < np.inf:
-                    return Fraction(step) * unit / TIME_UNITS["s"]
-    return None
+def _parts_of_date(table: Table, last: int, free: list[int]) -> list[int]:
+    """Find the milliseconds beside a clock. As the only numbers of a log, they are its signal."""
+    parts = _smaller_parts(table, last, free)
+    if not (
+        parts and any(table.kinds[i] is Kind.NUMBER for i in range(table.width) if i not in parts)
+    ):
+        return []
+    if rises(table, last):
+        name = table.header.label(last)
+        _announce(table, parts[0], f", added to {name!r}")
+    return parts
 
 
-def _noted_unit(table: Table) -> str:
-    """Return the unit in a note such as "Time unit: ms"."""
-    notes = [row for row in table.header.notes if row not in table.header.rows]
-    found = (word for row in notes for word in _UNIT_NOTE.findall(folded(",".join(row))))
-    units = {UNITS[word] for word in found if word in UNITS}
-    return units.pop() if len(units) == 1 else ""
+def _resolution(table: Table, column: int) -> str | None:
+    """Return the unit of which a column holds whole numbers, if it does."""
+    cells, unit = list(filter(is_data, table.sample[column])), table.header.units[column]
+    if table.is_dated(column):
+        if ":" not in "".join(cells):
+            return "d"
+        return "s" if all(re.search(r":[0-9]{2}:[0-9]{2}(?![.,:])", x) for x in cells) else None
+    return unit if unit in TIME_UNITS and (_values(table, column) % 1 == 0).all() else None
+
+
+def _smaller_parts(table: Table, column: int, free: list[int]) -> list[int]:
+    """Return the columns after `column` that count what is left of its unit."""
+    part = column + 1
+    if part not in free or table.kinds[part] is not Kind.NUMBER:
+        return []
+    name, own = table.header.names[part], table.header.units[part]
+    # Unlike "min", "latency (ms)" is about something else.
+    is_about_time = time_likelihood(name) >= Likelihood.DESCRIBES or name.lower() in UNITS
+    if not (is_about_time and (unit := _resolution(table, column)) and (unit, own) in _NEXT_UNITS):
+        return []
+    # A clock of its own, such as millis, looks like a part until it passes the larger unit.
+    values = numbers(table.columns([part])[0], ".")
+    values = values[np.isfinite(values)]
+    if not (values.size and 0 <= values.min() <= values.max() < TIME_UNITS[unit] / TIME_UNITS[own]):
+        return []
+    return [part, *_smaller_parts(table, part, free)]

@@ -28,6 +28,8 @@ _EXACT_TICKS = 2**51
 _MOST_DECIMALS = 18
 # About the years 2000 to 2100.
 _SPREADSHEET_DAYS = (36_500, 73_000)
+# Seconds of the day lie in the same range, but have at most microseconds.
+_LONGEST_SECONDS = len("45720.416667")
 _STATE_BOTH = "State its unit with --log-time-unit, and the plant's with --time-unit."
 
 Where = Callable[[int], str]
@@ -115,10 +117,11 @@ def numeric_times(cells: Text, where: Where, mark: str) -> Times:
     return Times(Fraction(origin), ticks, Fraction(1, scale))
 
 
-def added(whole: Times, fraction: Times) -> Times:
+def added(whole: Times, part: Times) -> Times:
     """Return the sum of two columns of times, such as seconds and nanoseconds."""
-    ticks = (whole.ticks - whole.ticks[0]) * float(whole.tick / fraction.tick) + fraction.ticks
-    return Times(whole.start + fraction.origin, ticks, fraction.tick)
+    tick = min(whole.tick, part.tick)
+    ticks = sum((x.ticks - x.ticks[0]) * float(x.tick / tick) for x in (whole, part))
+    return Times(whole.start + part.start, np.asarray(ticks), tick, whole.kind)
 
 
 def unit_of(
@@ -146,10 +149,8 @@ def unit_of(
 def _query_unstated_unit(name: str, stated: str, first: str, wanted: str | None) -> None:
     """Say what is assumed, and do not pass in silence a number that looks like a recent date."""
     value = float(numerals.canonical(first) or 0)
-    if (
-        re.search("date|stamp", name.lower())
-        and _SPREADSHEET_DAYS[0] < value < _SPREADSHEET_DAYS[1]
-    ):
+    may_be_days = _SPREADSHEET_DAYS[0] < value < _SPREADSHEET_DAYS[1]
+    if may_be_days and re.search("date|stamp", name.lower()):
         raise InputError(
             f"The column {name!r} is ambiguous: {value} may be a spreadsheet's date, which counts "
             f"days (d). {_STATE_BOTH}"
@@ -159,10 +160,11 @@ def _query_unstated_unit(name: str, stated: str, first: str, wanted: str | None)
             f"The time's unit {stated[:40]!r} is not known, so the times are read in the plant's"
             " unit. If that is wrong, give --log-time-unit and --time-unit."
         )
-    elif unit := epoch_unit(value):
+    elif (unit := epoch_unit(value)) or (may_be_days and len(first) > _LONGEST_SECONDS):
+        look = f"{unit} since 1970" if unit else "a spreadsheet's date, which counts days (d)"
         message = (
             f"The column {name!r} states no unit, so it is read in the plant's, but it looks like"
-            f" {unit} since 1970. {_STATE_BOTH}"
+            f" {look}. {_STATE_BOTH}"
         )
     elif wanted:
         message = (

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
@@ -57,8 +59,7 @@ class _Rows:
         self.lines = self.table.lines
         self.kept = np.arange(len(self.lines))
         self._keep(rows_of(self.table, sources[0].series))
-        self.is_dated = self.table.kinds[time.columns[0]] is Kind.DATE
-        numeric = [self.cells[i] for i in (self.signals if self.is_dated else columns)]
+        numeric = [self.cells[i] for i in columns[time.dated :]]
         self.mark = decimal_mark(numeric, self.table.delimiter, options.decimal)
 
     def _keep(self, rows: np.ndarray) -> None:
@@ -71,25 +72,41 @@ class _Rows:
     def _place(self, column: int) -> Where:
         return lambda row: f"Line {self.lines[row]}, column {self.table.header.label(column)!r}"
 
-    def _stamps(self) -> Text:
-        first, *others = (self.cells[i] for i in self.time.columns)
+    def _joined(self, columns: Sequence[int]) -> Text:
+        first, *others = (self.cells[i] for i in columns)
         for cells in others:
             first = np.strings.add(np.strings.add(first, " "), cells)
         return first
 
+    def _dates(self) -> Text:
+        cells, spelling = self._joined(self.time.columns[: self.time.dated]), self.time.spelling
+        return np.array(list(map(spelling.plain, cells)), TEXT) if spelling else cells
+
     def skip_bad_lines(self) -> int:
         """Drop the rows in which a cell that is used cannot be read, and count them."""
         good = np.ones(len(self.lines), bool)
-        if self.is_dated:
-            good &= np.fromiter(map(dates.is_date, self._stamps()), bool)
-        elif self.table.kinds[self.time.columns[0]] is not Kind.MISSING:
-            good &= np.isfinite([numbers(self.cells[i], self.mark) for i in self.time.columns]).all(
-                0
-            )
+        if self.time.dated:
+            good &= np.fromiter(map(dates.is_date, self._dates()), bool)
+        for column in self.time.columns[self.time.dated :]:
+            if self.table.kinds[column] is not Kind.MISSING:
+                good &= np.isfinite(numbers(self.cells[column], self.mark))
         for column in self.signals:
             good &= ~np.isinf(numbers(self.cells[column], self.mark))
+        self._refuse_another_table(np.flatnonzero(~good))
         self._keep(good)
         return int(np.count_nonzero(~good))
+
+    def _refuse_another_table(self, rows: np.ndarray) -> None:
+        """Below a header with other names, the same columns hold something else."""
+        names, time = self.table.header.names, self.time.columns[0]
+        for row in rows[self.cells[time][rows] == names[time]] if names[time] else ():
+            for i in self.signals:
+                if self.table.header.rows and self.cells[i][row] not in ("", names[i]):
+                    raise InputError(
+                        f"Line {self.lines[row]} starts another table, with"
+                        f" {self.cells[i][row][:60]!r} in the place of {names[i]!r}. Give each"
+                        " table a file of its own."
+                    )
 
     def values(self) -> Array:
         values = np.column_stack([numbers(self.cells[i], self.mark) for i in self.signals])
@@ -105,37 +122,51 @@ class _Rows:
 
     def times(self) -> tuple[Times, Text, str]:
         """Return the times in the plant's unit, the times as written, and the log's unit."""
-        time, first = self.time, self.time.columns[0]
-        if self.is_dated:
-            stamps = self._stamps()
-            times = dated_times(stamps, self._place(time.columns[-1]), self.options)
-            return times, stamps, times.kind
+        time, first, wanted = self.time, self.time.columns[0], self.options.time_unit
         if time.step and self.table.kinds[first] is Kind.MISSING:
             self.cells[first] = np.arange(len(self.lines)).astype(TEXT)
-        times, *fractions = (
-            numeric_times(self.cells[i], self._place(i), self.mark) for i in time.columns
-        )
-        stamps = self._stamps()
+        stamps = self._joined(time.columns)
+        if time.dated:
+            times = dated_times(
+                self._dates(), self._place(time.columns[time.dated - 1]), self.options
+            )
+            return self._with_parts(times, cast(str, wanted), "d"), stamps, times.kind
+        times = numeric_times(self.cells[first], self._place(first), self.mark)
         if self.mark == ",":
             stamps = np.array([numerals.canonical(x, ",") or x for x in stamps], TEXT)
-        if fractions:
+        if len(time.columns) > 1:
             unit = time.units[0] if time.units[0] in TIME_UNITS else "s"
-            part = self.options.log_time_unit or time.units[1]
-            if TIME_UNITS.get(part, np.inf) >= TIME_UNITS[unit]:
+            times = self._with_parts(times, unit, unit)
+            description = " and ".join([unit, *self._units_of_parts()])
+            if not wanted and unit != "s":
                 raise InputError(
-                    "Two columns of time must be a date and a clock, or seconds and their fraction."
-                    " Give the fraction's unit with --log-time-unit, or name one column."
+                    f"The times are in {description}. State the plant's unit of time, such as"
+                    " --time-unit s."
                 )
-            times = added(times, fractions[0].scaled(_ratio(part, unit)))
-            description = f"{unit} and {part}"
         else:
             unit, description = unit_of(
                 self.table.header.label(first), time, stamps[0], self.options
             )
         if time.step:
             times, description = times.scaled(time.step), f"samples {float(time.step):g} s apart"
-        wanted = self.options.time_unit
         return times.scaled(_ratio(unit, wanted)) if unit and wanted else times, stamps, description
+
+    def _units_of_parts(self) -> list[str]:
+        units = self.time.units[self.time.dated or 1 :]
+        return [x if x in TIME_UNITS else self.options.log_time_unit or x for x in units]
+
+    def _with_parts(self, times: Times, unit: str, larger: str) -> Times:
+        """Add the remaining columns to `times` in `unit`. Each has a smaller unit than the last."""
+        columns = self.time.columns[self.time.dated or 1 :]
+        for column, part in zip(columns, self._units_of_parts(), strict=True):
+            if TIME_UNITS.get(part, np.inf) >= TIME_UNITS[larger]:
+                raise InputError(
+                    "Several columns of time must be a date and a clock, or go from the largest"
+                    " unit to the smallest. Give the last one's with --log-time-unit, or name one."
+                )
+            own = numeric_times(self.cells[column], self._place(column), self.mark)
+            times, larger = added(times, own.scaled(_ratio(part, unit))), part
+        return times
 
 
 def _ratio(unit: str, other: str) -> Fraction:
@@ -149,7 +180,11 @@ def _refuse_stacked_series(
     table, ticks = sources[0].table, track.times.ticks
     is_ordered = bool((ticks[1:] >= ticks[:-1] if keep_last else ticks[1:] > ticks[:-1]).all())
     keys = [i for i in key_columns(table) if i not in [source.column for source in sources]]
-    keys = [i for i in keys if is_key_name(table.header.names[i]) or not is_ordered]
+    keys = [
+        i
+        for i in keys
+        if is_key_name(table.header.names[i]) or not is_ordered or _take_turns(table.sample[i])
+    ]
     for key, cells in zip(keys, table.columns(keys), strict=True):
         for source, values in zip(sources, track.values.T, strict=True):
             has_value = ~np.isnan(values)
@@ -166,12 +201,19 @@ def _refuse_stacked_series(
                 f" {table.header.label(key)!r} tells them apart: {listed(words.tolist())}. Name"
                 f" one for each signal, as in --output-column {example!r}."
             )
-            # A reading's type may be no more than a remark on it.
-            is_remark = words_of(table.header.names[key]) == ["type"]
+            # A reading's type, or a column of any other name, may be no more than a remark on it.
+            name = table.header.names[key]
+            is_remark = words_of(name) == ["type"] or not is_key_name(name)
             if not is_ordered or (is_value_name(source.name) and not is_remark):
                 raise InputError(message)
             warnings.warn(f"{message} They are read as one.", stacklevel=2)
             return
+
+
+def _take_turns(words: list[str]) -> bool:
+    """Series take turns from row to row, where a status stays for a while."""
+    changes = sum(a != b for a, b in pairwise(words))
+    return 2 * len(set(words)) <= len(words) < 2 * changes
 
 
 def _in_order(track: Track, keep_last: bool) -> Track:
@@ -182,7 +224,8 @@ def _in_order(track: Track, keep_last: bool) -> Track:
     is_new, is_late = np.r_[True, ticks[1:] != ticks[:-1]], np.r_[False, ticks[1:] < ticks[:-1]]
     if is_late.any():
         raise InputError(
-            _fault(track, is_late, "is out of order, after {} on") + "Sort the rows by time."
+            _fault(track, is_late, "is out of order, after {} on")
+            + "Sort the rows by time, or split the file if the clock starts again."
         )
     rows = np.arange(len(ticks))
     firsts, lasts = rows[is_new], np.r_[rows[is_new][1:], len(rows)] - 1

@@ -19,6 +19,10 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+# As C's ctime writes a moment, and as pandas writes a duration.
+_YEAR_LAST = re.compile(r"^(\w+ +[0-9]+) ([0-9:.]+(?: UTC| GMT)?) ([0-9]{4})$")
+_DAYS_AND_CLOCK = re.compile(r"([0-9]{1,2}) days?,? ([0-9]{1,2})(:.*)")
 _CLOCK = re.compile(
     r"(?:^|[ T_])([0-9]{1,3}):([0-5][0-9])(?::([0-5][0-9])(?:[.,]([0-9]+)|:([0-9]{3}))?)?"
     r" ?([AP]M)? ?(Z|UTC|GMT|[-+][0-9]{2}(?::?[0-9]{2})?(?: UTC)?)?$",
@@ -49,6 +53,10 @@ def is_date(cell: str) -> bool:
 def moment(cell: str) -> Moment | None:
     """Read a date, a clock or both. A clock with a zone is converted to UTC."""
     cell = cell.strip().replace("\u202f", " ")
+    if cell[:3].lower() in _WEEKDAYS:
+        cell = _YEAR_LAST.sub(r"\1 \3 \2", cell.partition(" ")[2])
+    elif " day" in cell and (span := _DAYS_AND_CLOCK.fullmatch(cell)):
+        cell = f"{24 * int(span[1]) + int(span[2])}{span[3]}"
     if not (clock := _CLOCK.search(cell)):
         return Moment(cell, 0, False) if _DATE.fullmatch(cell) else None
     date = cell[: clock.start()].strip()

@@ -227,6 +227,44 @@ LOGS = {
         "value,millis,sensor\n" + rows("{y},{ms},level") + rows("7,{ms},flow"),
         {"output_column": "level"},
     ),
+    "milliseconds beside the clock": (
+        "Number,Date&Time,ms,CH1,Alarm\nNO.,Time,ms,V,A1\n1,2025/03/04 10:00:00,0,+ 1.5,L\n"
+        "2,2025/03/04 10:00:00,500,- 2.25,L\n3,2025/03/04 10:00:01,250,+ 3.0,L\n",
+        {"output_column": "CH1"},
+    ),
+    "an uptime beside the clock": (
+        "time,millis,y\n10:00:00,400,1.5\n10:00:00,900,-2.25\n10:00:01,1650,3\n",
+        {},
+    ),
+    "seconds and microseconds": ("tv_sec,tv_usec,y\n7,0,1.5\n7,500000,-2.25\n8,250000,3\n", {}),
+    "a calendar": (
+        "year,month,day,hour,min,sec,y\n2025,1,31,23,59,59.5,1.5\n2025,2,1,0,0,0,-2.25\n"
+        "2025,2,1,0,0,0.75,3\n",
+        {},
+    ),
+    "a calendar beside a finer time": (
+        "elapsed_s,year,month,day,h,min,y\n" + rows("{t},2025,3,4,10,5,{y}"),
+        {},
+    ),
+    "a caption before the names": ("# Columns: time_ms y\n" + rows("{ms} {y}"), {}),
+    "a caption before the units": ("time,y\n# units: ms,V\n" + rows("{ms},{y}"), {}),
+    "another mark of a comment": ("// t_ms y\n" + rows("{ms} {y}"), {}),
+    "names with spaces": ("Elapsed time (ms)  Water level (m)\n" + rows("{ms}  {y}"), {}),
+    "names with spaces, in a comment": ("# time in ms   water level\n" + rows("{ms} {y}"), {}),
+    "a unit for the time alone": ("time,y\nms,\n" + rows("{ms},{y}"), {}),
+    "units above the names": ("milliseconds,metres\ntime,y\n" + rows("{ms},{y}"), {}),
+    "a unit in a note as wide as the table": ("XUnit,ms\ntime,y\n" + rows("{ms},{y}"), {}),
+    "a calibration above the header": ("Offsets\n1,2\nmillis,y\n" + rows("{ms},{y}"), {}),
+    "monitor, an uptime": (rows("[  {t}] level={y}"), {}),
+    "monitor, colours": (rows("\x1b[0;32m{clock} -> level: {y}\x1b[0m"), {}),
+    "monitor, a unit without a space": (rows("{clock} -> {y}cm"), {}),
+    "monitor, t for a temperature": (rows("{clock} -> t:{y} h:40"), {"output_column": "t"}),
+    "monitor, t for another signal": (rows("{clock} -> t:20 h:{y}"), {"output_column": "h"}),
+    "a comment that names an empty column": ("#t_ms,y,event,\n" + rows("{ms},{y},,"), {}),
+    "monitor, through a spreadsheet": (
+        "Rig B,\n,\n" + rows("{clock} -> 7,{y}\n,"),
+        {"output_column": "3"},
+    ),
     "bars": ("time|y\n" + rows("{t}|{y}"), {}),
 }
 
@@ -244,6 +282,8 @@ def test_an_instruments_log(read_as, name):
         *("t_ms", "TimeMS", "timems", "TIME_MS", "millis", "millis()", "ms", "t/ms", "tMs"),
         *("# elapsed_ms", "Time in ms", "time_boot_ms", "Timestamp[ms]", "ms_since_start"),
         *("Zeit [ms]", "utcTimeMillis", "time (ms since boot)", "time_of_day_ms", "Milliseconds"),
+        *("timeInMillis", "MilliSeconds", "Time (milli-seconds)", "time (m sec)", "time_milli"),
+        *("mstime", "runtime_ms", "currentMillis", "Millisekunden", "time [ms] (UTC)"),
     ],
 )
 def test_a_unit_counts_wherever_it_is_written(read_as, recwarn, name):
@@ -252,7 +292,9 @@ def test_a_unit_counts_wherever_it_is_written(read_as, recwarn, name):
     assert not recwarn
 
 
-@pytest.mark.parametrize("name", ["micros", "TimeUS", "t [\N{MICRO SIGN}s]", "time_usec"])
+@pytest.mark.parametrize(
+    "name", ["micros", "TimeUS", "t [\N{MICRO SIGN}s]", "time_usec", "t_micro_s"]
+)
 def test_microseconds(read_as, name):
     assert read_as(f"{name},y\n" + rows("{us},{y}")).t.tolist() == T
 
@@ -263,6 +305,8 @@ def test_microseconds(read_as, name):
         ("timestamp", "states no unit.*assumed to be in s.*--log-time-unit"),
         ("time_of_day", "states no unit"),
         ("time (10 ms)", "unit '10 ms' is not known"),
+        ("time 1e-3 s", "unit '1e-3 s' is not known"),
+        ("time_s (x1000)", "states no unit|is not known"),
         ("time_100ms", "unit '100ms' is not known"),
     ],
 )
@@ -283,6 +327,10 @@ def test_hours_without_the_plants_unit_are_taken_as_it(read_as):
     [
         "X,CH1,Start,Increment,\nSequence,Volt,-2.0e-03,2.5e-01,\n" + rows("{i},{y},"),
         "Sample Interval (ms),250\nIndex,CH1\n" + rows("{i},{y}"),
+        "Sample Interval,250,ms\nIndex,CH1\n" + rows("{i},{y}"),
+        "Sample Interval: 250 ms\nIndex,CH1\n" + rows("{i},{y}"),
+        "Time unit,ms\nSample Interval,250\nIndex,CH1\n" + rows("{i},{y}"),
+        "Sample rate: 4 Hz\nTime (samples),CH1\n" + rows("{i},{y}"),
         "# dt = 0.25\n" + rows("{i},{y}"),
         BENCH_NOTES + "X_Value\tLevel\tComment\n" + rows("\t{y}"),
     ],
@@ -322,6 +370,12 @@ def test_an_unnamed_first_column_is_the_time_with_a_warning(read_as):
         ("X,CH1\n" + rows("{i},{y}"), {}, "'X' is a sample index"),
         ("Sample No.,y\n" + rows("{ms},{y}"), {}, "is a sample index"),
         (",y\n" + rows("{i},{y}"), {}, "is a sample index"),
+        ("X,y\n" + rows("10{i},{y}"), {}, "is a sample index"),
+        ("Reading #,y\n" + rows("{ms},{y}"), {}, "is a sample index"),
+        ("Time,CH1\nSequence,Volt\n" + rows("{i},{y}"), {}, "is a sample index"),
+        ("time,y\n10:00,1\n10:05,2\n", {}, "'10:00' is ambiguous.*--log-time-unit min"),
+        ("t,y\n0,1\n1,2\nt,z\n5,7\n6,8\n", {"skip_bad_lines": True}, "Line 4 starts another table"),
+        ("t,ch,value\n0,1,1\n1,2,7\n2,1,2\n", {"output_column": "value"}, "'ch' tells them apart"),
         ("a,b\n" + rows("{y},{t}").replace("3,", "-3,"), {}, "'a' does not increase"),
         ("y,b\n" + rows("{t},{y}"), {}, "'y' holds a signal"),
         ("depth,gps_time,y\n" + rows("{ms},{t},{y}"), {}, "could be the time"),
@@ -359,6 +413,51 @@ def test_a_doubtful_log_is_refused_with_its_cause(read_as, text, options, messag
 def test_no_column_serves_two_signals(read_as):
     with pytest.raises(isa.InputError, match="'a' is taken for two signals"):
         read_as("t,a,b\n0,1,2\n", "a", inputs=["u"], input_column="A")
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "options", "gap"),
+    [
+        ("stamp", ["20250304235958", "20250305000001"], {}, 3),
+        ("stamp_us", ["20250304235958", "20250305235958"], {}, 1),
+        ("stamp", ["20250304T235958Z", "20250305T000001Z"], {}, 3),
+        ("date", ["20250131", "20250201"], {}, 86400),
+        ("UTC (hhmmss)", ["95959.5", "100001.5"], {}, 2),
+        ("time", ["00:59.5", "01:02.0"], {}, 2.5),
+        ("time (mm:ss)", ["00:59", "01:02"], {}, 3),
+        ("time (hh:mm)", ["00:59", "01:02"], {}, 180),
+        ("time", ["00:59", "01:02"], {"log_time_unit": "min"}, 180),
+        ("time", ["00:59", "01:02"], {"log_time_unit": "s"}, 3),
+        ("time", ["11:59 AM", "12:02 PM"], {}, 180),
+        ("time", ["Tue Mar  4 23:59:58 2025", "Wed Mar  5 00:00:01 2025"], {}, 3),
+        ("time", ['"Tue, 04 Mar 2025 23:59:58 GMT"', '"Wed, 05 Mar 2025 00:00:01 GMT"'], {}, 3),
+        ("time", ["0 days 23:59:58", "1 days 00:00:01"], {}, 3),
+        ("min,sec", ["0,5", "1,15"], {}, 70),
+        ("Date,Hour", ["2025-03-04,23", "2025-03-05,1"], {}, 7200),
+        ("Date,Time,ms", ["2025-03-04,10:00:00,0", "2025-03-04,10:00:01,500"], {}, 1.5),
+    ],
+)
+def test_times_that_are_no_plain_count(read_as, header, times, options, gap):
+    log = read_as(f"{header},y\n{times[0]},1\n{times[1]},2\n", **options)
+    assert log.t.tolist() == [0, gap]
+
+
+def test_milliseconds_beside_a_clock_are_not_added_in_silence(read_as):
+    assert read_as("time,ms\n10:00:00,31\n10:00:05,28\n").y.ravel().tolist() == [31, 28]
+    with pytest.warns(UserWarning, match="'ms' is taken as the time, added to 'time'"):
+        read_as("time,ms,y\n10:00:00,31,1\n10:00:05,28,2\n")
+
+
+def test_series_that_take_turns_are_mentioned_and_a_status_is_not(read_as, recwarn):
+    read_as("t_s,state,y\n0,idle,1\n1,idle,7\n2,busy,2\n3,busy,8\n")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="'room' tells them apart.*read as one"):
+        read_as("t_s,room,y\n0,hall,1\n1,loft,7\n2,hall,2\n3,loft,8\n")
+
+
+def test_what_a_loss_of_power_leaves_is_skipped(read_as):
+    log = read_as('t,y\n0,1\n"0.5\n1,2\n1.5,2\0\0\n2,3\n\0\0\0', skip_bad_lines=True)
+    assert (log.t.tolist(), log.dropped) == ([0, 1, 2], {"no data": 3})
 
 
 def test_a_clock_passes_midnight(read_as):
@@ -417,6 +516,11 @@ def test_a_long_table_is_merged_by_the_plants_names(read_as):
         np.c_[log.t, log.y].T, [[0, 1, 2], [1, np.nan, 2], [np.nan, 7, 8]]
     )
     assert (log.u[0, 0], log.dropped) == (1, {"of other series": 1})
+
+
+def test_a_series_in_two_spellings_is_mentioned(read_as):
+    with pytest.warns(UserWarning, match="rows of 'Level' are not taken for the series 'level'"):
+        assert read_as("t,name,value\n0,Level,1\n1,level,2\n", "level").y.tolist() == [[2]]
 
 
 def test_files_are_merged_to_the_nanosecond(read_as):

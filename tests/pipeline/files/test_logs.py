@@ -90,6 +90,8 @@ def test_numbers_that_look_like_dates_are_not_misread_in_silence(read):
     with pytest.raises(isa.InputError, match="spreadsheet's date.*--log-time-unit"):
         read(days)
     assert read(days, log_time_unit="d", time_unit="h").t.tolist() == [0, 6, 12]
+    with pytest.warns(UserWarning, match="looks like a spreadsheet's date"):
+        read(with_times(45293.41666667, 45293.75, 45294))
     with pytest.warns(UserWarning, match="looks like ms since 1970"):
         read(with_times(1700000000000, 1700000000500, 1700000001250))
 
