@@ -82,6 +82,7 @@ class LiveObserver:
         observer = self._observer = as_observer(observer_or_design)
         self._system, self._time_unit = System.of(observer, zhat0), time_unit
         self._columns = [np.flatnonzero(mask).tolist() for mask in self._system.masks]
+        self._edges: list[float] = observer.schedule.edges.tolist() if observer.schedule else []
         self._clocks = clocks_of(certificate_of(observer_or_design), count := len(self._columns))
         self._max_delay = (
             None if max_delay is None else checks.positive("max_delay", max_delay, or_zero=True)
@@ -246,6 +247,12 @@ class LiveObserver:
         duration = self._between(moment.time, stamp)
         return scipy.linalg.expm(self._system.flow * duration).dot(moment.x)
 
+    def _gain_index(self, sensor: int, gap: float, flagged: bool, resolution: float) -> int:
+        # Within the table, NumPy's look-up would cost as much as the rest of an update.
+        if (edges := self._edges) and not flagged and edges[0] < gap < edges[-1]:
+            return bisect.bisect_right(edges, gap)
+        return int(gain_index(self._observer, sensor, gap, flagged, resolution))
+
     def _after(self, before: _Moment, row: _Row) -> _Moment:
         x, resolution = self._flowed(before, row.time), _resolution(row.time)
         if row.u:
@@ -260,7 +267,7 @@ class LiveObserver:
                 if (gap := self._between(last, row.time)) == 0:
                     raise self._repeat(row.time, i)
                 flagged, credit = self._clocks[i].judge(gap, credit, resolution)
-            indices[i] = int(gain_index(self._observer, i, gap, flagged, resolution))
+            indices[i] = self._gain_index(i, gap, flagged, resolution)
             times[i], counts[i] = row.time, counts[i] + int(flagged)
         heard = [time is not None for time in before.sample_times]
         x = self._system.jumped(np.concatenate([x, row.y]), indices, heard)[: len(x)]
