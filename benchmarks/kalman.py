@@ -1,78 +1,155 @@
-"""The noise design against a time-varying Kalman filter, on the same noisy record."""
+"""Designs for noise against a time-varying Kalman filter, on the same noisy records.
+
+    python benchmarks/kalman.py [PLANTS.json]
+
+PLANTS.json lists plants with several sensors: each has a name, A, C, the noises `process` and
+`sensor`, and `sensors` with their outputs, T1 and T2.
+"""
 
 import measuring
 
 # isort: split
+import json
+import sys
+import time
+from pathlib import Path
+
 import numpy as np
 import scipy.linalg
 
 import intersample as isa
 
-W, V = 0.01 * np.eye(2), 0.01 * np.eye(1)
-# The plant is unstable, so records are short enough for its state not to swamp the noise.
-RECORDS, SECONDS, SETTLING = 200, 100, 20
+# A record lasts for this many of the longest intervals. The first fifth is left to settle.
+LENGTH, SETTLING = 100, 0.2
+# Each record is run with so many draws of the noise, until there are this many rows.
+DRAWS, ROWS = 400, 4000
+TIMED_ROWS, REPEATS = 2000, 7
 
 
-def kalman_priors(plant, t, y):
-    A, C = plant.A, plant.C
-    van_loan = np.block([[-A, W], [np.zeros((2, 2)), A.T]])
-    x, P, priors = np.zeros(2), np.eye(2), []
-    for T, measured in zip(np.diff(t, prepend=t[0]), y, strict=True):
-        blocks = scipy.linalg.expm(van_loan * T)
-        flow = blocks[2:, 2:].T
-        x, P = flow @ x, flow @ P @ flow.T + flow @ blocks[:2, 2:]
-        priors.append(x)
-        gain = np.linalg.solve(C @ P @ C.T + V, C @ P).T
-        x, P = x + gain @ (measured - C @ x), P - gain @ C @ P
-    return priors
-
-
-def main():
-    measuring.use_one_core()
-    plant, noise = isa.example("oscillator"), isa.Noise(process=W, sensor=V)
-    design = isa.design(plant, 0.5, 1.1, noise=noise)
-    arcs = [
-        isa.simulate(
-            design,
-            isa.Sampling.uniform(0.5, 1.1, seed=k),
-            [1, 0],
-            t_end=SECONDS,
-            noise=noise,
-            seed=k,
-            points_per_interval=1,
-        )
-        for k in range(RECORDS)
+def sampling(design, seed, t_end):
+    """Return the rows' times, and which outputs each has, for uniform intervals."""
+    c, names = design.certificate, design.plant.output_names
+    sensors = c.sensors or [isa.Sensor(names, c.T1, c.T2)]
+    each = [
+        isa.Sampling.uniform(x.T1, x.T2, seed=seed * len(sensors) + i).times(t_end)[:-1]
+        for i, x in enumerate(sensors)
     ]
-    records = [(arc.sample_times, arc.y) for arc in arcs]
-    times = np.concatenate([t for t, _ in records])
-    states = np.concatenate([arc.z[:-1][np.diff(arc.j) == 1] for arc in arcs])
+    t = np.unique(np.concatenate(each))
+    present = np.zeros((len(t), len(names)), bool)
+    for sensor, own in zip(sensors, each, strict=True):
+        present[np.ix_(np.isin(t, own), np.isin(names, sensor.outputs))] = True
+    return t, present
 
-    def live(t, y):
-        observer = isa.LiveObserver(design)
-        return [observer.update(*sample) for sample in zip(t, y, strict=True)]
 
-    def rms(priors):
-        return np.sqrt(
-            ((states - np.concatenate(priors)) ** 2).sum(axis=1)[times > SETTLING].mean()
+def van_loan(design):
+    A, (W, _) = design.plant.A, design.certificate.noise.matrices(design.plant)
+    return np.block([[-A, W], [0 * A, A.T]])
+
+
+def squared_errors(design, t, present, random):
+    """Return both estimators' mean squared error before each row, under the same noise.
+
+    The errors are followed, not the states, which would swamp them on an unstable plant.
+    """
+    observer, C, n = design.observer, design.plant.C, design.plant.n_states
+    V = design.certificate.noise.matrices(design.plant)[1]
+    groups = [np.isin(design.plant.output_names, x.outputs) for x in observer.sensors]
+    gaps = np.diff(t, prepend=np.nan)
+    blocks = scipy.linalg.expm(van_loan(design) * np.nan_to_num(gaps)[:, None, None])
+    (ours, kalman), P, squares = np.zeros((2, n, DRAWS)), np.zeros((n, n)), []
+    for block, F, has in zip(blocks, observer.F_at(gaps), present, strict=True):
+        flow = block[n:, n:].T
+        added = flow @ block[:n, n:]
+        variances, axes = np.linalg.eigh(added)
+        w = axes * np.sqrt(variances.clip(0)) @ random.standard_normal((n, DRAWS))
+        v = np.linalg.cholesky(V) @ random.standard_normal((len(V), DRAWS))
+        ours, kalman, P = flow @ ours + w, flow @ kalman + w, flow @ P @ flow.T + added
+        squares.append([(ours**2).sum() / DRAWS, (kalman**2).sum() / DRAWS])
+        for own in [x for x in groups if has[x].all()] or [has]:
+            ours = ours - F[:, own] @ (C[own] @ ours + v[own])
+        c = C[has]
+        gain = np.linalg.solve(c @ P @ c.T + V[has][:, has], c @ P).T
+        kalman, P = kalman - gain @ (c @ kalman + v[has]), P - gain @ c @ P
+        P = (P + P.T) / 2
+    return np.array(squares)
+
+
+def accuracy(design):
+    """Return the RMS errors just before a sample of any sensor: ours, and the Kalman filter's."""
+    t_end, random, parts = LENGTH * design.certificate.T2, np.random.default_rng(0), []
+    while sum(map(len, parts)) < ROWS:
+        t, present = sampling(design, len(parts), t_end)
+        parts.append(squared_errors(design, t, present, random)[t > SETTLING * t_end])
+    return np.sqrt(np.concatenate(parts).mean(axis=0))
+
+
+def kalman_filter(design, t, y):
+    C, n, exponent = design.plant.C, design.plant.n_states, van_loan(design)
+    V = design.certificate.noise.matrices(design.plant)[1]
+    x, P, is_ragged = np.zeros(n), np.eye(n), np.isnan(y).any()
+    for T, measured in zip(np.diff(t, prepend=t[0]), y, strict=True):
+        blocks = scipy.linalg.expm(exponent * T)
+        flow = blocks[n:, n:].T
+        x, P = flow @ x, flow @ P @ flow.T + flow @ blocks[:n, n:]
+        c, v, reading = C, V, measured
+        if is_ragged:
+            has = ~np.isnan(measured)
+            c, v, reading = C[has], V[has][:, has], measured[has]
+        gain = np.linalg.solve(c @ P @ c.T + v, c @ P).T
+        x, P = x + gain @ (reading - c @ x), P - gain @ c @ P
+
+
+def live_observer(design, t, y):
+    live = isa.LiveObserver(design)
+    for row in zip(t, y, strict=True):
+        live.update(*row)
+
+
+def speeds(design):
+    """Return the µs a row of the Kalman filter, `LiveObserver` and `estimate`, timed in turns."""
+    shortest = min(x.T2 for x in design.certificate.sensors or [design.certificate])
+    t, present = (x[:TIMED_ROWS] for x in sampling(design, 0, TIMED_ROWS * shortest))
+    y = np.where(present, np.sin(t)[:, None], np.nan)
+
+    def seconds(method):
+        start = time.process_time()
+        method(design, t, y)
+        return time.process_time() - start
+
+    methods = kalman_filter, live_observer, isa.estimate
+    return np.min([[seconds(x) for x in methods] for _ in range(REPEATS)], axis=0) / len(t) * 1e6
+
+
+def designs(path):
+    plant, noise = isa.example("oscillator"), isa.Noise(process=0.01, sensor=0.01)
+    yield "Paper's plant, [0.5, 1.1]", isa.design(plant, 0.5, 1.1, noise=noise, progress=False)
+    for entry in json.loads(Path(path).read_text()) if path else ():
+        own = isa.Noise(process=entry["process"], sensor=entry["sensor"])
+        sensors = [isa.Sensor(**x) for x in entry["sensors"]]
+        design = isa.design(
+            isa.Plant(entry["A"], entry["C"]), sensors=sensors, noise=own, progress=False
         )
+        yield f"`{entry['name']}`, {len(sensors)} sensors", design
+    scheduled = isa.design(plant, 0.5, 2.5, structure="scheduled", noise=noise, progress=False)
+    yield "Paper's plant, scheduled on [0.5, 2.5]", scheduled
 
-    def run(method):
-        return measuring.timed(lambda: [method(*record) for record in records], repeats=3)
 
-    kalman_seconds, kalman = run(lambda t, y: kalman_priors(plant, t, y))
-    estimate_seconds, ours = run(lambda t, y: isa.estimate(design, t, y).prior)
+def main(path=None):
+    measuring.use_one_core()
     measuring.print_head(
-        "Estimator", "RMS error before a sample", "Ratio", "µs per update", "Ratio"
+        "Design",
+        "Certified RMS error",
+        "RMS error",
+        "Over Kalman's",
+        "Kalman, µs a row",
+        "`LiveObserver` over that",
+        "`estimate` over that",
     )
-    for name, seconds, priors in (
-        ("Kalman filter in NumPy", kalman_seconds, kalman),
-        ("`LiveObserver.update`", run(live)[0], ours),
-        ("`estimate`", estimate_seconds, ours),
-    ):
-        accuracy = f"{rms(priors):.4f}", f"{rms(priors) / rms(kalman):.3f}"
-        measuring.print_row(name, *accuracy, seconds / len(times) * 1e6, seconds / kalman_seconds)
-    print(f"\nThe certified bound on the RMS error is {np.sqrt(design.objective):.4f}.")
+    for name, design in designs(path):
+        (ours, best), (kalman, live, recorded) = accuracy(design), speeds(design)
+        errors = np.sqrt(design.objective), ours, f"{ours / best:.3f}"
+        measuring.print_row(name, *errors, kalman, live / kalman, recorded / kalman)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

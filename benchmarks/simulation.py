@@ -1,11 +1,18 @@
 """`simulate_batch` against three ways to step from one sample to the next, on one core.
 
-The peers give the error only. `simulate_batch` gives the cost as well.
+The peers give the error only. `simulate_batch` gives the cost as well. Then the wait for a first
+answer, against another installation if its interpreter is given:
+
+    python benchmarks/simulation.py [PYTHON]
 """
 
 import measuring
 
 # isort: split
+import subprocess
+import sys
+import time
+
 import jax
 import numpy as np
 import scipy.integrate
@@ -19,6 +26,23 @@ import numpy as np, intersample as isa
 observer = isa.Observer(isa.example("oscillator"), F=[0.097, -0.905])
 isa.simulate_batch(observer, np.random.default_rng(0).uniform(0.5, 1.1, ({runs}, 50)), [1, 0])
 """
+FIRST_ANSWER = """
+import time, numpy as np, intersample as isa
+from intersample.derive import derivation
+observer = isa.Observer(isa.example("oscillator"), F=[0.097, -0.905])
+pattern, noise = isa.Sampling.uniform(0.5, 1.1), isa.Noise(process=0.01, sensor=0.01)
+derivation().sampled, derivation().error
+start = time.process_time()
+isa.{call}
+print(time.process_time() - start)
+"""
+BATCH = "simulate_batch(observer, pattern.intervals({}, 50), [1, 0], noise={noise})"
+FIRST_CALLS = {
+    "One arc of 25 samples": "simulate(observer, pattern, [1, 0], t_end=20)",
+    "1,000 runs": BATCH.format(1000, noise=None),
+    "1,000 runs with noise": BATCH.format(1000, noise="noise"),
+    "32,768 runs": BATCH.format(32768, noise=None),
+}
 
 
 def observer_of_size(n):
@@ -80,8 +104,11 @@ def compare(n, runs):
     }
     exact, own = by_scipy(intervals[:8], errors[:8]), None
     for name, (method, count) in methods.items():
-        first, _ = measuring.timed(lambda m=method, c=count: m(intervals[:c], errors[:c]))
-        seconds, result = measuring.timed(lambda m=method, c=count: m(intervals[:c], errors[:c]), 3)
+        times = []
+        for _ in range(4):
+            start, result = time.process_time(), method(intervals[:count], errors[:count])
+            times.append(time.process_time() - start)
+        first, seconds = times[0], min(times[1:])
         each = seconds / count / SAMPLES * 1e6
         own = own or each
         error = (np.linalg.norm(result[:8] - exact, axis=1) / np.linalg.norm(exact, axis=1)).max()
@@ -89,8 +116,20 @@ def compare(n, runs):
         measuring.print_row(n, name, each, each / own, compiling, f"{error:.0e}" if error else "-")
 
 
-def main():
+def first_answers(peer):
+    """Time the first call of a new process, in CPU seconds, with what it imports and compiles."""
+    measuring.print_head("First call", "Seconds", *["The peer's", "Ratio"] * bool(peer))
+    for name, call in FIRST_CALLS.items():
+        ours, *others = (
+            float(subprocess.check_output([python, "-P", "-c", FIRST_ANSWER.format(call=call)]))
+            for python in (sys.executable, *[peer] * bool(peer))
+        )
+        measuring.print_row(name, ours, *others, *(ours / x for x in others))
+
+
+def main(peer=None):
     measuring.use_one_core()
+    first_answers(peer)
     measuring.print_head(
         "States", "Method", "µs per interval", "Ratio", "Compile, s", "Differs from SciPy by"
     )
@@ -104,4 +143,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])
