@@ -34,6 +34,7 @@ def conflicting_sensors():
 
 PAPER = isa.example("oscillator")
 DRIVEN = isa.Plant(PAPER.A, PAPER.C, B=[[1, 0], [0.5, 2]], D=[[0.3, -1]])
+ROD = np.eye(16, k=1) + np.eye(16, k=-1) - 2 * np.eye(16)
 KINDS = {
     "jump": lambda: isa.design(PAPER, 0.5, 1.1, structure="jump", noise=NOISE),
     "hybrid": lambda: isa.design(DRIVEN, 0.5, 1.1, max_F=0.4, max_L=10),
@@ -45,6 +46,7 @@ KINDS = {
     ),
     "motor": lambda: isa.design(isa.example("dc_motor"), 0.005, 0.05),
     "rendezvous": lambda: isa.design(isa.example("rendezvous"), 30, 300),
+    "sixteen states": lambda: isa.design(isa.Plant(ROD, np.eye(16)[::5], B=np.ones(16)), 0.5, 1),
     "scheduled": lambda: isa.design(DRIVEN, 0.5, 2.8, structure="scheduled", noise=NOISE),
     "one period": lambda: isa.design(PAPER, 0.5, 0.5, structure="scheduled"),
     "mean": lambda: isa.design(PAPER, 0.5, 4, mean_interval=1.1),
