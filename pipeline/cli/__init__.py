@@ -21,6 +21,7 @@ COMMANDS = (
     "limit",
     "simulate",
     "estimate",
+    "export",
     "sweep",
     "show",
     "plot",
