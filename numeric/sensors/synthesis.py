@@ -16,6 +16,7 @@ from .kind import SensorsPoint
 from .network import Network
 from .search import Candidate, Search
 from .seeds import seeds
+from .usual import tempered
 
 
 def design_sensors(problem: Problem, point: SensorsPoint, tick: Tick) -> Design:
@@ -56,6 +57,8 @@ def _candidates(network: Network, typical: Array, tick: Tick) -> Iterator[Candid
         search = Search(networks, network.knots(fineness), tick)
         # The seed for the true noise comes first, and no made-up noise would beat it.
         found = search.from_best_of(starts[:1]) if network.of_noise else None
+        if found and (calmer := tempered(search, starts[0][0], found)) is not found:
+            yield calmer
         found = found or search.from_best_of(starts[network.of_noise :])
         # More knots are cheaper than making a seed converge, so that waits for the second round.
         if not found and fineness > 1:
