@@ -1,4 +1,4 @@
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -7,13 +7,16 @@ from .. import options
 from ..options import option
 from ..output import answer, json_option
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _KINDS = click.Choice(["feasibility", "cost", "pareto"], case_sensitive=False)
 
 
 @click.command("plot")
-@click.argument("store")
+@click.argument("store", metavar="STORE|DESIGN")
 @options.output_option("The .png, .svg or .pdf file to draw into.", required=True)
-@option("kind", "What to draw.", _KINDS, default="feasibility", show_default=True)
+@option("kind", "What to draw of a store. [default: feasibility]", _KINDS)
 @options.group(
     "plane",
     x=option("x", "A map's horizontal axis. [default: T1]", metavar="AXIS"),
@@ -35,18 +38,40 @@ _KINDS = click.Choice(["feasibility", "cost", "pareto"], case_sensitive=False)
 def command(
     store: str,
     output: str,
-    kind: str,
+    kind: str | None,
     plane: dict[str, str],
     metric: tuple[str, ...],
     at: tuple[str, ...],
 ) -> None:
-    """Draw a feasibility map, a cost surface or a Pareto front of a store."""
-    from ...figures import sweeps
+    """Draw a feasibility map, a cost surface or a Pareto front of a store.
+
+    Of a saved design with a schedule, draw the gain against the interval.
+    """
     from ...figures.style import save_figure
     from ...files.access import figure_path
-    from ...store.reading import open_store
+    from ...files.designs import is_saved_design, load_design
 
     figure_path(output)
+    if "://" in store or not is_saved_design(store):
+        figure = _store_figure(store, kind, plane, metric, at)
+    elif kind or plane or metric or at:
+        raise InputError(f"{store} is a saved design, which has one figure. Give only -o.")
+    else:
+        figure = load_design(store).observer.plot()
+    save_figure(figure, output)
+    answer({"status": "ok", "figure": output}, f"Wrote {output}")
+
+
+def _store_figure(
+    store: str,
+    kind: str | None,
+    plane: dict[str, str],
+    metric: tuple[str, ...],
+    at: tuple[str, ...],
+) -> "Figure":
+    from ...figures import sweeps
+    from ...store.reading import open_store
+
     ds = open_store(store).intersample.at(**dict(map(_assignment, at)))
     if kind == "pareto":
         if plane:
@@ -56,14 +81,14 @@ def command(
         figure = sweeps.pareto_figure(ds, metric) if metric else sweeps.pareto_figure(ds)
     elif len(metric) > (kind == "cost"):
         raise InputError(
-            f"--kind {kind} does not take --metric {metric[-1]}. Leave it out, or change the kind."
+            f"--kind {kind or 'feasibility'} does not take --metric {metric[-1]}. Leave it out, or"
+            " change the kind."
         )
     elif kind == "cost":
         figure = sweeps.cost_figure(ds, plane.get("x"), plane.get("y"), *metric)
     else:
         figure = sweeps.feasibility_figure(ds, **plane)
-    save_figure(figure, output)
-    answer({"status": "ok", "figure": output}, f"Wrote {output}")
+    return figure
 
 
 def _assignment(text: str) -> tuple[str, Any]:
