@@ -12,6 +12,7 @@ from .core.options import Point
 from .core.problem import Problem
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import Certificate, Design, Limit, Witness
+from .core.rounding import shown
 from .core.systems import Observer, as_observer, as_plant, structure_of
 from .exact.kind import ExactPoint
 from .exact.witness import WitnessSearch
@@ -146,7 +147,11 @@ def _limit_of_gains(problem: Problem, observer: Observer, point: Point, effort: 
     def attempt(T2: float) -> Certificate | None:
         return problem.kind.certify(problem, observer, replace(point, T2=T2), effort).certificate
 
-    T2, certificate = _largest(attempt, T1, math.inf, _GAINS_TOLERANCE)
+    # A table is usually certified to its very end, which bisection would only come near.
+    end = max(T1, float(observer.schedule.edges[-1])) if observer.schedule else T1
+    T2, certificate = _largest(attempt, end, math.inf, _GAINS_TOLERANCE)
+    if certificate is None and end > T1:
+        T2, certificate = _largest(attempt, T1, end, _GAINS_TOLERANCE)
     ceiling, witness = _earliest_witness(observer, point, T2 or T1, effort.tick)
     message = (
         "A sampling pattern diverges at the ceiling."
@@ -162,6 +167,7 @@ def _limit_of_gains(problem: Problem, observer: Observer, point: Point, effort: 
         witness=witness,
         message=("" if certificate else "Not even the period T1 is certified. ")
         + message
+        + _table_note(observer, T1, T2)
         + _stop_note(T1, T2),
     )
 
@@ -207,6 +213,15 @@ def _largest(
         else:
             low, best = middle, result
     return low, best
+
+
+def _table_note(observer: Observer, T1: float, T2: float | None) -> str:
+    """Say so if it is the end of a schedule that stops the proof."""
+    table = observer.schedule
+    if table is None or (table.cell_of(T1) >= 0 and table.edges[-1] != T2):
+        return ""
+    low, high = shown("T1", table.edges[0]), shown("T2", table.edges[-1])
+    return f" The schedule has gains for [{low}, {high}] only, and no proof is tried beyond that."
 
 
 def _stop_note(T1: float, T2: float | None) -> str:

@@ -18,6 +18,7 @@ from ..exact.kind import Exact, ExactPoint
 from ..linalg.modes import aliasing_periods, blaming_hidden_modes
 from ..linalg.outage_rate import best_rate
 from ..linalg.solvers import Outcome
+from ..proof.claims import longest_gap
 from .cells import cut, with_kalman_gains
 from .certificate import TableBounds, certificate_for
 from .condition import Condition
@@ -68,13 +69,16 @@ def _constant(problem: Problem, point: ScheduledPoint, effort: Effort) -> list[D
 
 
 def _tabled(problem: Problem, point: ScheduledPoint, effort: Effort) -> Design:
+    # A small burst rules out the longest intervals, so the table needs no cells for them.
+    possible = replace(point, T2=longest_gap(point.T2, point.mean_interval, point.reserve))
     try:
         with np.errstate(all="ignore"):
-            condition, ideal = _ideal(problem, point, effort)
+            condition, ideal = _ideal(problem, possible, effort)
             edges, table = _on_cells(condition, ideal, effort)
-            return _proved(condition, point, edges, table, effort.tick)
+            found = _proved(condition, point, edges, table, effort.tick)
     except np.linalg.LinAlgError:
         raise SolverFailure(_BREAKDOWN) from None
+    return replace(found, certificate=replace(found.certificate, T2=point.T2))
 
 
 _BREAKDOWN = (
