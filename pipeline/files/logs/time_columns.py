@@ -346,7 +346,8 @@ def _smaller_parts(table: Table, column: int, free: list[int]) -> list[int]:
     if not (is_about_time and (unit := _resolution(table, column)) and (unit, own) in _NEXT_UNITS):
         return []
     # A clock of its own, such as millis, looks like a part until it passes the larger unit.
-    values = numbers(table.columns([part])[0], ".")
+    (cells,) = table.columns([part])
+    values = numbers(cells, "," if own == "s" and "," in "".join(table.sample[part]) else ".")
     values = values[np.isfinite(values)]
     if not (values.size and 0 <= values.min() <= values.max() < TIME_UNITS[unit] / TIME_UNITS[own]):
         return []

@@ -6,6 +6,7 @@ import sys
 import warnings
 import zipfile
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -97,6 +98,10 @@ def test_an_open_document(tmp_path):
     assert_is_the_log(open_document(tmp_path / "a.ods", "".join(rows)))
 
 
+def test_the_old_binary_workbook():
+    assert_is_the_log(Path(__file__).with_name("tank.xls"))
+
+
 def test_text_that_is_named_like_a_workbook(tmp_path):
     (path := tmp_path / "a.xls").write_text("t_s\tlevel\n0\t1.5\n0.5\n1.25\t3\n")
     assert_is_the_log(path)
@@ -186,6 +191,8 @@ TIMES = {
     ("last_changed",): lambda ms: [f"{stamp(ms):%Y-%m-%dT%H:%M:%S.%f}Z"],
     ("Timestamp",): lambda ms: [f"{stamp(ms):%d %b %Y %I:%M:%S.%f %p}"],
     ("time",): lambda ms: [f"{stamp(ms):%H:%M:%S.%f}"],
+    ("Zeit", "ms"): lambda ms: [f"{stamp(ms):%a %b %d %H:%M:%S %Y}", stamp(ms).microsecond // 1000],
+    ("min", "sec"): lambda ms: divmod(58 + Decimal(ms) / 1000, 60),
     ("Date", "Time"): lambda ms: [f"{stamp(ms):%d.%m.%Y}", f"{stamp(ms):%H:%M:%S.%f}"],
 }
 NOTES = [["Rig B"], ["Rate", 100], ["Date", "2025/03/04"], ["Gain", 2, 2, 2], ["Operator", "B"], []]
