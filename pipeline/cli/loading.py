@@ -13,7 +13,7 @@ from ..files.designs import is_saved_design, load_design
 from ..files.plants import load_plant, load_sensor_tables
 from ..files.sensors import SensorTable
 from ..files.text.matrices import MatrixReader
-from .logs import Given
+from .options import Given
 
 if TYPE_CHECKING:
     from ..files.logs.log import Log

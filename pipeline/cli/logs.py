@@ -2,17 +2,14 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from .options import Decorator, group, option
+from .options import Decorator, Given, group, option
 from .output import table
 
 if TYPE_CHECKING:
     from ...numeric.core.systems import Plant
     from ..files.logs.log import Log
-
-# The options of one group that were given, as click hands them over: unchecked.
-Given = dict[str, Any]
 
 
 def flag(name: str, help: str) -> Decorator:
@@ -137,7 +134,7 @@ def log_text(log: "Log", groups: Sequence[Sequence[str]]) -> str:
     for x in _samples(log, groups):
         of = f" of {', '.join(x.outputs)}" * (len(groups) > 1)
         gaps = f", with gaps from {x.T1:.6g} to {x.T2:.6g} {log.time_unit or ''}" if x.T1 else ""
-        rows.append([f"samples{of}", f"{x.samples:,}{gaps}"])
+        rows.append(["samples", f"{x.samples:,}{of}{gaps}"])
     return table(rows)
 
 

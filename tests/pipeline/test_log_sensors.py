@@ -81,6 +81,30 @@ def test_a_plant_file_with_whole_ranges_needs_no_log(ask, run):
     assert "the log has them from 0.3" in run("design p.toml --log log.csv").stderr
 
 
+@pytest.mark.parametrize("F", ["'[0.5 0; 0.1 0.5]'", "F.csv"])
+def test_given_gains_take_the_plant_files_sensors(ask, run, F):
+    Path("p.toml").write_text(PLANT + TABLES)
+    Path("F.csv").write_text("0.5,0\n0.1,0.5\n")
+    assert "not judged" in run(f"estimate p.toml log.csv --F {F} -o out.csv").stdout
+    # The file lists the slow sensor first, so it jumps first.
+    log, plant = pd.read_csv("log.csv"), isa.load_plant("p.toml")
+    swapped = isa.Plant(plant.A, plant.C[::-1])
+    expected = plain_loop(
+        swapped,
+        np.array([[0, 0.5], [0.5, 0.1]]),
+        log.t.to_numpy(),
+        log[["slow", "fast"]].to_numpy(),
+    )
+    np.testing.assert_allclose(pd.read_csv("out.csv")[["z1", "z2"]], expected, atol=1e-12)
+
+
+def test_a_range_keeps_the_digits_of_the_times_and_holds_every_gap(tmp_path):
+    log = log_of(tmp_path, {"t": [0, 1, 1.08, 3.476], "a": 0})
+    assert np.diff(log.t).min() > 0.08
+    assert log.sampling_range()[0] == 0.08
+    assert 2.396 <= log.sampling_range()[1] >= np.diff(log.t).max()
+
+
 def test_the_sensors_of_a_study_may_have_axes():
     axis = {"start": 1, "stop": 2, "num": 3}
     (sensor,) = sensors_from_tables([{"Outputs": "y1", "t1": [0.1, 0.2], "T2": axis}])

@@ -6,7 +6,7 @@ import click
 
 from ....numeric.core.errors import DesignError, InputError
 from .. import logs, options, reports
-from ..logs import Given
+from ..options import Given
 from ..output import answer, json_option
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ import click
 
 from ....numeric.core.errors import InputError
 from .. import logs, options
-from ..logs import Given
+from ..options import Given
 from ..output import ExitStatus, answer, json_option, table
 
 if TYPE_CHECKING:
@@ -77,6 +77,8 @@ def command(
     final, together = result.posterior[-1], [sensor.outputs for sensor in sensors]
     diverged = not np.isfinite(final).all()
     gaps = _gaps_text(record, outside or {"": result.outside}, is_merged=len(log) > 1)
+    if groups["gains"]:
+        gaps = table([["gaps outside", "not judged, since given gains have no certificate"]])
     states = [
         ["state", "last estimate"],
         *zip(subject.plant.state_names, final.tolist(), strict=True),

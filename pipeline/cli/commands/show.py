@@ -4,7 +4,7 @@ import click
 
 from ....numeric.core.errors import InputError
 from .. import logs, options, reports
-from ..logs import Given
+from ..options import Given
 from ..output import answer, json_option, outwards, printable, table
 
 if TYPE_CHECKING:

@@ -87,7 +87,8 @@ class Log:
     def sampling_range(self, outputs: Sequence[str] | None = None) -> tuple[float, float]:
         """Return the shortest and the longest gap between samples of these outputs, or of all."""
         gaps = self._gaps(outputs)
-        return float(gaps.min()), float(gaps.max())
+        shortest, longest = float(gaps.min()), float(gaps.max())
+        return min(shortest, self._as_written(shortest)), max(longest, self._as_written(longest))
 
     def mean_interval(self) -> float:
         """Return the mean gap between samples, rounded up."""
@@ -103,6 +104,11 @@ class Log:
             return 0.0
         burst = (lateness - np.minimum.accumulate(lateness)).max()
         return _rounded_up(burst + _SUM_ROUNDING * times[-1])
+
+    def _as_written(self, gap: float) -> float:
+        """Return 0.08 for 0.08000000000000007, where the rounding of the times accounts for it."""
+        short = float(f"{gap:.6g}")
+        return short if abs(short - gap) <= 2 * np.spacing(self.t[-1]) else gap
 
     def _gaps(self, outputs: Sequence[str] | None) -> Array:
         if (gaps := np.diff(self.sample_times(outputs))).size:
