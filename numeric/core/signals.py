@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import checks
 from .checks import Array
@@ -27,7 +28,7 @@ def time_stamps(name: str, value: object) -> np.ndarray:
     except ValueError:
         stamps = checks.real_array(name, value)
     if stamps.dtype.kind == "O" and all(isinstance(x, datetime.date) for x in stamps.flat):
-        stamps = np.array([_as_utc(x) for x in stamps.flat])
+        stamps = np.array([_as_utc(x) for x in stamps.flat if isinstance(x, datetime.date)])
     if stamps.dtype.kind in "Mm":
         if np.isnat(stamps).any():
             raise InputError(f"{name}[{np.isnat(stamps).argmax()}] is not a time. Drop that row.")
@@ -40,10 +41,10 @@ def time_stamps(name: str, value: object) -> np.ndarray:
     return stamps.ravel()
 
 
-def elapsed(name: str, stamps: np.ndarray, origin: Any, time_unit: str | None) -> Array:
+def elapsed(name: str, stamps: np.ndarray, origin: ArrayLike, time_unit: str | None) -> Array:
     """Return the time since `origin` in the plant's unit. Subtracting first loses no digits."""
-    is_date = stamps.dtype.kind in "Mm"
-    if (kind := np.asarray(origin).dtype.kind) != stamps.dtype.kind and (is_date or kind in "Mm"):
+    is_date, origin = stamps.dtype.kind in "Mm", np.asarray(origin)
+    if (kind := origin.dtype.kind) != stamps.dtype.kind and (is_date or kind in "Mm"):
         raise InputError(f"{name} and the earlier times must be all dates or all numbers.")
     if not is_date:
         if time_unit is not None:
@@ -158,7 +159,7 @@ class HeldInput:
         return self.values[np.searchsorted(self.times, times, side="right") - 1]
 
 
-def _as_utc(moment: Any) -> np.datetime64:
-    if getattr(moment, "tzinfo", None):
+def _as_utc(moment: datetime.date) -> np.datetime64:
+    if isinstance(moment, datetime.datetime) and moment.tzinfo:
         moment = moment.astimezone(datetime.UTC).replace(tzinfo=None)
     return getattr(moment, "asm8", None) or np.datetime64(moment, "us")

@@ -8,11 +8,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import scipy.io
 import scipy.io.matlab
+import scipy.sparse
 
 from ...numeric.core.errors import InputError
 from .access import MAX_BINARY_BYTES, MAX_TEXT_BYTES, MEGABYTE, existing_file, read_text
@@ -61,7 +62,7 @@ def _within_limit(variables: Iterator[tuple[str, Variable]]) -> Iterator[tuple[s
 
 
 def _npz(path: Path) -> Iterator[tuple[str, Variable]]:
-    npy: Any = np.lib.format
+    npy = np.lib.format
     with zipfile.ZipFile(path) as archive:
         for member in archive.namelist():
             if not member.endswith(".npy"):
@@ -124,9 +125,18 @@ def _variables_of(file: BinaryIO) -> Iterator[tuple[str, Variable]]:
             yield from _fields(name, scipy.io.loadmat(file, variable_names=[name])[name], 0)
 
 
-def _fields(name: str, value: Any, depth: int) -> Iterator[tuple[str, Variable]]:
+def _dense(matrix: scipy.sparse.csc_array, shape: tuple[int, ...]) -> Variable:
+    if not fits(shape):
+        return Variable(shape, obstacle=TOO_LARGE)
+    matrix.check_format()
+    return Variable(shape, matrix.toarray())
+
+
+def _fields(name: str, value: np.ndarray, depth: int) -> Iterator[tuple[str, Variable]]:
     if isinstance(value, scipy.io.matlab.MatlabOpaque | scipy.io.matlab.MatlabFunction):
         yield name, Variable((), obstacle=OBJECT)
+    elif scipy.sparse.issparse(value):
+        yield name, _dense(scipy.sparse.csc_array(value), value.shape)
     elif not value.dtype.names:
         yield name, Variable(value.shape, value)
     elif value.size != 1 or depth == STRUCT_DEPTH:

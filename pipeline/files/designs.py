@@ -4,14 +4,14 @@ import hashlib
 import json
 from collections.abc import Mapping
 from os import PathLike
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
 from ... import __version__
 from ...numeric.core import checks
-from ...numeric.core.clocks import Schedule, Sensor
+from ...numeric.core.clocks import Schedule, Sensor, sensor_masks
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Certificate, Design
 from ...numeric.core.systems import Noise, Observer
@@ -78,7 +78,7 @@ class _Saved(Strict):
     format: str
     format_version: Literal[1, 2]
     package_version: str
-    plant: dict[str, Any]
+    plant: dict[str, object]
     observer: _Gains
     structure: str
     objective: float
@@ -100,32 +100,37 @@ def save_design(design: Design, path: str | PathLike[str]) -> None:
         return write_text(path, text)
     import scipy.io
 
-    variables = _matlab_variables(content) | {"design_json": text}
+    variables = _matlab_variables(design) | {"design_json": text}
     with replacing(path) as file:
         scipy.io.savemat(file, variables)
 
 
-def _matlab_variables(content: dict[str, Any]) -> dict[str, Any]:
-    variables = content["plant"] | content["observer"] | content["certificate"] | content["options"]
+def _matlab_variables(design: Design) -> dict[str, object]:
+    variables = dict[str, object]()
+    for name, value in _content(design).items():
+        variables |= value if isinstance(value, dict) else {name: value}
     variables |= {
         name: np.array(x, dtype=object) for name, x in variables.items() if name.endswith("_names")
     }
-    if sensors := variables.pop("sensors", None):
-        names = content["plant"]["output_names"]
-        variables |= {f"sensor_{end}": [x[end] for x in sensors] for end in ("T1", "T2")}
-        variables["sensor_outputs"] = [[float(y in x["outputs"]) for y in names] for x in sensors]
-        variables["sensor_names"] = np.array([x["name"] for x in sensors], dtype=object)
-    return variables | {"objective": content["objective"], "structure": content["structure"]}
+    if variables.pop("sensors", None):
+        sensors = design.certificate.sensors
+        variables |= {
+            "sensor_T1": [x.T1 for x in sensors],
+            "sensor_T2": [x.T2 for x in sensors],
+            "sensor_outputs": sensor_masks(sensors, design.plant.output_names).astype(float),
+            "sensor_names": np.array([x.name for x in sensors], dtype=object),
+        }
+    return variables
 
 
-def _require_same_variables(path: str | PathLike[str], content: dict[str, Any]) -> None:
+def _require_same_variables(path: str | PathLike[str], design: Design) -> None:
     """MATLAB shows the plain variables, so they must be those of the design that is proved."""
-    found, expected = read_variables(path), _matlab_variables(content)
+    found, expected = read_variables(path), _matlab_variables(design)
     for name, value in list(expected.items()):
         if isinstance(value, dict):
             expected |= {f"{name}.{field}": x for field, x in value.items()}
     for name in sorted(found.keys() & expected.keys()):
-        seen, wanted = np.ravel(found[name].value), np.ravel(expected[name])
+        seen, wanted = (np.asarray(x).ravel() for x in (found[name].value, expected[name]))
         if wanted.dtype.kind in "fU" and seen.tolist() != wanted.tolist():
             raise InputError(
                 f"The variable {name} was changed after the design was saved, so the certificate "
@@ -184,10 +189,9 @@ def read_design(path: str | PathLike[str]) -> tuple[Design, bool]:
             structure=checks.choice("structure", saved.structure, all_structures()),
             options=saved.options,
         )
-        content = _content(design)
         if as_path(path).suffix.lower() == ".mat":
-            _require_same_variables(path, content)
-        return design, saved.sha256 == _digest(content)
+            _require_same_variables(path, design)
+        return design, saved.sha256 == _digest(_content(design))
 
 
 def is_saved_design(path: str | PathLike[str]) -> bool:
@@ -205,19 +209,20 @@ def _require_proof(design: Design, what_happened: str) -> None:
         )
 
 
-def _document(path: str | PathLike[str]) -> dict[str, Any]:
+def _document(path: str | PathLike[str]) -> dict[str, object]:
     if as_path(path).suffix.lower() != ".mat":
         return read_document(path)
     variables = read_variables(path)
     try:
-        return dict(json.loads(variables["design_json"].value.item()))
-    except (KeyError, AttributeError, TypeError, ValueError, RecursionError):
+        return dict(json.loads(np.asarray(variables["design_json"].value).item()))
+    except (KeyError, TypeError, ValueError, RecursionError):
         return {}
 
 
 def _certificate(saved: _Certificate, observer: Observer) -> Certificate:
     n, p = observer.F.shape
-    fields = dict(saved) | {"sensors": tuple(Sensor(**dict(x)) for x in saved.sensors)}
+    fields = dict(saved)
+    fields["sensors"] = observer.sensors
     for name in ("P", "QF", "QJ", "X0", "P2", "covariance"):
         if fields[name] is not None:
             fields[name] = checks.matrix(name, fields[name], (p, p) if name == "P2" else (n, n))
@@ -226,7 +231,7 @@ def _certificate(saved: _Certificate, observer: Observer) -> Certificate:
     return Certificate(**fields)
 
 
-def _content(design: Design) -> dict[str, Any]:
+def _content(design: Design) -> dict[str, object]:
     schedule = design.observer.schedule
     sensors = [vars(sensor) for sensor in design.certificate.sensors]
     certificate = _plain(vars(design.certificate) | {"sensors": sensors or None})
@@ -244,7 +249,7 @@ def _content(design: Design) -> dict[str, Any]:
     }
 
 
-def _plain(fields: Mapping[str, object]) -> dict[str, Any]:
+def _plain(fields: Mapping[str, object]) -> dict[str, object]:
     """Turn arrays into lists, and leave out what is absent."""
     plain = {
         name: _plain(x) or None
@@ -257,11 +262,11 @@ def _plain(fields: Mapping[str, object]) -> dict[str, Any]:
     return {name: x for name, x in plain.items() if x is not None}
 
 
-def _digest(content: dict[str, Any]) -> str:
+def _digest(content: Mapping[str, object]) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def _indented(value: Any) -> str:
+def _indented(value: object) -> str:
     """Put each field of a table on one line, where json's own indent gives each number one."""
     if not (isinstance(value, dict) and value):
         return json.dumps(value)

@@ -108,8 +108,8 @@ def example(name: str) -> Plant:
 
     Parameters
     ----------
-    name : {"oscillator", "cart_pendulum", "dc_motor", "rendezvous"}
-        The oscillator is the paper's.
+    name : {"oscillator", "cart_pendulum", "dc_motor", "rendezvous", "vehicle"}
+        The oscillator is the paper's. The vehicle's file has two sensors, for the commands.
 
     Returns
     -------

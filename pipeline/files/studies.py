@@ -1,5 +1,6 @@
 """A study file: a plant, fixed options, and a grid."""
 
+from os import PathLike
 from typing import Any
 
 from ...numeric.core.errors import InputError
@@ -17,7 +18,7 @@ _DESIGN_KEYS = ("method", "structure", "solver", "noise", *_WEIGHTS)
 _SIMULATION_KEYS = ("runs", "samples", "seed")
 
 
-def read_study(source: Any, encoding: str | None = None) -> dict[str, Any]:
+def read_study(source: str | PathLike[str], encoding: str | None = None) -> dict[str, Any]:
     """Return the study as the arguments of `sweep`, which checks their values."""
     path = example_or_path(source, "studies")
     with naming(path):
@@ -44,7 +45,7 @@ def read_study(source: Any, encoding: str | None = None) -> dict[str, Any]:
         }
 
 
-def _design_options(table: Any) -> dict[str, Any]:
+def _design_options(table: object) -> dict[str, object]:
     axes = ("T1", "T2", *all_options())
     options = keyed(table, (*_DESIGN_KEYS, *axes), "[design]")
     if misplaced := [name for name in options if name in axes]:

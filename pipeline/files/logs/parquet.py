@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from ..access import MAX_LOG_BYTES, MEGABYTE
 from ..extras import require
 from ..text.tables import Row, Sheet, filled
 from .cells import LONGEST_CELL, TEXT
+
+if TYPE_CHECKING:
+    from pyarrow import Array, Field
 
 SIGNATURE = b"PAR1"
 SUFFIXES = (".parquet", ".pq")
@@ -80,13 +83,13 @@ def _as_damage() -> Iterator[None]:
         raise InputError(f"The Parquet file is damaged ({error}). Save it again.") from None
 
 
-def _heading(field: Any) -> str:
+def _heading(field: "Field") -> str:
     # This is what pandas calls an index without a name.
     name = "index" if field.name.startswith("__index_level_") else field.name
     return f"{name} [{field.type.unit}]" if arrow()[0].types.is_duration(field.type) else name
 
 
-def _cells(column: Any) -> list[str]:
+def _cells(column: "Array") -> list[str]:
     pa, _ = arrow()
     if pa.types.is_dictionary(column.type):
         words = [*_cells(column.dictionary), ""]

@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+
+import numpy as np
 
 from ....numeric.core.systems import MAX_STATES
 
@@ -20,7 +21,7 @@ class Variable:
     """A variable's shape and its value, or else why it has none."""
 
     shape: tuple[int, ...]
-    value: Any = None
+    value: np.ndarray | None = None
     obstacle: str = ""
 
     def __str__(self) -> str:

@@ -1,7 +1,7 @@
 """Pick a plant's matrices from among the variables of a file."""
 
 import warnings
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,7 +15,10 @@ _SAMPLING_NAMES = ("ts", "dt", "fs", "tsam", "sample_time", "sampletime")
 
 
 def plant_in_workspace(
-    variables: dict[str, Variable], names: dict[str, str], given: dict[str, Any], continuous: bool
+    variables: dict[str, Variable],
+    names: dict[str, str],
+    given: Mapping[str, np.ndarray],
+    continuous: bool,
 ) -> Plant:
     """Build a plant from the `given` matrices, the variables in `names`, and those named A-D."""
     prefix = _struct_of_plant(variables, names)
@@ -24,7 +27,7 @@ def plant_in_workspace(
         found = _find(variables, names.get(letter, prefix + letter))
         if found and letter not in given:
             matrices[letter] = _value(variables, found)
-        elif letter in names or (letter in "AC" and letter not in matrices | given):
+        elif letter in names or (letter in "AC" and letter not in {*matrices, *given}):
             raise InputError(
                 f"There is no variable {names.get(letter, letter)}. The file holds"
                 f" {_listing(variables)}. Pick one with --{letter} NAME, or load_plant(path,"
@@ -33,7 +36,7 @@ def plant_in_workspace(
     matrices |= given
     if "D" not in matrices:
         _mention_feedthrough(variables, prefix)
-    plant = Plant(**matrices)
+    plant = Plant(matrices["A"], matrices["C"], B=matrices.get("B"), D=matrices.get("D"))
     _mention_descriptor(variables, prefix, plant)
     if not continuous:
         _refuse_discrete(variables, prefix, plant)
@@ -61,13 +64,13 @@ def _struct_of_plant(variables: dict[str, Variable], names: dict[str, str]) -> s
     return structs.pop() if len(structs) == 1 and not _find(variables, "A") else ""
 
 
-def _value(variables: dict[str, Variable], name: str) -> Any:
-    if variables[name].obstacle:
+def _value(variables: dict[str, Variable], name: str) -> np.ndarray:
+    if (value := variables[name].value) is None:
         raise InputError(f"The variable {name} cannot be used ({variables[name]}).")
-    return variables[name].value
+    return value
 
 
-def _packed(variables: dict[str, Variable]) -> dict[str, Any]:
+def _packed(variables: dict[str, Variable]) -> dict[str, np.ndarray]:
     """Unpack the ``ABCD`` and ``nx`` that Modelica tools write."""
     if not {"ABCD", "nx"} <= variables.keys():
         return {}
@@ -102,8 +105,7 @@ def _mention_descriptor(variables: dict[str, Variable], prefix: str, plant: Plan
     name = _find(variables, f"{prefix}E")
     if not name or variables[name].shape != plant.A.shape or variables[name].obstacle:
         return
-    E = variables[name].value
-    if not np.array_equal(E.toarray() if hasattr(E, "toarray") else E, np.eye(plant.n_states)):
+    if not np.array_equal(_value(variables, name), np.eye(plant.n_states)):
         warnings.warn(
             f"The square matrix {name} is not used. If the model is E dz/dt = A z + B u, save "
             "inv(E) A and inv(E) B in place of A and B.",
@@ -115,10 +117,9 @@ def _refuse_discrete(variables: dict[str, Variable], prefix: str, plant: Plant) 
     """A file does not say which kind of time it has. Go by a sampling variable and by the poles."""
     for name, variable in variables.items():
         value = variable.value
-        is_sampling = name.removeprefix(prefix).lower() in _SAMPLING_NAMES and isinstance(
-            value, np.ndarray
-        )
-        if is_sampling and value.size == 1 and value.dtype.kind in "iuf" and value.item():
+        if value is None or name.removeprefix(prefix).lower() not in _SAMPLING_NAMES:
+            continue
+        if value.size == 1 and value.dtype.kind in "iuf" and value.item():
             poles = np.linalg.eigvals(plant.A)
             sign = f"The file holds {name} = {value.item():g}"
             if prefix or ((abs(poles) <= 1 + 1e-6) | (abs(poles - 1) < 0.5)).all():

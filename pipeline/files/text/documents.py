@@ -26,7 +26,7 @@ class Strict(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
-def read_document(path: object, encoding: str | None = None) -> dict[str, Any]:
+def read_document(path: object, encoding: str | None = None) -> dict[str, object]:
     """Return the top table of a JSON file, or of a TOML file."""
     text = read_text(path, encoding)
     is_json = as_path(path).suffix.lower() == ".json" or text.lstrip().startswith("{")
