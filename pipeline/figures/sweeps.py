@@ -1,10 +1,11 @@
 """Figures of a sweep: where it is feasible, what it costs, and what trades against what."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -13,18 +14,11 @@ from ...numeric.core.checks import Array
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Status
 from . import style
+from .conventions import STATUS_COLORS, more_is_better, positions, scale_of, varying_first
 
-_STATUS_COLORS = {
-    Status.PENDING: "#555555",
-    Status.CERTIFIED: style.BLUE,
-    Status.INFEASIBLE: "#D9D9D9",
-    Status.INVALID: "white",
-    Status.FAILED: style.VERMILION,
-    Status.UNSTABLE: "black",
-    Status.INCONCLUSIVE: style.PURPLE,
-}
-_HIGHER_IS_BETTER = ("decay_rate", "decay", "T2")
 _MOST_DOTS = 20_000
+# Values on a logarithmic grid have longer labels.
+_MOST_TICKS = {"linear": 12, "log": 8, "steps": 8}
 
 
 def feasibility_figure(ds: xr.Dataset, x: str | None = None, y: str | None = None) -> Figure:
@@ -58,7 +52,7 @@ def pareto_figure(ds: xr.Dataset, metrics: Sequence[str] = ("norm_F", "cost_boun
         raise InputError(
             f"A Pareto figure has two metrics, but {len(metrics)} are given. Give --metric twice."
         )
-    front = ds.intersample.pareto(*metrics, maximize=[x for x in metrics if x in _HIGHER_IS_BETTER])
+    front = ds.intersample.pareto(*metrics, maximize=[x for x in metrics if more_is_better(x)])
     certified = np.flatnonzero(ds["status"].to_numpy() == Status.CERTIFIED)
     if not certified.size:
         raise InputError(
@@ -102,12 +96,10 @@ def pareto_figure(ds: xr.Dataset, metrics: Sequence[str] = ("norm_F", "cost_boun
 
 def _plane(
     ds: xr.Dataset, x: str | None, y: str | None, metric: str
-) -> tuple[xr.Dataset, Any, Figure]:
+) -> tuple[xr.Dataset, Axes, Figure]:
     """Reduce the sweep to two axes, and return it with an empty, labelled panel."""
     axes = [str(dim) for dim in ds["status"].dims]
-    spare = sorted(
-        (name for name in axes if name not in (x, y)), key=lambda name: ds.sizes[name] == 1
-    )
+    spare = varying_first({name: ds.sizes[name] for name in axes if name not in (x, y)})
     x, y = (name or (spare.pop(0) if spare else "") for name in (x, y))
     if x == y or not {x, y} <= set(axes):
         raise InputError(
@@ -116,9 +108,10 @@ def _plane(
     best = ds.intersample.best(
         [name for name in axes if name not in (x, y)],
         by=metric,
-        maximize=metric in _HIGHER_IS_BETTER,
+        maximize=more_is_better(metric),
     )
-    plane = best[["status", metric]].transpose(y, x).compute()
+    shown = [name for name in ("status", metric, "mean_interval") if name in best.variables]
+    plane = best[shown].transpose(y, x).compute()
     figure = style.new_figure(6.4, 5.0)
     panel = figure.subplots()
     panel.set(xlabel=_label(ds, x), ylabel=_label(ds, y))
@@ -126,24 +119,27 @@ def _plane(
         (x, panel.set_xscale, panel.set_xticks),
         (y, panel.set_yscale, panel.set_yticks),
     ):
-        if _is_logarithmic(values := ds[name].to_numpy()):
+        if (scale := scale_of(values := ds[name].to_numpy())) == "log":
             set_scale("log")
-        elif len(values) <= 12:
-            set_ticks(values)
+        if scale == "steps" or len(values) <= _MOST_TICKS[scale]:
+            every = slice(None, None, math.ceil(len(values) / _MOST_TICKS[scale]))
+            set_ticks(positions(values)[every], _tick_labels(values[every]))
+            set_ticks([], minor=True)
     return plane, panel, figure
 
 
-def _draw_status(figure: Figure, panel: Any, plane: xr.Dataset, listed: list[Status]) -> None:
+def _draw_status(figure: Figure, panel: Axes, plane: xr.Dataset, listed: list[Status]) -> None:
     status = plane["status"].to_numpy()
-    colors = ListedColormap([_STATUS_COLORS[x] if x in listed else "white" for x in Status])
+    colors = ListedColormap([STATUS_COLORS[x] if x in listed else "white" for x in Status])
     panel.pcolormesh(
         *_edges(plane), status, cmap=colors, vmin=-0.5, vmax=len(Status) - 0.5, rasterized=True
     )
+    invalid = "invalid" if "mean_interval" in plane.variables else "T1 > T2"
     handles = [
         Patch(
-            facecolor=_STATUS_COLORS[x],
+            facecolor=STATUS_COLORS[x],
             edgecolor="black",
-            label="T1 > T2" if x is Status.INVALID else x.name.lower(),
+            label=invalid if x is Status.INVALID else x.name.lower(),
         )
         for x in listed
         if x in status
@@ -154,25 +150,27 @@ def _draw_status(figure: Figure, panel: Any, plane: xr.Dataset, listed: list[Sta
         )
 
 
+def _tick_labels(values: Array) -> list[str]:
+    """Write the values with four digits, or with as many as tell them apart."""
+    attempts = ([f"{x:.{digits}g}" for x in values] for digits in range(4, 18))
+    return next(labels for labels in attempts if len(set(labels)) == len(set(values)))
+
+
 def _edges(plane: xr.Dataset) -> list[Array]:
     return [_cell_edges(plane[dim].to_numpy()) for dim in reversed(plane["status"].dims)]
 
 
 def _cell_edges(values: Array) -> Array:
-    if _is_logarithmic(values):
-        return np.exp(_cell_edges(np.log(values) - np.log(values[0])) + np.log(values[0]))
-    if len(values) == 1:
-        return values + np.array([-0.1, 0.1]) * (values[0] or 1)
-    middles = (values[1:] + values[:-1]) / 2
-    return np.r_[2 * values[0] - middles[0], middles, 2 * values[-1] - middles[-1]]
+    if scale_of(values) == "log":
+        return np.exp(_halfway(np.log(values)))
+    return _halfway(positions(values))
 
 
-def _is_logarithmic(values: Array) -> bool:
-    """Say whether the logarithms of the values are more evenly spaced than the values."""
-    if len(values) < 3 or values[0] <= 0:
-        return False
-    steps, ratios = np.diff(values), np.diff(np.log(values))
-    return bool(ratios.std() / ratios.mean() < steps.std() / steps.mean() / 2)
+def _halfway(centres: Array) -> Array:
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
 
 
 def _spans(values: Array, ratio: float) -> bool:

@@ -10,7 +10,7 @@ from ...numeric.core.errors import InputError
 from ...numeric.core.results import Design, Status
 
 # Where no point is certified, the first of these that occurs speaks for the rest.
-_PRECEDENCE = (
+PRECEDENCE = (
     Status.CERTIFIED,
     Status.PENDING,
     Status.FAILED,
@@ -77,10 +77,13 @@ class SweepAccessor:
             name: ds[name].where(chosen).sum(dims, min_count=1, keep_attrs=True) for name in varying
         }
         summary = xr.full_like(status.isel(dict.fromkeys(dims, 0), drop=True), Status.INVALID)
-        for outcome in reversed(_PRECEDENCE):
+        for outcome in reversed(PRECEDENCE):
             summary = summary.where(~(status == outcome).any(dims), np.int8(outcome))
         picked = {name: x.transpose(*summary.dims, ...) for name, x in picked.items()}
-        return ds.drop_dims(dims).assign(picked | {"status": summary})
+        best = ds.drop_dims(dims).assign(picked | {"status": summary})
+        # Its points are no longer addressed as those of the store are.
+        best.encoding = {k: x for k, x in ds.encoding.items() if k != "source"}
+        return best
 
     def max_T2(
         self, *, keep: str | Sequence[str] = "T1", sensor: str | None = None
@@ -139,7 +142,9 @@ class SweepAccessor:
         costs = np.array(
             [x.to_numpy().ravel()[certified] * (-1 if x.name in maximize else 1) for x in columns]
         )
-        front = np.unravel_index(certified[_undominated(costs)], status.shape or (1,))
+        known = ~np.isnan(costs).any(axis=0)
+        unbeaten = certified[known][_undominated(costs[:, known])]
+        front = np.unravel_index(unbeaten, status.shape or (1,))
         return self._ds.isel(
             {dim: xr.DataArray(i, dims="point") for dim, i in zip(status.dims, front, strict=False)}
         )
@@ -157,14 +162,14 @@ class SweepAccessor:
         xarray.Dataset
         """
         ds = self._ds
-        for name in self._axes(list(point)):
-            if not (
-                matches := np.flatnonzero(np.isclose(ds[name], point[name], rtol=1e-9, atol=0))
-            ).size:
-                raise InputError(
-                    f"{name} = {point[name]} is not on the grid, which has {ds[name].to_numpy()}."
-                )
-            ds = ds.isel({name: matches[0]})
+        self._axes([name for name in point if name not in ds.coords or ds[name].dims])
+        for name, value in point.items():
+            grid = np.atleast_1d(ds[name])
+            if not np.isclose(grid, value, rtol=1e-9, atol=0).any():
+                raise InputError(f"{name} = {value} is not on the grid, which has {grid}.")
+            if ds[name].dims:
+                nearest = (grid == value).argmax() if value in grid else abs(grid - value).argmin()
+                ds = ds.isel({name: nearest})
         return ds
 
     def design(self, **point: float) -> Design:

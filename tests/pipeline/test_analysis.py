@@ -115,6 +115,8 @@ def test_a_map_tells_the_statuses_apart_and_has_log_axes(ds):
     (panel,), (legend,) = figure.axes, figure.legends
     assert (panel.get_xscale(), panel.get_yscale()) == ("log", "linear")
     assert (panel.get_xlabel(), panel.get_ylabel()) == (ds.delta.long_name, ds.T2.long_name)
+    ticks = [x.get_text() for x in panel.get_xticklabels(which="both")]
+    assert ticks == ["0.003", "0.0208", "0.1442", "1"]
     labels = [text.get_text() for text in legend.get_texts()]
     assert labels == ["pending", "certified", "infeasible", "T1 > T2", "failed"]
     assert len({patch.get_facecolor() for patch in legend.get_patches()}) == 5
@@ -134,3 +136,21 @@ def test_a_cost_surface_shows_the_least_cost(ds):
 def test_file_formats(ds, tmp_path, suffix, start):
     save_figure(sweeps.pareto_figure(ds), path := tmp_path / f"front.{suffix}")
     assert path.read_bytes().startswith(start)
+
+
+def test_a_logarithmic_axis_that_starts_at_zero_is_drawn_in_even_steps(ds):
+    figure = sweeps.feasibility_figure(ds.assign_coords(delta=[0, 0.01, 1, 100]), "delta", "T2")
+    ticks = {x.get_position()[0]: x.get_text() for x in figure.axes[0].get_xticklabels()}
+    assert ticks == {0: "0", 1: "0.01", 2: "1", 3: "100"}
+
+
+def test_at_takes_the_nearest_value_and_one_that_is_fixed_already(ds):
+    close = ds.assign_coords(alpha1=1 + np.arange(3) * 1e-11).sel(T1=0.5)
+    assert close.intersample.at(T1=0.5, alpha1=1 + 2.1e-11).alpha1 == close.alpha1[2]
+    with pytest.raises(isa.InputError, match="not on the grid"):
+        close.intersample.at(T1=0.3)
+
+
+def test_a_design_without_a_value_is_not_on_the_front(ds):
+    ds["mine"] = ds.norm_L.where(ds.cost_bound > ds.cost_bound.min())
+    assert ds.intersample.pareto("cost_bound", "mine").mine.notnull().all()

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -19,8 +19,8 @@ _KINDS = click.Choice(["feasibility", "cost", "pareto"], case_sensitive=False)
 @option("kind", "What to draw of a store. [default: feasibility]", _KINDS)
 @options.group(
     "plane",
-    x=option("x", "A map's horizontal axis. [default: T1]", metavar="AXIS"),
-    y=option("y", "A map's vertical axis. [default: T2]", metavar="AXIS"),
+    x=option("x", "A map's horizontal axis. [default: the first that varies]", metavar="AXIS"),
+    y=option("y", "A map's vertical axis. [default: the next]", metavar="AXIS"),
 )
 @option(
     "metric",
@@ -91,7 +91,7 @@ def _store_figure(
     return figure
 
 
-def _assignment(text: str) -> tuple[str, Any]:
+def _assignment(text: str) -> tuple[str, float]:
     from ...files.text.numerals import number
 
     name, equals, value = text.partition("=")
