@@ -25,6 +25,7 @@ COMMANDS = (
     "sweep",
     "show",
     "plot",
+    "report",
     "paper",
     "demo",
 )

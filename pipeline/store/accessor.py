@@ -1,6 +1,7 @@
 """``ds.intersample``. This module is imported as soon as xarray is, so it loads nothing heavy."""
 
 from collections.abc import Sequence
+from os import PathLike
 
 import numpy as np
 import xarray as xr
@@ -197,6 +198,23 @@ class SweepAccessor:
                 " best() first."
             )
         return stored_design(_without_additions(ds.squeeze(list(ds["status"].dims)).compute()))
+
+    def report(
+        self, path: str | PathLike[str], *, store: str | PathLike[str] | None = None
+    ) -> None:
+        """Write one web page on which to explore the sweep. It needs no network and no Python.
+
+        Parameters
+        ----------
+        path : path
+            The file to write, such as ``sweep.html``.
+        store : path or URL, optional
+            What the page's line of Python opens to get a design. By default the store that the
+            dataset came from; where that is not known, the line starts from ``ds``.
+        """
+        from ..report.page import write_report
+
+        write_report(self._ds, self._attributes(), path, store or self._ds.encoding.get("source"))
 
     def _status(self) -> xr.DataArray:
         self._attributes()

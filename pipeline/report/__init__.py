@@ -1,0 +1,1 @@
+"""A sweep as one web page that works offline."""
