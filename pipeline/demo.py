@@ -31,13 +31,14 @@ class Demo:
 
 
 def run_demo(folder: Path) -> Demo:
-    """Sweep, analyse, simulate and draw, into `folder`."""
+    """Sweep, analyse, simulate, draw and report, into `folder`."""
     names = {
         "store": "sweep.zarr",
         "design": "observer.json",
         "feasibility": "feasibility.png",
         "tradeoff": "tradeoff.png",
         "trajectory": "trajectory.png",
+        "report": "sweep.html",
     }
     files = {what: folder / name for what, name in names.items()}
     ds = sweep(
@@ -56,4 +57,5 @@ def run_demo(folder: Path) -> Demo:
     save_figure(
         simulate(best, Sampling.sinusoid(**SHOWN), [10, 0], t_end=10).plot(), files["trajectory"]
     )
+    ds.intersample.report(files["report"], store=files["store"])
     return Demo(ds, best, design(best.plant, SHOWN["T1"], SHOWN["T2"]), files)

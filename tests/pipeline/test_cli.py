@@ -205,6 +205,8 @@ def test_the_demo_runs_the_whole_pipeline_without_a_warning(tmp_path):
     for name in ("sweep.zarr", "feasibility.png", "tradeoff.png", "trajectory.png"):
         assert f"intersample-demo/{name}" in output
         assert (tmp_path / "intersample-demo" / name).exists()
+    assert output.endswith(" intersample-demo/sweep.html\n")
+    assert (tmp_path / "intersample-demo/sweep.html").is_file()
     ds = stores.loaded(tmp_path / "intersample-demo/sweep.zarr")
     assert ds.status.size > 3000
     assert set(np.unique(ds.status)) == {1, 2, 3}

@@ -24,7 +24,8 @@ def command(output: str) -> None:
         'The default method, "exact", bounds the same cost by '
         f"{shown('objective', demo.exact.objective, 4)}:\n"
         f"  intersample design oscillator --T1 {SHOWN['T1']} --T2 {SHOWN['T2']}",
-        table([[what, str(path)] for what, path in demo.files.items()]),
+        table([[what, str(path)] for what, path in demo.files.items() if what != "report"]),
+        f"To explore the sweep, open this in a browser: {demo.files['report']}",
     ]
     fields = {
         "status": "ok",
