@@ -71,6 +71,9 @@ class ClockProgram:
         # The rows about a sample, each with the sensor that reports in it.
         self.jumps = [self._others_at_a_sample(J), self._own_at_a_sample(J)]
         drift = self._map(network.derived("drift", F)) - discount * self._I
+        # Rates are taken in coordinates that bring those of the fast modes near one as well.
+        _, speeds, axes = np.linalg.svd(drift)
+        self._slowed = axes.T / np.sqrt(np.maximum(speeds * network.longest, 1)) @ axes
         load = network.derived("intensity", F) if network.of_noise else problem.QF
         self.rest = [*self._bounds(), *self._flows(drift, self._flow, self._whitened(load))]
         if self._decay.size:
@@ -84,7 +87,8 @@ class ClockProgram:
         )
         if found.X is None:
             return found.outcome
-        X, longest = self._unwhitened(found.X), self.network.longest
+        X, hastened = self._unwhitened(found.X), np.linalg.inv(self._slowed)
+        rates = self._unwhitened(hastened @ found.X @ hastened) / self.network.longest
         total = self._unwhitened(count * found.X[self._upper[0]] + self._margin)
         Z = np.concatenate(found.multipliers[:2]) / np.vdot(self.weights, found.X)
         return ClockBound(
@@ -94,8 +98,8 @@ class ClockProgram:
                 "knots": X[np.concatenate(self._terms)],
                 "upper": X[self._upper.repeat(count)],
                 "lower": X[self._lower],
-                "flow": X[self._flow] / longest,
-                "decay": X[self._decay] / longest,
+                "flow": rates[self._flow],
+                "decay": rates[self._decay],
                 "jump": X[self._jump],
             },
             mapped=X[np.concatenate([rows.unknowns[:, 0] for rows in jumps])],
@@ -129,9 +133,10 @@ class ClockProgram:
 
     def _flows(self, drift: Array, bounds: np.ndarray, load: Array) -> Iterator[Rows]:
         """Each term's rate is below its bound at both ends of a piece, and these pay the load."""
-        longest, identity = self.network.longest, self._I
-        # A' X + X A is the difference of two congruences. This step keeps both near X in size.
-        step = 1 / max(float(np.linalg.norm(drift, 2)), 1 / longest)
+        longest, identity, R = self.network.longest, self._I, self._slowed
+        # A' X + X A is the difference of two congruences. A shorter step would cancel more digits
+        # in the slow modes, and a longer one in the fast.
+        step = longest / np.sqrt(max(float(np.linalg.norm(drift, 2)) * longest, 1))
         first = np.concatenate([x[:-1] for x in self._terms])
         pieces = [len(x) - 1 for x in self._knots]
         # Each row is scaled by its sensor's longest interval.
@@ -142,12 +147,14 @@ class ClockProgram:
             yield Rows.of(
                 -self._margin,
                 Term(bounds.repeat(pieces), identity, unit / longest),
-                Term(end, identity + step * drift, -unit / (2 * step)),
-                Term(end, identity - step * drift, unit / (2 * step)),
-                Term(first + 1, identity, -slope),
-                Term(first, identity, slope),
+                Term(end, R + step * drift @ R, -unit / (2 * step)),
+                Term(end, R - step * drift @ R, unit / (2 * step)),
+                Term(first + 1, R, -slope),
+                Term(first, R, slope),
             )
-        yield Rows.of(-load * longest - self._margin, *(Term(x, identity, -1) for x in bounds))
+        yield Rows.of(
+            -R @ load @ R * longest - self._margin, *(Term(x, identity, -1) for x in bounds)
+        )
 
     def _others_at_a_sample(self, J: Array) -> tuple[Rows, np.ndarray]:
         """What a sample adds to the term of each other clock is below its bound."""

@@ -17,6 +17,8 @@ _GAP = 1e-4
 _STEPS = 12
 _STEPS_PER_DISCOUNT = 2
 _DISCOUNTS = 12
+# Gains that stand still at this many discounts in a row will not move at a lower one either.
+_PATIENCE = 2
 # It stops once a step gains less than this share, or needs more damping than this.
 _WORTHWHILE = 5e-3
 _MOST_DAMPING = 1e3
@@ -55,34 +57,40 @@ class Search:
         best = min(found, key=lambda x: x.merit, default=None)
         return best and self._descend(best, 0.0, _STEPS)
 
-    def stabilised(self, F: Array, guesses: list[Array]) -> Candidate | None:
-        """Forgive enough growth for the bounds to exist, improve the gains, and forgive less."""
+    def steadied(self, F: Array, guesses: list[Array]) -> Array:
+        """Forgive enough growth for the bounds to exist, improve the gains, and forgive less.
+
+        Return the gains that needed the least forgiveness, which may be none.
+        """
         for discount in np.geomspace(0.3, 100, 6) / self.networks[0].longest:
             if best := self.judged(F, guesses, discount):
                 break
         else:
-            return None
+            return F
+        idle = 0
         for _ in range(_DISCOUNTS):
-            best = self._descend(best, discount, _STEPS_PER_DISCOUNT)
-            for share in (0, 0.5, 0.8):
+            before, best = best, self._descend(best, discount, _STEPS_PER_DISCOUNT)
+            idle = idle + 1 if before.merit - best.merit < _WORTHWHILE else 0
+            for share in (0, 0.5, 0.8) if idle < _PATIENCE else ():
                 if tighter := self.judged(best.F, best.guesses, share * discount):
                     best, discount = tighter, share * discount
                     break
             else:
-                return None
+                break
             if not discount:
-                return self._descend(best, 0.0, _STEPS)
-        return None
+                break
+        return best.F
 
     def judged(self, F: Array, guesses: list[Array], discount: float) -> Candidate | None:
         """Return the gains with their bounds, if those exist."""
         bounds = []
         try:
-            for program in self._programs(F, guesses, discount):
+            # The last has the decay rate, so it is the likeliest to have no bound.
+            for program in reversed(self._programs(F, guesses, discount)):
                 self.tick()
                 if isinstance(bound := program.solve(_GAP), Outcome) or not bound.objective > 0:
                     return None
-                bounds.append(bound)
+                bounds.insert(0, bound)
         except np.linalg.LinAlgError:
             return None
         return Candidate(F, bounds)

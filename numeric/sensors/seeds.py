@@ -2,13 +2,16 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
 
 from ..core.checks import Array
+from ..core.systems import Plant
 from ..linalg.flows import exponential_and_gramian
-from ..linalg.scaling import open_loop, output_scale, root
+from ..linalg.scaling import open_loop, output_scale, periodic_gain, root
 from .network import Network
 
 # The filter runs for this many of the slowest sensor's intervals, or for this many samples.
@@ -38,6 +41,16 @@ def seeds(network: Network) -> Iterator[tuple[Array, Array]]:
                 continue
         if np.isfinite(F).all() and np.isfinite(S).all():
             yield F, S
+
+
+def lone_seeds(network: Network) -> Iterator[tuple[Array, Array]]:
+    """Yield the gains of each sensor that may do alone. The others, with none, cannot upset it."""
+    problem, (A, C) = network.problem, open_loop(network.problem.plant)
+    for sensor, mask in zip(network.sensors, network.masks, strict=True):
+        alone, F = replace(problem, plant=Plant(A, C[mask])), np.zeros(C.T.shape)
+        with suppress(np.linalg.LinAlgError, ValueError):
+            F[:, mask] = periodic_gain(alone, sensor.T2, 2 * network.decay, 1.0)
+            yield F, problem.X0
 
 
 def _mean_kalman_gains(network: Network, W: Array, V: Array, haste: float) -> tuple[Array, Array]:

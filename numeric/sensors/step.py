@@ -61,7 +61,7 @@ def _linearised(
     for (rows, reporting), all_X, is_own in zip(program.jumps, mapped, (0, 1), strict=True):
         for i, mask in enumerate(network.masks):
             here, slopes = reporting == i, []
-            for c in np.flatnonzero(mask):
+            for c in np.flatnonzero(mask).tolist():
                 X = all_X[here]
                 if network.of_noise:
                     left, right = (

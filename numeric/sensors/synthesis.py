@@ -14,8 +14,9 @@ from ..linalg.solvers import Outcome
 from .certificate import FINE, certificate_for
 from .kind import SensorsPoint
 from .network import Network
+from .scaling import typical_bound
 from .search import Candidate, Search
-from .seeds import seeds
+from .seeds import lone_seeds, seeds
 from .usual import tempered
 
 
@@ -24,7 +25,8 @@ def design_sensors(problem: Problem, point: SensorsPoint, tick: Tick) -> Design:
     network = Network(problem, problem.sensors_at(point), point.decay or 0.0, bool(problem.noise))
     typical, outcomes = typical_cost(problem, network.longest, network.decay), set()
     for found in _candidates(network, typical, tick):
-        S, P = [*found.guesses, typical][:2] if problem.noise else (None, found.guesses[0])
+        cost = typical_bound(replace(network, of_noise=False), found.F, typical)
+        S, P = [*found.guesses, cost][:2] if problem.noise else (None, found.guesses[0])
         certificate = certificate_for(network, found.F, P, S, tick)
         if not isinstance(certificate, Outcome):
             return Design(
@@ -52,21 +54,26 @@ def _candidates(network: Network, typical: Array, tick: Tick) -> Iterator[Candid
     of_cost = replace(network, of_noise=False)
     # The covariance has no decay condition, so with both the cost's must hold beside it.
     networks = [network, of_cost] if network.of_noise and network.decay else [network]
-    starts = [(F, [S if x.of_noise else typical for x in networks]) for F, S in seeds(network)]
-    for fineness in (1, 2, FINE) if starts else ():
-        search = Search(networks, network.knots(fineness), tick)
+    starts = [_start(networks, F, S, typical) for F, S in seeds(network)]
+    alone = [_start(networks, F, S, typical) for F, S in lone_seeds(network)]
+    searches = [Search(networks, network.knots(fineness), tick) for fineness in (1, 2, FINE)]
+    for search in searches:
         # The seed for the true noise comes first, and no made-up noise would beat it.
-        found = search.from_best_of(starts[:1]) if network.of_noise else None
+        found = search.from_best_of(starts[: network.of_noise])
         if found and (calmer := tempered(search, starts[0][0], found)) is not found:
             yield calmer
         found = found or search.from_best_of(starts[network.of_noise :])
-        # More knots are cheaper than making a seed converge, so that waits for the second round.
-        if not found and fineness > 1:
-            F, guesses = starts[len(starts) // 2]
-            found = replace(search, networks=[of_cost]).stabilised(F, [typical])
-            if found and network.of_noise:
-                found = search.from_best_of(
-                    [(found.F, [guesses[0], *found.guesses][: len(networks)])]
-                )
-        if found:
+        if found := found or search.from_best_of(alone):
             yield found
+    # More knots are cheaper than making a seed converge, so that comes last.
+    if starts:
+        F, guesses = starts[len(starts) // 2]
+        F = replace(searches[1], networks=[of_cost]).steadied(
+            F, [typical_bound(of_cost, F, typical)]
+        )
+        start = _start(networks, F, guesses[0], typical)
+        yield from filter(None, (search.from_best_of([start]) for search in searches[1:]))
+
+
+def _start(networks: list[Network], F: Array, S: Array, P: Array) -> tuple[Array, list[Array]]:
+    return F, [typical_bound(x, F, S if x.of_noise else P) for x in networks]

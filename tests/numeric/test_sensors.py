@@ -9,7 +9,11 @@ import pytest
 import scipy.linalg
 
 import intersample as isa
+from intersample.numeric.kinds import make_problem
 from intersample.numeric.recheck import design_flaw
+from intersample.numeric.sensors import synthesis
+from intersample.numeric.sensors.network import Network
+from intersample.numeric.sensors.scaling import typical_bound
 
 PLANT = isa.Plant([[0.2, -1.01], [1, 0]], [[0.5, -1], [1, 0]])
 SENSORS = [isa.Sensor("y1", 0.5, 1.1), isa.Sensor("y2", 0.4, 0.8, name="slow")]
@@ -70,6 +74,51 @@ def test_units_do_not_matter(design):
         X0=D @ D,
     )
     assert d.objective / speed == pytest.approx(design.objective, rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_stiff_mode_in_rotated_coordinates_costs_as_much_as_a_fast_one():
+    Q = np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0]
+    fast, stiff = (
+        isa.design(
+            isa.Plant(Q @ np.diag([-speed, -speed / 50, 0.2]) @ Q.T, [[1, 0, 1], [0, 1, 1]] @ Q.T),
+            sensors=SENSORS,
+            decay=0.3,
+        )
+        for speed in (1e4, 1e7)
+    )
+    assert stiff.objective == pytest.approx(fast.objective, rel=0.05)
+    assert design_flaw(stiff) is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("missing", [(), ("lone_seeds",)])
+def test_a_design_is_found_though_every_filter_diverges(monkeypatch, missing):
+    monkeypatch.setattr(synthesis, "seeds", lambda _: [(np.zeros((2, 2)), np.eye(2))])
+    for name in missing:
+        monkeypatch.setattr(synthesis, name, lambda _: [])
+    found = isa.design(PLANT, sensors=SENSORS)
+    monkeypatch.undo()
+    assert found.objective < 1.1 * isa.design(PLANT, sensors=SENSORS).objective
+
+
+def test_the_typical_bounds_are_those_of_a_plain_loop():
+    """Two separate integrators, each halved by its own sensor once in a unit of time."""
+    sensors = isa.Sensor("y1", 1, 1), isa.Sensor("y2", 1, 1)
+    plant, noise = isa.Plant(np.zeros((2, 2)), np.eye(2)), isa.Noise(process=3, sensor=3)
+    problem = make_problem(
+        plant, [], sensors=sensors, noise=noise, QF=1, QJ=1e-9, X0=1, solver="auto"
+    )
+    cost = variance = 0
+    for _ in range(50):
+        cost, variance = (cost + 1) / 4, variance / 4 + 3 / 4 + 3
+    P, S = (
+        typical_bound(Network(problem, sensors, of_noise=x), np.eye(2) / 2, np.eye(2))
+        for x in (False, True)
+    )
+    # The sensor that reports second has its error as it is just before its jump, at both samples.
+    assert np.diag(P).min() == pytest.approx(cost, rel=1e-5)
+    assert np.diag(S).max() == pytest.approx(variance, rel=1e-5)
 
 
 @pytest.mark.slow
