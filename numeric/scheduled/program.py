@@ -5,6 +5,7 @@ The unknown X is a metric on the error: the Lyapunov matrix, or the inverse of t
 unknown is F itself, and the inverse of X is replaced by its tangent, which lies below it.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,7 +85,7 @@ class TableProgram:
         for cell, stack in rows:
             slopes = scipy.sparse.coo_array(packed(stack[0] - stack[1:]).T)
             columns = slopes.col + (slopes.col >= self._shared) * (cell % count) * self._per_cell
-            shape = slopes.shape[0], self._shared + count * self._per_cell
+            shape = math.comb(len(stack[0]) + 1, 2), self._shared + count * self._per_cell
             blocks.append(scipy.sparse.csr_array((slopes.data, (slopes.row, columns)), shape))
         b = np.concatenate([packed(x[0] - _MARGIN * np.eye(len(x[0]))) for _, x in rows])
         weight = (
@@ -98,9 +99,8 @@ class TableProgram:
             [self._squeeze.price] if self._squeeze else [],
         ]
         c = np.pad(c, (0, count * self._per_cell))
-        conic = Conic(
-            c, scipy.sparse.vstack(blocks, format="csc"), b, tuple(len(x[0]) for _, x in rows)
-        )
+        A = scipy.sparse.csc_array(scipy.sparse.vstack(blocks))
+        conic = Conic(c, A, b, tuple(len(x[0]) for _, x in rows))
         proposal = solve(conic, solver_order(condition.problem.solver)[0])
         if proposal.x is None:
             return proposal.outcome
@@ -134,9 +134,8 @@ class TableProgram:
                 seen = self._C @ sources
                 seen[:, -len(seen) :] = self._scale[:, None] * root(condition.noise[1]).T
                 more = sources.shape[1] - len(E)
-                top = np.pad(self._X, [(0, 0), (0, more), (0, more)]) + scipy.linalg.block_diag(
-                    0 * E, np.eye(more)
-                )
+                top = np.pad(self._X, [(0, 0), (0, more), (0, more)])
+                top[:, -more:, -more:] = np.eye(more)
                 rows.append((cell, self._across_a_sample(top, sources, seen)))
             else:
                 top = self._X - self._inverse.T @ load @ self._inverse

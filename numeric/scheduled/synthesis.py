@@ -41,7 +41,7 @@ _INSIDE = 1 - 1e-6
 def design_scheduled(problem: Problem, point: ScheduledPoint, effort: Effort) -> Design:
     """Return the better of the best table and the best constant gain, or raise a DesignError."""
     found: list[Design] = []
-    longest_period = min(point.T2, point.mean_interval or math.inf)
+    longest_period = _without_a_table(point).longest_period
     with blaming_hidden_modes(problem.plant, point.T1, longest_period, point.decay or 0.0):
         try:
             found.append(_tabled(problem, point, effort))
@@ -60,12 +60,16 @@ def _constant(problem: Problem, point: ScheduledPoint, effort: Effort) -> list[D
     with suppress(DesignError):
         found = exact.design(
             replace(problem, kind=exact, structure="jump"),
-            ExactPoint(T1=point.T1, T2=point.T2, **point.applied()),
+            _without_a_table(point),
             effort,
         )
         certificate = replace(found.certificate, method=problem.kind.name)
         return [replace(found, certificate=certificate, structure=problem.structure)]
     return []
+
+
+def _without_a_table(point: ScheduledPoint) -> ExactPoint:
+    return ExactPoint(T1=point.T1, T2=point.T2, **point.applied())
 
 
 def _tabled(problem: Problem, point: ScheduledPoint, effort: Effort) -> Design:
@@ -89,19 +93,22 @@ _BREAKDOWN = (
 
 def _ideal(problem: Problem, point: ScheduledPoint, effort: Effort) -> tuple[Condition, Table]:
     """Give some intervals a gain each. No table does better, so this settles the outages' rate."""
-    base = Condition(problem, point.T1, point.T2, point.decay or 0.0, None, bool(problem.noise))
-    T = base.probes(np.array([point.T1, point.T2]), 7)[0]
-    T = np.unique(np.r_[T, aliasing_periods(problem.plant, point.T1, point.T2)[:MOST_CELLS]])
+    T1, T2 = point.T1, _without_a_table(point).longest_gap
+    base = Condition(problem, T1, T2, point.decay or 0.0, None, bool(problem.noise))
+    T = base.probes(np.array([T1, T2]), 7)[0]
+    T = np.unique(np.r_[T, aliasing_periods(problem.plant, T1, T2)[:MOST_CELLS]])
     results: dict[float, tuple[Condition, Table | Outcome]] = {}
 
     def objective(rate: float) -> float:
         outages = Outages(point.mean_interval, point.reserve, rate) if point.mean_interval else None
         condition = replace(base, outages=outages)
-        table = _solved(condition, T, np.arange(len(T)), condition.guess, effort.tick, passes=2)
+        found = [x for _, x in results.values() if isinstance(x, Table)]
+        guess = min(found, key=lambda x: x.objective).X if found else condition.guess
+        table = _solved(condition, T, np.arange(len(T)), guess, effort.tick, 1 if found else 2)
         results[rate] = condition, table
         return math.inf if isinstance(table, Outcome) else table.objective
 
-    rate = best_rate(objective, point.T2, first_found=False) if point.mean_interval else 0.0
+    rate = best_rate(objective, T2, first_found=False) if point.mean_interval else 0.0
     if not results:
         objective(0.0)
     condition, table = results[rate or 0.0]
@@ -158,7 +165,7 @@ def _proved(
             found.append(
                 Design(
                     observer=observer,
-                    certificate=certificate,
+                    certificate=replace(certificate, T2=point.T2),
                     objective=objective,
                     structure=problem.structure,
                     options=options,
@@ -167,10 +174,10 @@ def _proved(
             if objective < table.objective * _LOSS:
                 break
         T, cells = np.unique(np.c_[np.r_[T, bounds.T], np.r_[cells, bounds.cells]], axis=0).T
-        if isinstance(
-            table := _solved(condition, T, cells := cells.astype(int), table.X, tick), Outcome
-        ):
+        cells = cells.astype(int)
+        if isinstance(again := _solved(condition, T, cells, table.X, tick), Outcome):
             break
+        table = again
     if not found:
         raise SolverFailure(_BREAKDOWN)
     return min(found, key=lambda design: design.objective)

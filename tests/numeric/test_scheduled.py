@@ -136,3 +136,14 @@ def test_every_cell_and_part_is_checked(design, noise_design, run):
     document["observer"]["schedule"] = {"edges": [0.5, 1.1], "F": [[[9.0], [9.0]]]}
     Path("d.json").write_text(json.dumps(document))
     assert "schedule_F is no part" in run("certify d.json", 1).stdout
+
+
+def test_a_table_need_not_reach_beyond_the_mean_plus_the_burst(plant):
+    near, far = (
+        isa.design(plant, 0.5, T2, structure="scheduled", mean_interval=1, burst=1)
+        for T2 in (2, 50)
+    )
+    assert far.observer.schedule.edges[-1] == pytest.approx(2)
+    assert far.objective == pytest.approx(near.objective, rel=0.01)
+    assert far.certificate.T2 == 50
+    assert design_flaw(far) is None
