@@ -27,6 +27,10 @@ _POLISHED = 4
 # How many long gaps in a row, and how many short ones after them, an outage is tried with.
 _OUTAGES = (1, 2, 3, 5, 8)
 _RECOVERIES = np.unique(np.geomspace(1, 512, 40).astype(int))
+# An interval this far from a table's edge stays in its cell, printed or as a difference of times.
+_CLEARANCE = 1e-5
+# What a first sample leaves of a mode is rounding, if it is below this share of its terms.
+_REMOVED = 1e-12
 Word = np.ndarray
 
 
@@ -114,24 +118,39 @@ class WitnessSearch:
         return intervals
 
     def _first_proved(self, candidates: Iterable[Array]) -> Witness | None:
-        for intervals in candidates:
+        for intervals in chain.from_iterable(map(self._clear_of_edges, candidates)):
             product = _product(self._maps(intervals))
-            seems_to = 1 < spectral_radius(product) < np.inf
-            if seems_to and self._allowed(intervals) and diverges(self.observer, intervals):
-                radius = float(spectral_radius(product))
-                return Witness(frozen(intervals), radius, frozen(self._direction(product)))
+            if not (1 < spectral_radius(product) < np.inf and self._allowed(intervals)):
+                continue
+            radius, direction = self._fastest_mode(product)
+            if radius > 1 and diverges(self.observer, intervals):
+                direction = np.real(direction) if np.real(direction).any() else np.imag(direction)
+                return Witness(
+                    frozen(intervals), radius, frozen(direction / np.linalg.norm(direction))
+                )
         return None
 
-    def _direction(self, product: Array) -> Array:
-        """Return an error, just before the first sample, that `product` makes grow."""
-        scheduled = self.observer.schedule is not None
-        eigenvalues, vectors = np.linalg.eig(product.T if scheduled else product)
-        direction = vectors[:, np.abs(eigenvalues).argmax()]
-        if scheduled:
-            # The error of which the first sample leaves most in the growing mode.
-            direction = direction @ transition(self.observer.plant, self.observer.gains, 0.0)
-        direction = np.real(direction) if np.real(direction).any() else np.imag(direction)
-        return direction / np.linalg.norm(direction)
+    def _clear_of_edges(self, T: Array) -> Iterator[Array]:
+        """Yield the pattern moved inside its cells, if it touches an edge, and then as it is."""
+        if table := self.observer.schedule:
+            below, above = T * (1 - _CLEARANCE), T * (1 + _CLEARANCE)
+            leaves = [table.cell_of(x) != table.cell_of(T) for x in (below, above)]
+            if np.any(leaves):
+                yield np.select(leaves, [above, below], T).clip(self.point.T1, self.point.T2)
+        yield T
+
+    def _fastest_mode(self, product: Array) -> tuple[float, np.ndarray]:
+        """Return the most that an error before the first sample grows by, and such an error."""
+        if self.observer.schedule is None:
+            eigenvalues, vectors = np.linalg.eig(product)
+            radii, errors = np.abs(eigenvalues), vectors.T
+        else:
+            # The first gain may remove a mode. Else take the error of which it leaves most there.
+            first = transition(self.observer.plant, self.observer.gains, 0.0)
+            eigenvalues, vectors = np.linalg.eig(product.T)
+            errors, terms = vectors.T @ first, np.abs(vectors.T) @ np.abs(first)
+            radii = np.abs(eigenvalues) * (np.abs(errors) > _REMOVED * terms).any(axis=1)
+        return float(radii.max()), errors[radii.argmax()]
 
     def _allowed(self, intervals: Array) -> bool:
         """Decide, without rounding, whether `intervals` may be repeated for ever."""
