@@ -147,18 +147,22 @@ def false_along(c, T, Phi, cost, added=None, within=()):
         if added is not None:
             covariances.append(S := Phi[k] @ S @ Phi[k].mT + added[k])
     starts, began = np.array(starts), np.cumsum(wide(T), axis=0) - T
-    sizes = [
-        M @ starts * np.exp(c.decay_rate * (began + s))[..., None, None]
-        for s, M in [(T, Phi), *within]
-    ]
+    # In logarithms, since a fast decay leaves the range of floating point.
+    sizes = [_log_norm(M @ starts) + c.decay_rate * (began + s) for s, M in [(T, Phi), *within]]
     ratios = {
         "the cost": relative(total, c.P),
         "the trace": np.trace(wide(c.X0) @ c.P) / c.cost_bound,
-        "the envelope": np.linalg.norm(np.float64(sizes), 2, axis=(-2, -1)) / c.overshoot,
+        "the envelope": np.exp(np.max(sizes)) / c.overshoot,
     }
     if covariances:
         ratios["the covariance"] = relative(np.array(covariances), c.covariance)
     return exceeded(ratios)
+
+
+def _log_norm(M):
+    scale = np.abs(M).max(axis=(-2, -1)).clip(np.finfo(M.dtype).tiny)
+    with np.errstate(divide="ignore"):
+        return np.log(scale * np.linalg.norm(np.float64(M / scale[..., None, None]), 2, (-2, -1)))
 
 
 def false_for_jumps(plant, c, F, T):
