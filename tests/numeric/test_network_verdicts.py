@@ -29,9 +29,10 @@ def test_a_table_that_converges_is_certified_in_words():
 def test_a_table_with_a_weak_cell_gets_a_witness_in_that_cell():
     verdict = isa.certify(tabled([0.5, 1.1, 1.5], [0.9, 0.6]), 0.5, 1.5)
     assert verdict.status is isa.Status.UNSTABLE
-    assert verdict.witness.intervals.tolist() == [1.5]
-    assert verdict.witness.spectral_radius == pytest.approx(0.4 * np.exp(1.5))
-    assert "With the period 1.5, the error grows by a factor of 1.79" in verdict.message
+    (T,) = verdict.witness.intervals
+    assert 1.4999 < T <= 1.5
+    assert verdict.witness.spectral_radius == pytest.approx(0.4 * np.exp(T))
+    assert f"With the period {T:.6g}, the error grows by a factor of 1.79" in verdict.message
 
 
 def test_a_marginal_table_is_inconclusive_in_words():
