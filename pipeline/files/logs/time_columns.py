@@ -313,16 +313,22 @@ def _in_parts(table: Table, named: list[int], likely: list[int], free: list[int]
 
 
 def _parts_of_date(table: Table, last: int, free: list[int]) -> list[int]:
-    """Find the milliseconds beside a clock. As the only numbers of a log, they are its signal."""
+    """Find the milliseconds beside a clock. Where the clock will do alone, that is a guess."""
     parts = _smaller_parts(table, last, free)
-    if not (
-        parts and any(table.kinds[i] is Kind.NUMBER for i in range(table.width) if i not in parts)
-    ):
-        return []
-    if rises(table, last):
-        name = table.header.label(last)
-        _announce(table, parts[0], f", added to {name!r}")
+    if parts and rises(table, last):
+        _announce(table, parts[0], f", added to {table.header.label(last)!r}")
     return parts
+
+
+def _may_be_signal(table: Table, column: int) -> bool:
+    """A column named like a unit may be a height, a least value, or all that the log measures."""
+    names = [name.lower() for name in table.header.names]
+    others = [i for i in range(table.width) if i not in (column - 1, column)]
+    return (
+        all(names[i] in UNITS or table.is_dated(i) for i in others)
+        or (names[column] == "min" and "max" in names)
+        or (names[column] in ("h", "hours", "s") and rises(table, column - 1))
+    )
 
 
 def _resolution(table: Table, column: int) -> str | None:
@@ -344,6 +350,8 @@ def _smaller_parts(table: Table, column: int, free: list[int]) -> list[int]:
     # Unlike "min", "latency (ms)" is about something else.
     is_about_time = time_likelihood(name) >= Likelihood.DESCRIBES or name.lower() in UNITS
     if not (is_about_time and (unit := _resolution(table, column)) and (unit, own) in _NEXT_UNITS):
+        return []
+    if _may_be_signal(table, part):
         return []
     # A clock of its own, such as millis, looks like a part until it passes the larger unit.
     (cells,) = table.columns([part])

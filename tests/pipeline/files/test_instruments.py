@@ -442,6 +442,19 @@ def test_times_that_are_no_plain_count(read_as, header, times, options, gap):
     assert log.t.tolist() == [0, gap]
 
 
+@pytest.mark.parametrize(
+    ("text", "gap"),
+    [
+        ("hour,min,max,y\n1,5,9,1\n3,7,9,2\n", 7200),
+        ("date,hours,y\n2025-03-04,5,1\n2025-03-05,7,2\n", 86400),
+        ("day,h,y\n1,5,1\n3,7,2\n", 172800),
+        ("seconds,ms\n1,31\n3,28\n", 2),
+    ],
+)
+def test_a_signal_named_like_a_unit_is_no_part_of_the_time(read_as, text, gap):
+    assert read_as(text).t.tolist() == [0, gap]
+
+
 def test_milliseconds_beside_a_clock_are_not_added_in_silence(read_as):
     assert read_as("time,ms\n10:00:00,31\n10:00:05,28\n").y.ravel().tolist() == [31, 28]
     with pytest.warns(UserWarning, match="'ms' is taken as the time, added to 'time'"):
