@@ -21,7 +21,7 @@ from .column_names import (
 )
 from .options import LogOptions
 from .table import Table
-from .time_columns import rises
+from .trends import rises
 
 # A column with more different words than this holds remarks, not the names of series.
 _MOST_SERIES = 1000

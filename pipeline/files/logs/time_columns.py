@@ -1,6 +1,5 @@
 """Choose the column of the time. A wrong one gives a true certificate for the wrong problem."""
 
-import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,8 +9,7 @@ import numpy as np
 
 from ....numeric.core.errors import InputError
 from ....numeric.core.signals import TIME_UNITS
-from ..text import dates, numerals
-from .cells import Kind, is_data, numbers
+from .cells import Kind, is_data
 from .column_names import (
     UNITS,
     Likelihood,
@@ -26,14 +24,13 @@ from .notes import noted_step, noted_unit
 from .options import LogOptions
 from .spellings import Spelling, spelling_of
 from .table import Table
+from .time_parts import CALENDAR, in_parts, smaller_parts
+from .trends import first_values, is_clock, rises
 
 # About the years 2000 to 2100.
 _EPOCH_SECONDS = (9.5e8, 4.1e9)
-_CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}.*")
 # Under these names, 0, 1, 2, ... is a time after all.
 _PERIODS = ("t", "week", "weeks", "month", "months", "year", "years")
-_CALENDAR = [["year"], ["month"], ["day"]]
-_NEXT_UNITS = (("d", "h"), ("h", "min"), ("min", "s"), ("s", "ms"), ("s", "us"), ("s", "ns"))
 _ADVICE = "Name the time with --time-column."
 
 
@@ -58,7 +55,7 @@ def choose_time(
     """Return the `given` columns, or else find the time among those that are not `taken`."""
     header, free = table.header, [i for i in range(table.width) if i not in taken]
     columns = list(given) or _by_name(table, free, options) or _by_content(table, free)
-    if len(columns) > 1 and _is_clock(table, columns[0]) and table.is_dated(columns[1]):
+    if len(columns) > 1 and is_clock(table, columns[0]) and table.is_dated(columns[1]):
         columns[:2] = columns[1], columns[0]
     first = columns[0]
     is_named = _likelihood(table, first) >= Likelihood.DESCRIBES
@@ -77,7 +74,7 @@ def _leading_date(
 ) -> tuple[int, Spelling | None]:
     """Count the first of these columns that are a date or a clock together."""
     header, first = table.header, columns[0]
-    if [words_of(header.names[i]) for i in columns[:3]] == _CALENDAR:
+    if [words_of(header.names[i]) for i in columns[:3]] == CALENDAR:
         return 3, None
     if table.is_dated(first):
         is_pair = len(columns) > 1 and table.kinds[columns[1]] is not Kind.NUMBER
@@ -100,7 +97,7 @@ def _by_name(table: Table, free: list[int], options: LogOptions) -> list[int]:
     # After a column such as "seconds", t is as likely a temperature.
     if any(header.names[i] == "t" and i > likely[0] for i in named):
         named = [i for i in named if header.names[i] != "t"] or likely
-    if several := _date_and_clock(table, named) or _in_parts(table, named, likely, free):
+    if several := _date_and_clock(table, named) or in_parts(table, named, likely, free):
         return several
     named = [i for i in named if table.kinds[i] is not Kind.MISSING] or named
     if len(named) == 1 and (options.keep_last or options.log_time_unit):
@@ -137,8 +134,8 @@ def _best_named(table: Table, named: list[int], likely: list[int]) -> list[int]:
 def _best_described(table: Table, likely: list[int], free: list[int]) -> list[int]:
     """A column such as "hours" may be a signal, so it has to increase where another one does."""
     if 0 in free and 0 not in likely and _could_be_time(table, 0) and rises(table, 0):
-        most = len(_values(table, 0))
-        return [i for i in likely if rises(table, i) and len(_values(table, i)) >= most]
+        most = len(first_values(table, 0))
+        return [i for i in likely if rises(table, i) and len(first_values(table, i)) >= most]
     return [i for i in likely if rises(table, i)] or [
         i for i in likely if rises(table, i, strictly=False)
     ]
@@ -243,50 +240,23 @@ def _counts(table: Table, column: int) -> bool:
 
 
 def _steps_by_one(table: Table, column: int) -> bool:
-    values = _values(table, column)
+    values = first_values(table, column)
     if table.is_dated(column) or len(values) < 2 or values[0] > _EPOCH_SECONDS[0]:
         return False
     # Two rows, one apart, may be chance.
     return (values[0] <= 1 or len(values) > 2) and bool((np.diff(values) == 1).all())
 
 
-def rises(table: Table, column: int, strictly: bool = True) -> bool:
-    values = _values(table, column)
-    steps = np.diff(values)
-    if _is_clock(table, column):
-        steps = np.where(steps < -TIME_UNITS["d"] / 2, 1, steps)
-    if not steps.size:
-        return bool(values.size)
-    return bool((steps > 0).all() if strictly else np.mean(steps >= 0) >= 0.5 and (steps > 0).any())
-
-
 def _hides_unit(table: Table, column: int) -> bool:
     is_bare = table.kinds[column] is Kind.NUMBER and table.header.units[column] not in UNITS
-    return is_bare and epoch_unit(_values(table, column)[0]) is not None
-
-
-def _values(table: Table, column: int) -> np.ndarray:
-    """Return the first values of a column, roughly: enough to tell whether they increase."""
-    cells = table.sample[column]
-    if table.kinds[column] is not Kind.DATE:
-        # Without their marks, the times that have a `Spelling` are numbers in the same order.
-        cells = [re.sub(r"(?<=[0-9])(?:[:T](?=[0-9])|Z$)", "", cell) for cell in cells]
-        texts = (numerals.canonical(x) or numerals.canonical(x, ",") for x in cells)
-        return np.array([float(x) for x in texts if x]).clip(-1e300, 1e300)
-    moments = list(filter(None, map(dates.moment, cells)))
-    days = {date: i for i, date in enumerate(dict.fromkeys(x.date for x in moments))}
-    return np.array([days[x.date] * TIME_UNITS["d"] + x.clock for x in moments])
-
-
-def _is_clock(table: Table, column: int) -> bool:
-    return 2 * sum(map(bool, map(_CLOCK.fullmatch, table.sample[column]))) > len(table.sample[0])
+    return is_bare and epoch_unit(first_values(table, column)[0]) is not None
 
 
 def _date_and_clock(table: Table, columns: list[int]) -> list[int]:
     days = [
         i for i in columns if table.kinds[i] is Kind.DATE and ":" not in "".join(table.sample[i])
     ]
-    clocks = [i for i in range(table.width) if _is_clock(table, i)]
+    clocks = [i for i in range(table.width) if is_clock(table, i)]
     clocks = [i for i in clocks if i in columns] or clocks
     if not days and len(clocks) == 1 and clocks[0] in columns and clocks[0]:
         before = clocks[0] - 1
@@ -294,69 +264,9 @@ def _date_and_clock(table: Table, columns: list[int]) -> list[int]:
     return days + clocks if len(days) == len(clocks) == 1 else []
 
 
-def _in_parts(table: Table, named: list[int], likely: list[int], free: list[int]) -> list[int]:
-    """Find columns such as year, month, day and hour, or ROS's stamp.sec and stamp.nanosec."""
-    words = [words_of(name) if i in free else [] for i, name in enumerate(table.header.names)]
-    for first in named or free:
-        is_calendar = words[first : first + 3] == _CALENDAR
-        whole = list(range(first, first + (3 if is_calendar else 1)))
-        is_unit = " ".join(words[first]) in UNITS
-        if not (is_calendar or is_unit or first in likely) or table.is_dated(first):
-            continue
-        parts = _smaller_parts(table, whole[-1], free)
-        if not (is_calendar or (parts and words[first][:-1] == words[first + 1][:-1])):
-            continue
-        has_rival = any(rises(table, i) for i in likely if i not in whole + parts)
-        if table.header.units[first] == "s" or not has_rival:
-            return whole + parts
-    return []
-
-
 def _parts_of_date(table: Table, last: int, free: list[int]) -> list[int]:
     """Find the milliseconds beside a clock. Where the clock will do alone, that is a guess."""
-    parts = _smaller_parts(table, last, free)
+    parts = smaller_parts(table, last, free)
     if parts and rises(table, last):
         _announce(table, parts[0], f", added to {table.header.label(last)!r}")
     return parts
-
-
-def _may_be_signal(table: Table, column: int) -> bool:
-    """A column named like a unit may be a height, a least value, or all that the log measures."""
-    names = [name.lower() for name in table.header.names]
-    others = [i for i in range(table.width) if i not in (column - 1, column)]
-    return (
-        all(names[i] in UNITS or table.is_dated(i) for i in others)
-        or (names[column] == "min" and "max" in names)
-        or (names[column] in ("h", "hours", "s") and rises(table, column - 1))
-    )
-
-
-def _resolution(table: Table, column: int) -> str | None:
-    """Return the unit of which a column holds whole numbers, if it does."""
-    cells, unit = list(filter(is_data, table.sample[column])), table.header.units[column]
-    if table.is_dated(column):
-        if ":" not in "".join(cells):
-            return "d"
-        return "s" if all(re.search(r":[0-9]{2}:[0-9]{2}(?![.,:])", x) for x in cells) else None
-    return unit if unit in TIME_UNITS and (_values(table, column) % 1 == 0).all() else None
-
-
-def _smaller_parts(table: Table, column: int, free: list[int]) -> list[int]:
-    """Return the columns after `column` that count what is left of its unit."""
-    part = column + 1
-    if part not in free or table.kinds[part] is not Kind.NUMBER:
-        return []
-    name, own = table.header.names[part], table.header.units[part]
-    # Unlike "min", "latency (ms)" is about something else.
-    is_about_time = time_likelihood(name) >= Likelihood.DESCRIBES or name.lower() in UNITS
-    if not (is_about_time and (unit := _resolution(table, column)) and (unit, own) in _NEXT_UNITS):
-        return []
-    if _may_be_signal(table, part):
-        return []
-    # A clock of its own, such as millis, looks like a part until it passes the larger unit.
-    (cells,) = table.columns([part])
-    values = numbers(cells, "," if own == "s" and "," in "".join(table.sample[part]) else ".")
-    values = values[np.isfinite(values)]
-    if not (values.size and 0 <= values.min() <= values.max() < TIME_UNITS[unit] / TIME_UNITS[own]):
-        return []
-    return [part, *_smaller_parts(table, part, free)]
