@@ -20,7 +20,7 @@ from ..linalg.scaling import open_loop, output_scale, root
 from ..linalg.solvers import Conic, Outcome, solve, solver_order
 from .condition import Condition
 
-# The share of the objective that keeps X finite where nothing else does.
+# The share of the objective that keeps X, and its inverse, finite where nothing else does.
 _TIE_BREAK = 1e-4
 _MARGIN = 1e-7
 
@@ -52,7 +52,8 @@ class TableProgram:
     """The intervals `T` lie in the `cells`. Inside, coordinates make `reference` the identity.
 
     Each inequality is evaluated on a stack: zero, and then each unit change of the unknowns that it
-    involves. These are X, the reported bound B, the excess over the limit, and one cell's gain.
+    involves. These are X, the reported bound B, with noise a bound on the inverse of X, the excess
+    over the limit, and one cell's gain.
     """
 
     def __init__(
@@ -72,9 +73,12 @@ class TableProgram:
         )
         self._C, (p, n) = self._scale[:, None] * C, C.shape
         self._I, half = np.eye(n), n * (n + 1) // 2
-        self._shared, self._per_cell = 2 * half + bool(squeeze), n * p
+        matrices = (2 + condition.of_noise) * half
+        self._shared, self._per_cell = matrices + bool(squeeze), n * p
         units = np.eye(1 + self._shared + n * p)[:, 1:]
-        X, B, self._excess, Z = np.split(units, [half, 2 * half, self._shared], axis=1)
+        X, B, self._covariance, self._excess, Z = np.split(
+            units, [half, 2 * half, matrices, self._shared], axis=1
+        )
         self._X, self._B, self._Z = unpacked(X), unpacked(B), Z.reshape(-1, n, p)
 
     def solve(self) -> Table | Outcome:
@@ -96,6 +100,7 @@ class TableProgram:
         c = np.r_[
             packed(_TIE_BREAK / n * self._I),
             packed(weight) / np.trace(weight),
+            packed(_TIE_BREAK / n * self._I) if condition.of_noise else [],
             [self._squeeze.price] if self._squeeze else [],
         ]
         c = np.pad(c, (0, count * self._per_cell))
@@ -152,7 +157,9 @@ class TableProgram:
             return [(-1, self._across_a_sample(top, self._I, self._C))]
         flows, loads = condition.flow(np.unique(self._T))
         unused = _symmetric(np.eye(len(self._C)), self._Z, self._I)
-        return [(-1, unused)] + [
+        # A mode that dies within an interval leaves no mark on B, whatever its covariance.
+        finite = _symmetric(unpacked(self._covariance), self._I, self._X)
+        return [(-1, unused), (0, finite)] + [
             (0, _symmetric(self._B - load, E.T, self._X))
             for E, load in zip(
                 self._G @ flows @ self._inverse, self._G @ loads @ self._G.T, strict=True

@@ -34,6 +34,10 @@ _COARSEST_WITH_NOISE = 0.2
 _LOSS = 1.02
 _EXCHANGES = 3
 _SQUEEZES = 30
+# An excess over the limit that stays at this price will stay at any.
+_HIGHEST_PRICE = 1e4
+# If a few more intervals raise the objective by this factor, it has no bound.
+_RUNAWAY = 1e4
 # The limit is hard, so stay clear of the solver's tolerance.
 _INSIDE = 1 - 1e-6
 
@@ -175,7 +179,8 @@ def _proved(
                 break
         T, cells = np.unique(np.c_[np.r_[T, bounds.T], np.r_[cells, bounds.cells]], axis=0).T
         cells = cells.astype(int)
-        if isinstance(again := _solved(condition, T, cells, table.X, tick), Outcome):
+        again = _solved(condition, T, cells, table.X, tick)
+        if isinstance(again, Outcome) or again.objective > _RUNAWAY * table.objective:
             break
         table = again
     if not found:
@@ -201,6 +206,8 @@ def _squeezed(
         if (table.largest_gain <= limit < trial.largest_gain and price > 1e3) or is_settled:
             break
         table = trial
+        if table.largest_gain > limit and price > _HIGHEST_PRICE:
+            break
     if table.largest_gain > limit:
         raise InconclusiveError(
             f"The local search found no table with max_F = {limit:g}, though one may exist. It got "

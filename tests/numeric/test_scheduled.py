@@ -147,3 +147,14 @@ def test_a_table_need_not_reach_beyond_the_mean_plus_the_burst(plant):
     assert far.objective == pytest.approx(near.objective, rel=0.01)
     assert far.certificate.T2 == 50
     assert design_flaw(far) is None
+
+
+def test_a_mode_that_dies_within_an_interval_does_not_upset_a_table_for_noise(plant):
+    """It adds next to no variance, so the bound is that of the plant without it."""
+    A = scipy.linalg.block_diag(plant.A, -1e5)
+    Q = np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0]
+    stiff, plain = (
+        isa.design(x, 0.5, 2.5, structure="scheduled", noise=isa.Noise(process=0.01, sensor=0.01))
+        for x in (isa.Plant(Q @ A @ Q.T, np.c_[plant.C, 1] @ Q.T), plant)
+    )
+    assert stiff.objective == pytest.approx(plain.objective, rel=0.02)
