@@ -44,13 +44,15 @@ def seeds(network: Network) -> Iterator[tuple[Array, Array]]:
 
 
 def lone_seeds(network: Network) -> Iterator[tuple[Array, Array]]:
-    """Yield the gains of each sensor that may do alone. The others, with none, cannot upset it."""
+    """Yield gains with which one sensor corrects alone, or none does: no sensor upsets another."""
     problem, (A, C) = network.problem, open_loop(network.problem.plant)
     for sensor, mask in zip(network.sensors, network.masks, strict=True):
         alone, F = replace(problem, plant=Plant(A, C[mask])), np.zeros(C.T.shape)
         with suppress(np.linalg.LinAlgError, ValueError):
             F[:, mask] = periodic_gain(alone, sensor.T2, 2 * network.decay, 1.0)
             yield F, problem.X0
+    if np.linalg.eigvals(A).real.max() < -network.decay:
+        yield np.zeros(C.T.shape), problem.X0
 
 
 def _mean_kalman_gains(network: Network, W: Array, V: Array, haste: float) -> tuple[Array, Array]:

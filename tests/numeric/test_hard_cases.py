@@ -139,7 +139,16 @@ def test_a_stiff_stable_plant_has_a_design_for_noise():
     )
 
 
-@pytest.mark.parametrize("options", [{}, {"structure": "hold"}, {"max_F": 1e-3, "max_L": 1e-3}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"structure": "hold"},
+        {"max_F": 1e-3, "max_L": 1e-3},
+        {"decay": 0.5},
+        {"mean_interval": 0.7},
+    ],
+)
 def test_a_stable_plant_has_a_design_though_every_search_fails(monkeypatch, options):
     search = jumps.least_bound
     monkeypatch.setattr(
@@ -163,8 +172,13 @@ def test_the_reference_verdicts(reference_folder):
             found.append(isa.certify(isa.Observer(plant, **{x: case.get(x) for x in "LFH"}), *T))
     invertible, defective, explosive, switching, stiff, injected, noisy = found
     assert invertible.objective < 0.04
+    assert isa.certify(isa.Observer(invertible.plant, F=np.linalg.inv(invertible.plant.C)), 3, 3.3)
+    assert np.pi < isa.max_interval(invertible.plant, 3.14).T2
     assert explosive.objective < 0.0101
     assert defective.status is switching.status is Status.UNSTABLE
+    assert defective.witness.spectral_radius == pytest.approx(
+        np.exp(sum(defective.witness.intervals))
+    )
     assert stiff.certificate.decay_rate > 0.68
     assert injected.status is Status.CERTIFIED
     assert design_flaw(noisy) is None

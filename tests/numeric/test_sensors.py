@@ -11,7 +11,7 @@ import scipy.linalg
 import intersample as isa
 from intersample.numeric.kinds import make_problem
 from intersample.numeric.recheck import design_flaw
-from intersample.numeric.sensors import synthesis
+from intersample.numeric.sensors import seeds, synthesis
 from intersample.numeric.sensors.network import Network
 from intersample.numeric.sensors.scaling import typical_bound
 
@@ -100,6 +100,15 @@ def test_a_design_is_found_though_every_filter_diverges(monkeypatch, missing):
     found = isa.design(PLANT, sensors=SENSORS)
     monkeypatch.undo()
     assert found.objective < 1.1 * isa.design(PLANT, sensors=SENSORS).objective
+
+
+def test_a_stable_plant_has_a_design_though_no_filter_is_found(monkeypatch):
+    def fails(*_):
+        raise np.linalg.LinAlgError
+
+    for name in ("_mean_kalman_gains", "periodic_gain"):
+        monkeypatch.setattr(seeds, name, fails)
+    assert design_flaw(isa.design(isa.Plant(np.diag([-1e6, -1]), PLANT.C), sensors=SENSORS)) is None
 
 
 def test_the_typical_bounds_are_those_of_a_plain_loop():
