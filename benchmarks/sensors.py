@@ -1,0 +1,69 @@
+"""Designs for several sensors: their bounds against references, and their time by size.
+
+Usage: python benchmarks/sensors.py [sensors.json]
+
+The file is a list of objects with name, A, C, process, sensor, sensors (each with outputs, T1 and
+T2), and the references variance_bound and cost_bound. Without it, only the times are measured.
+"""
+
+import json
+import sys
+import time
+from pathlib import Path
+
+import measuring
+
+# isort: split
+import numpy as np
+
+import intersample as isa
+
+
+def designed(plant, sensors, noise=None):
+    """Return the objective and the CPU seconds, with the proof."""
+    start = time.process_time()
+    design = isa.design(plant, sensors=sensors, noise=noise, progress=False)
+    return design.objective, time.process_time() - start
+
+
+def against_references(entries):
+    measuring.print_head(
+        "Plant", "Variance bound", "Over reference", "s", "Cost bound", "Over reference", "s"
+    )
+    for entry in entries:
+        plant = isa.Plant(entry["A"], entry["C"])
+        sensors = [isa.Sensor(**x) for x in entry["sensors"]]
+        noise = isa.Noise(process=entry["process"], sensor=entry["sensor"])
+        row = [entry["name"]]
+        for name, given in {"variance_bound": noise, "cost_bound": None}.items():
+            objective, seconds = designed(plant, sensors, given)
+            row += [objective, objective / entry[name], seconds]
+        measuring.print_row(*row)
+
+
+def random_network(n_states, n_sensors):
+    """A slightly unstable plant, whose slowest sensor is ten times slower than its fastest."""
+    random = np.random.default_rng([n_states, n_sensors])
+    A = random.normal(size=(n_states, n_states)) / np.sqrt(n_states)
+    A += (0.1 - np.linalg.eigvals(A).real.max()) * np.eye(n_states)
+    plant = isa.Plant(A, random.normal(size=(n_sensors, n_states)))
+    longest = np.geomspace(0.1, 1, n_sensors)
+    return plant, [
+        isa.Sensor(y, T2 / 2, T2) for y, T2 in zip(plant.output_names, longest, strict=True)
+    ]
+
+
+def time_by_size():
+    counts, noise = (2, 4, 6), isa.Noise(process=0.01, sensor=0.01)
+    measuring.print_head("States", *(f"{N} sensors, s" for N in counts), "4 over 2", "6 over 4")
+    for n in (4, 8, 12):
+        seconds = [designed(*random_network(n, N), noise)[1] for N in counts]
+        measuring.print_row(n, *seconds, seconds[1] / seconds[0], seconds[2] / seconds[1])
+
+
+if __name__ == "__main__":
+    # The first design also pays for the derivation.
+    designed(*random_network(2, 2))
+    if sys.argv[1:]:
+        against_references(json.loads(Path(sys.argv[1]).read_text(encoding="utf-8")))
+    time_by_size()
