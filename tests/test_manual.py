@@ -6,29 +6,33 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+import pages
 import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(.*)\n((?s:.*?))^```$", re.MULTILINE)
+
+
+# The tutorial ends in C, so it runs with the tests of the export.
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [x for x in PAGES if x.stem != "tutorial"], ids=lambda x: x.name)
+def test_the_code_runs(page, run):
+    pages.run_page(page, run)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_pages(page, run):
-    """Python blocks and intersample commands run in order. A block with a title is a file."""
-    text, names = page.read_text(), {}
-    for kind, code in BLOCK.findall(text):
-        if title := re.search(r'title="(.*)"', kind):
-            Path(title[1]).write_text(code)
-        elif kind == "python":
-            exec(compile(code, page.name, "exec"), names)
-        elif kind == "sh":
-            for command in re.findall(r"^intersample (.*)", code, re.MULTILINE):
-                run(command)
-    for target, heading in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", BLOCK.sub("", text)):
-        assert (page.parent / target).exists(), target
+def test_what_is_pointed_to_exists(page):
+    text = page.read_text(encoding="utf-8")
+    for image in re.findall(r'<img src="([^"]+)"', text):
+        assert (page.parent / image).is_file(), image
+    for target, heading in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", pages.BLOCK.sub("", text)
+    ):
+        linked = page.parent / (target or page.name)
+        assert linked.exists(), target
         if heading:
-            assert f"# {heading.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+            titles = re.findall(r"(?m)^#+ (.*)", linked.read_text(encoding="utf-8").lower())
+            assert heading in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in titles]
     for path in re.findall(r"`((?:derive|numeric|pipeline|data|tests|examples)/[\w/.]*)`", text):
         assert (ROOT / path).exists(), path
 
