@@ -27,7 +27,9 @@ wheel: .venv/installed-dev
 	$(BIN)/python -m build --outdir dist .
 	trial=$$(mktemp -d) && trap 'rm -rf "$$trial"' EXIT && $(PYTHON) -m venv "$$trial/env" && \
 		"$$trial/env/bin/python" -m pip install --quiet dist/*.whl && \
-		cd "$$trial" && env/bin/intersample demo
+		cd "$$trial" && export PATH="$$trial/env/bin:$$PATH" && intersample demo && \
+		intersample report intersample-demo/sweep.zarr -o report.html && \
+		intersample design vehicle -o observer.json && intersample export observer.json -o observer.h
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
