@@ -16,7 +16,7 @@ from ..core.errors import InputError
 from ..core.results import Design
 from ..core.signals import elapsed, signal, time_stamps
 from ..core.systems import Observer, as_observer
-from .assumptions import certificate_of, clocks_of
+from .assumptions import Flags, certificate_of, clocks_of
 from .system import NO_SAMPLE, System, gain_index
 
 # A float, an exact integer or a NumPy date. No type covers the arithmetic of all three.
@@ -247,7 +247,7 @@ class LiveObserver:
         duration = self._between(moment.time, stamp)
         return scipy.linalg.expm(self._system.flow * duration).dot(moment.x)
 
-    def _gain_index(self, sensor: int, gap: float, flagged: bool, resolution: float) -> int:
+    def _gain_index(self, sensor: int, gap: float, flagged: Flags, resolution: float) -> int:
         # Within the table, NumPy's look-up would cost as much as the rest of an update.
         if (edges := self._edges) and not flagged and edges[0] < gap < edges[-1]:
             return bisect.bisect_right(edges, gap)

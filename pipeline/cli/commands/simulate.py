@@ -219,14 +219,15 @@ def _witness(subject: Observer | Design, clock: Clock) -> Witness | list[Samplin
     from ....numeric.core.systems import as_observer
     from ....numeric.simulation.sampling import Sampling
 
-    observer, assumed = as_observer(subject), vars(clock)
+    observer = as_observer(subject)
     if observer.sensors:
-        assumed = {"sensors": observer.sensors}
-    elif clock.mean_interval is None:
-        if clock.burst:
-            raise InputError("--burst goes with a mean interval. Add --mean-interval.")
-        assumed = {"T1": clock.T1, "T2": clock.T2}
-    verdict = certify(observer, **assumed)  # pyright: ignore[reportArgumentType]
+        verdict = certify(observer)
+    elif clock.mean_interval is not None:
+        verdict = certify(observer, **vars(clock))
+    elif clock.burst:
+        raise InputError("--burst goes with a mean interval. Add --mean-interval.")
+    else:
+        verdict = certify(observer, clock.T1, clock.T2)
     if not (witness := verdict.witness):
         raise InputError(f"There is no witness to show. {verdict.message}")
     return witness if witness.sensors else [Sampling.periodic(witness.intervals)]
