@@ -99,8 +99,9 @@ def _clarabel(problem: Conic) -> tuple[Outcome, Array, Array]:
     settings.chordal_decomposition_enable = False
     settings.max_threads = 1
     cones = [api.PSDTriangleConeT(size) for size in problem.sizes]
-    quadratic = _upper_triangle(problem)
-    solver = api.DefaultSolver(quadratic, problem.c, problem.A, problem.b, cones, settings)
+    # Clarabel reads a vector entry by entry, which is quicker from a list.
+    quadratic, c, b = _upper_triangle(problem), problem.c.tolist(), problem.b.tolist()
+    solver = api.DefaultSolver(quadratic, c, problem.A, b, cones, settings)
     if len(problem.b) < _LONG_SOLVE_ROWS:
         result = solver.solve()
     else:

@@ -1,5 +1,6 @@
 """A cvxpy problem compiled once, into conic data that is affine in the derived scalars."""
 
+import copy
 from collections.abc import Iterator
 
 import cvxpy as cp
@@ -61,12 +62,14 @@ class Compiled:
         self._constant, self._slopes = table[0], scipy.sparse.csr_array((table[1:] - table[0]).T)
 
     def conics(self, points: Columns) -> Iterator[Conic]:
-        """Yield the problem at each point. Each one is valid until the next is drawn."""
+        """Yield the problem at each point."""
         with np.errstate(all="ignore"):
             scalars = np.broadcast_arrays(*(evaluate(x, points) for x in self._coefficients))
-        A, (c_end, b_end) = self._pattern.copy(), self._ends
+        c_end, b_end = self._ends
         for point in np.transpose(scalars):
             data = self._constant + self._slopes @ point
+            # A shallow copy shares the indices, and skips SciPy's slow checks of them.
+            A = copy.copy(self._pattern)
             A.data = data[b_end:]
             yield Conic(data[:c_end], A, data[c_end:b_end], self._sizes)
 

@@ -76,7 +76,7 @@ class Program:
         self.margin = self._compiled.tightening("margin")
 
     def conics(self, points: Columns) -> Iterator[Conic]:
-        """Yield the program at each point, with no margin. Each is valid until the next."""
+        """Yield the program at each point, with no margin."""
         return self._compiled.conics({**points, "margin": np.zeros(())})
 
     def recovered(self, solutions: Array) -> Values:

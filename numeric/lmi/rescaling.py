@@ -6,6 +6,7 @@ solver's tolerance then hides several percent of the objective, even when it rep
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import scipy.linalg
@@ -71,7 +72,7 @@ def as_built(conic: Conic, margin: Array) -> Scaled:
     unit = float(np.abs(conic.c).max())
     exact = Conic(conic.c / unit, conic.A, conic.b, conic.sizes)
     posed = Conic(exact.c, conic.A, conic.b - margin, conic.sizes)
-    return Scaled(exact, posed, Scaling(tuple(map(np.eye, conic.sizes)), unit), lambda x: x)
+    return Scaled(exact, posed, Scaling(_identities(conic.sizes), unit), lambda x: x)
 
 
 def rescaled(conic: Conic, scaling: Scaling, margin: float, price: float) -> Scaled:
@@ -101,6 +102,11 @@ def rescaled(conic: Conic, scaling: Scaling, margin: float, price: float) -> Sca
     identity = np.concatenate([packed(np.eye(size)) for size in conic.sizes])
     posed = replace(exact, c=exact.c - price * identity @ Q, b=b - margin * identity)
     return Scaled(exact, posed, scaling, unscaled)
+
+
+@cache
+def _identities(sizes: tuple[int, ...]) -> tuple[Array, ...]:
+    return tuple(map(np.eye, sizes))
 
 
 def _floor(conic: Conic, x: Array, dual: Array) -> float:

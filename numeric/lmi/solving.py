@@ -72,24 +72,28 @@ def _first_round(
     program: Program, points: Columns, solver: str, settled: _Settled | None
 ) -> tuple[Batch, list[Proposal]]:
     """Solve each point once. Those that need another round stay PENDING."""
-    batch, proposals, floors = Batch.pending(program.problem, len(points["T1"])), [], {}
+    batch, proposals = Batch.pending(program.problem, len(points["T1"])), []
     table = zip(*(points[name].tolist() for name in ("T1", "T2", "delta", "eta")), strict=True)
-    for row, (conic, (T1, T2, delta, eta)) in enumerate(
-        zip(program.conics(points), table, strict=True)
-    ):
+    # Posing and judging have loops of their own: between solves, with cold caches, they are slow.
+    with np.errstate(all="ignore"):
+        each = [first_round(program, conic) for conic in program.conics(points)]
+    for row, (scaled, (T1, T2, delta, eta)) in enumerate(zip(each, table, strict=True)):
         known = [] if settled is None else settled[delta, eta]
         if any(shortest >= T1 and longest <= T2 for shortest, longest in known):
             proposal = Proposal(Outcome.SEEMS_INFEASIBLE)
         else:
-            with np.errstate(all="ignore"):
-                proposal = solve((scaled := first_round(program, conic)).posed, solver)
-                if proposal.x is not None and proposal.dual is not None:
-                    floors[row] = scaled.floor(proposal.x, proposal.dual)
+            proposal = solve(scaled.posed, solver)
         if proposal.outcome is Outcome.INFEASIBLE:
             known.append((T1, T2))
         if proposal.outcome in INFEASIBLE:
             batch.status[row] = Status.INFEASIBLE
         proposals.append(proposal)
+    with np.errstate(all="ignore"):
+        floors = {
+            row: each[row].floor(proposal.x, proposal.dual)
+            for row, proposal in enumerate(proposals)
+            if proposal.x is not None and proposal.dual is not None
+        }
     if floors:
         rows = np.array(list(floors))
         found = proved(program, _chosen(points, rows), np.array([proposals[i].x for i in rows]))
