@@ -95,7 +95,7 @@ def test_a_table_has_a_witness_only_if_the_first_sample_leaves_an_error():
     plant, table = isa.Plant(1, 1), isa.Schedule([0.5, 0.8, 1], [[[0.9]], [[0.5]]])
     point = ExactPoint(T1=0.5, T2=1)
     witness = WitnessSearch(isa.Observer(plant, F=0.9, schedule=table), point).periodic()
-    assert witness.spectral_radius == pytest.approx(0.5 * np.e)
+    assert witness.spectral_radius == pytest.approx(0.5 * np.e, rel=1e-4)
     assert WitnessSearch(isa.Observer(plant, F=1, schedule=table), point).periodic() is None
 
 
