@@ -19,6 +19,8 @@ _ROUNDS = 40
 _MOST_SAMPLES = 8000
 # Made-up sensor noise, as a share of the initial error that the sensor sees.
 _TRUSTS = (1e-3, 0.1, 10.0)
+# With true noise, the multiples of the decay rate by which the plant is made to grow faster.
+_HASTES = (0.0, 1.0, 2.0)
 
 
 def seeds(network: Network) -> Iterator[tuple[Array, Array]]:
@@ -32,7 +34,8 @@ def seeds(network: Network) -> Iterator[tuple[Array, Array]]:
         true_W, true_V = problem.noise.matrices(problem.plant)
         # A trace of noise everywhere, or a filter would stop listening to an unstable mode.
         size = 1e-9 * (np.trace(np.linalg.solve(W, true_W)) or np.trace(np.linalg.solve(V, true_V)))
-        noises.insert(0, (true_W + size * W, true_V + size * V, 0.0))
+        hastes = dict.fromkeys(network.decay * x for x in _HASTES)
+        noises[:0] = [(true_W + size * W, true_V + size * V, haste) for haste in hastes]
     for W, V, haste in noises:
         with np.errstate(all="ignore"):
             try:

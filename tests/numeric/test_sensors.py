@@ -55,9 +55,10 @@ def test_neither_sensor_suffices_and_the_rates_differ_a_hundredfold():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("noise", [None, NOISE])
-def test_the_decay_rate_is_met(noise):
+def test_the_decay_rate_is_met(design, noise):
     d = isa.design(PLANT, sensors=SENSORS, decay=0.6, noise=noise)
     assert d.certificate.decay_rate >= 0.6
+    assert noise is None or d.objective < 1.5 * design.objective
     networks.attack_sensors(d.observer, d.certificate)
 
 
