@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -17,11 +18,13 @@ ROUND_UP = 1 + 2.0**-32
 _UNDERFLOW = 1e-140
 # The product or the ratio of two scales this large is still a power of two.
 _LARGEST_EXPONENT = 500
+# The same three as arrays, with which NumPy takes a third less time on small matrices.
+_U, _UP, _FLOOR = (np.array(x) for x in (UNIT_ROUNDOFF, ROUND_UP, _UNDERFLOW))
 Operand: TypeAlias = "Ball | ArrayLike"
 Index: TypeAlias = int | slice | np.ndarray | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Ball:
     """A stack of matrices whose true entries lie within `radius` of `mid`.
 
@@ -57,8 +60,15 @@ class Ball:
     def mT(self) -> "Ball":
         return Ball(self.mid.mT, self.radius.mT)
 
+    @property
+    def is_zero(self) -> bool:
+        return not (self.mid.any() or self.radius.any())
+
     def __getitem__(self, index: Index) -> "Ball":
         return Ball(self.mid[index], self.radius[index])
+
+    def reshaped(self, *shape: int) -> "Ball":
+        return Ball(self.mid.reshape(shape), self.radius.reshape(shape))
 
     def __neg__(self) -> "Ball":
         return Ball(-self.mid, self.radius)
@@ -66,7 +76,7 @@ class Ball:
     def __add__(self, other: Operand) -> "Ball":
         other = Ball.of(other)
         mid = self.mid + other.mid
-        return Ball(mid, (self.radius + other.radius + UNIT_ROUNDOFF * np.abs(mid)) * ROUND_UP)
+        return Ball(mid, (self.radius + other.radius + _U * abs(mid)) * _UP)
 
     __radd__ = __add__
 
@@ -74,7 +84,10 @@ class Ball:
         return self + -Ball.of(other)
 
     def __mul__(self, other: Operand) -> "Ball":
-        return self._product(np.multiply, Ball.of(other), 1)
+        if isinstance(other, Ball):
+            return self._product(np.multiply, other, 1)
+        mid = self.mid * (exact := np.asarray(other, dtype=float))
+        return Ball(mid, (self.radius * abs(exact) + _U * abs(mid)) * _UP + _FLOOR)
 
     __rmul__ = __mul__
 
@@ -88,11 +101,11 @@ class Ball:
         return Ball.of(other) @ self
 
     def _product(self, multiply: Callable[..., Array], other: "Ball", terms: int) -> "Ball":
-        size, rounding = np.abs(other.mid), terms * UNIT_ROUNDOFF
+        size, rounding = abs(other.mid), _rounding(terms)
         # Scaled down last: what underflowed before the product could be magnified by it.
-        radius = multiply(np.abs(self.mid), other.radius / rounding + size) * rounding
+        radius = multiply(abs(self.mid), other.radius / rounding + size) * rounding
         radius = radius + multiply(self.radius, size + other.radius)
-        return Ball(multiply(self.mid, other.mid), radius * ROUND_UP + _UNDERFLOW)
+        return Ball(multiply(self.mid, other.mid), radius * _UP + _FLOOR)
 
     def in_basis(self, basis: Array) -> "tuple[Ball, Ball]":
         """Return ``inv(basis) self basis``, and the inverse. Its radius meets only a residual."""
@@ -119,7 +132,8 @@ class Ball:
         """Bound the spectral norm of a single matrix."""
         if not np.isfinite(self.mid).all():
             return np.inf
-        return float((np.linalg.norm(self.mid, 2) * ROUND_UP + _frobenius(self.radius)) * ROUND_UP)
+        largest = np.linalg.svd(self.mid, compute_uv=False).max(initial=0)
+        return float((largest * ROUND_UP + _frobenius(self.radius)) * ROUND_UP)
 
     def eigenvalue_bound(self) -> Array:
         """Bound the largest eigenvalue from above, given that the true matrix is symmetric."""
@@ -134,6 +148,11 @@ class Ball:
         """Decide at unit diagonal, where the units of the rows cannot hide an eigenvalue."""
         scale = 1 / power_of_two(np.sqrt(np.abs(np.diagonal(self.mid, axis1=-2, axis2=-1))))
         return self.rescaled(scale[..., None] * scale[..., None, :]).eigenvalue_bound() < 0
+
+
+@cache
+def _rounding(terms: int) -> Array:
+    return np.array(terms * UNIT_ROUNDOFF)
 
 
 def power_of_two(values: Array) -> Array:

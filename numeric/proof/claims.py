@@ -23,11 +23,11 @@ class Claims:
     """
 
     def __init__(self, observer: Observer, outages: Outages | None = None) -> None:
-        sampled, values = derivation().sampled, as_balls(observer_values(observer))
+        sampled, self._values = derivation().sampled, as_balls(observer_values(observer))
         self._plant, self._weights = observer.plant, Weights.of(outages)
-        self._N, self._reset, self._error, self._process, self._sensor = (
-            evaluate(matrix, values, BALLS)
-            for matrix in (sampled.N, sampled.reset, sampled.error, sampled.process, sampled.sensor)
+        self._N, self._reset, self._error = (
+            evaluate(matrix, self._values, BALLS)
+            for matrix in (sampled.N, sampled.reset, sampled.error)
         )
         self._nothing = Ball.of(np.zeros_like(self._N.mid))
 
@@ -50,12 +50,15 @@ class Claims:
 
     def covariance(self, S: Array, noise: Noise) -> Inequality:
         """``Phi S Phi' + K V K' + D < S``, which runs along the transposed flow."""
-        W, V = noise.matrices(self._plant)
+        (W, V), sampled = noise.matrices(self._plant), derivation().sampled
+        process, sensor = (
+            evaluate(x, self._values, BALLS) for x in (sampled.process, sampled.sensor)
+        )
         load = Inequality(
             flow=self._N.mT,
             start=self._error.mT,
-            terminal=self._sensor @ V @ self._sensor.mT,
-            running=self._process @ W @ self._process.mT,
+            terminal=sensor @ V @ sensor.mT,
+            running=process @ W @ process.mT,
             constant=Ball.of(np.zeros_like(S)),
         )
         return balance(self._weights, load, self._reset @ S @ self._reset.mT, Ball.of(S))

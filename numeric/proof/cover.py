@@ -16,13 +16,15 @@ from .steps import Step, Steps
 MAX_CELLS = 200_000
 # Most proofs need under a hundred cells. After this many, another basis is the better bet.
 _FEW_CELLS = 1_000
-_MAX_HALVINGS = 80
+# Few proofs end with wider cells than so many halvings leave, so those are not tried.
+_FIRST_HALVINGS, _MAX_HALVINGS = 4, 80
 _LEAST_WIDTH = 1e-300  # Above this, halving is exact.
 _BATCH_ENTRIES = 200_000
 # Below this |N| T, a bound that lets the fast modes die first would not pay for itself.
 _STIFF = 300.0
 # With this many cells at once, a long Taylor series is cheaper than more halving.
 _CROWD, _ORDER = 32, 12
+_EVEN = np.linspace(0, 1, 9)
 _UNKNOWN = np.full(5, np.inf)
 
 
@@ -68,7 +70,9 @@ class _Points:
         return _Points(self.T[index], self.x[index], self.accrued[index])
 
     def advanced(self, step: Step, h: float) -> "_Points":
-        accrued = self.accrued + self.x.mT @ (step.gramian @ self.x)
+        accrued = self.accrued
+        if step.gramian is not None:
+            accrued = accrued + self.x.mT @ (step.gramian @ self.x)
         return _Points(self.T + h, step.flow @ self.x, accrued)
 
     def joined(self, other: "_Points") -> "_Points":
@@ -85,19 +89,20 @@ class _Cover:
         # Rounded up, so that the cells reach T2 itself. Halving a float is exact.
         self._width = math.nextafter(T2 - T1, math.inf)
         self._steps = Steps(inequality.flow, inequality.running)
+        self._is_idle = inequality.running.is_zero
         self._terminal_norm = inequality.terminal.spectral_bound()
-        self._running_norm = inequality.running.spectral_bound()
+        self._running_norm = 0 if self._is_idle else inequality.running.spectral_bound()
         self._settled_norms = cache(self._norms_after)
         self.ran_out = False
 
     def unproved_at(self, most_cells: int) -> float | None:
         T1, T2, width = self._T1, self._T2, self._width
-        origin = _Points(np.zeros(1), self._f.start[None], self._f.constant[None])
-        first = origin.advanced(self._steps(T1), T1)
+        first = _Points(np.zeros(1), self._f.start[None], self._f.constant[None])
+        if T1:
+            first = first.advanced(self._steps(T1), T1)
         if T1 == T2:
             return None if self._value_and_slope(first)[0].eigenvalue_bound()[0] < 0 else T1
-        batch = max(1, _BATCH_ENTRIES // self._f.start.mid.size)
-        pending, cells = [(first, width)], 0
+        pending, cells = self._batches(*self._first_cells(first)), 0
         while pending:
             left, h = pending.pop()
             proved, hopeless = self._examine(left, h)
@@ -111,48 +116,66 @@ class _Cover:
             if self.ran_out or h < max(math.ldexp(width, -_MAX_HALVINGS), _LEAST_WIDTH):
                 return min(float(left.T[0]), T2)
             halves = left.joined(left.advanced(self._steps(h / 2), h / 2))
-            pending += [(halves[i : i + batch], h / 2) for i in range(0, len(halves.T), batch)]
+            pending += self._batches(halves, h / 2)
         return None
+
+    def _first_cells(self, left: _Points) -> tuple[_Points, float]:
+        """Cut the range from `left` on into equal cells. Return their left ends and their width."""
+        halvings = _FIRST_HALVINGS if self._width > _LEAST_WIDTH else 0
+        h = math.ldexp(self._width, -halvings)
+        step = self._steps(h)
+        for k in range(halvings):
+            step = self._steps.doubled(step) if k else step
+            left = left.joined(left.advanced(step, math.ldexp(h, k)))
+        return left, h
+
+    def _batches(self, left: _Points, h: float) -> list[tuple[_Points, float]]:
+        batch = max(1, _BATCH_ENTRIES // self._f.start.mid.size)
+        return [(left[i : i + batch], h) for i in range(0, len(left.T), batch)]
 
     def _examine(self, left: _Points, h: float) -> tuple[np.ndarray, float | None]:
         """Say which cells [T, T + h] are proved, and name a T that no halving can prove."""
-        step = self._steps(h)
-        right = left.advanced(step, h)
-        (f0, slope0), (f1, slope1) = self._value_and_slope(left), self._value_and_slope(right)
-        # The cubic with these values and slopes is a convex combination of these four matrices.
-        controls = (f0, f1, f0 + slope0 * h / 3, f1 - slope1 * h / 3)
-        bounds = np.array([control.eigenvalue_bound() for control in controls])
-        for points, bound in zip((left, right), bounds, strict=False):
-            if not (bound < 0).all():
-                return bound < -np.inf, float(points.T[bound.argmax()])
-        return bounds.max(axis=0) + self._remainder(left, step, h) * ROUND_UP < 0, None
+        count, ends = len(left.T), left.joined(left.advanced(self._steps(h), h))
+        values, slopes = self._value_and_slope(ends)
+        # The cubic with these values and slopes is a convex combination of four matrices: each
+        # end's value, and that value moved along its slope to a third of the way into the cell.
+        inwards = np.repeat([h, -h], count)[:, None, None]
+        bounds = Ball.concatenate([values, values + slopes * inwards / 3]).eigenvalue_bound()
+        if not ((at_ends := bounds[: 2 * count]) < 0).all():
+            return np.zeros(count, bool), float(ends.T[at_ends.argmax()])
+        largest = bounds.reshape(4, count).max(axis=0)
+        return largest + self._remainder(left, h) * ROUND_UP < 0, None
 
     def _value_and_slope(self, points: _Points) -> tuple[Ball, Ball]:
         x, f = points.x, self._f
         weighted = f.terminal @ x
         half = (f.flow @ x).mT @ weighted
-        return points.accrued + x.mT @ weighted, half + half.mT + x.mT @ (f.running @ x)
+        slope = half + half.mT
+        if not self._is_idle:
+            slope = slope + x.mT @ (f.running @ x)
+        return points.accrued + x.mT @ weighted, slope
 
-    def _remainder(self, left: _Points, step: Step, h: float) -> Array:
+    def _remainder(self, left: _Points, h: float) -> Array:
         """Bound ``h^4 / 384`` times the fourth derivative of f on each cell."""
         # The derivatives of x are taken at the cell's own left end, where fast modes are gone.
         derivatives, Nh = [left.x], self._f.flow * h
         for _ in range(4):
             derivatives.append(Nh @ derivatives[-1])
-        norms = step.growth * np.array([x.frobenius_bound() for x in derivatives])
+        norms = Ball.concatenate(derivatives).frobenius_bound().reshape(5, -1)
+        norms = self._steps.growth(h) * norms
         if self._steps.norm * self._T2 > _STIFF:
             norms = np.fmin(norms, np.array([self._settled(T, h) for T in left.T.tolist()]).T)
 
         def leibniz(order: int) -> Array:
-            parts = [math.comb(order, k) * norms[k] * norms[order - k] for k in range(order + 1)]
-            return np.sum(parts, axis=0)
+            binomials = [math.comb(order, k) for k in range(order + 1)]
+            return binomials @ (norms[: order + 1] * norms[order::-1])
 
         bound = self._terminal_norm * leibniz(4) + self._running_norm * h * leibniz(3)
         if len(left.T) >= _CROWD and self._steps.norm * h < 1:
-            bound = np.fmin(bound, self._by_series(left.x, step, h))
+            bound = np.fmin(bound, self._by_series(left.x, h))
         return bound / 384
 
-    def _by_series(self, x: Ball, step: Step, h: float) -> Array:
+    def _by_series(self, x: Ball, h: float) -> Array:
         """Bound ``h^4`` times the fourth derivative by its own Taylor series at the left end.
 
         Each derivative of f is a quadratic form in x. Its value can be far below the product of
@@ -164,7 +187,7 @@ class _Cover:
             form = half + half.mT + (self._f.running * h if order == 1 else 0)
             if 4 <= order < _ORDER:
                 terms.append((x.mT @ (form @ x)).frobenius_bound())
-        terms.append(form.frobenius_bound() * (step.growth * x.frobenius_bound()) ** 2)
+        terms.append(form.frobenius_bound() * (self._steps.growth(h) * x.frobenius_bound()) ** 2)
         return np.sum([term / math.factorial(k) for k, term in enumerate(terms)], axis=0)
 
     def _settled(self, T: float, h: float) -> Array:
@@ -178,7 +201,7 @@ class _Cover:
         ``N^j`` alone would magnify the rounding that they have left in x.
         """
         whole = math.ldexp(self._width, math.frexp(self._T2 / self._width)[1] + 1)
-        largest = self._steps(whole).growth * self._f.start.frobenius_bound()
+        largest = self._steps.growth(whole) * self._f.start.frobenius_bound()
         factor = self._f.flow * h @ self._steps(math.ldexp(self._width, doublings)).flow
         square = factor @ factor
         powers = (factor, square, square @ factor, square @ square)
@@ -193,8 +216,8 @@ def _well_scaled(f: Inequality, T1: float, T2: float) -> Inequality:
     start, terminal = f.start.mid, f.terminal.mid
     # An even grid steps over the transient of a fast mode, in which a part of x may weigh most.
     early = (1 / np.abs(f.flow.mid.diagonal())).clip(T1, T2)
-    even = np.linspace(T1, T2, 9)
-    times = np.r_[even, np.geomspace(early.min() or T2, T2, 5)]
+    even, earliest = T1 + (T2 - T1) * _EVEN, early.min() or T2
+    times = np.concatenate([even, earliest * (T2 / earliest) ** _EVEN[::2]])
     flow, gramian = exponential_and_gramian(f.flow.mid, f.running.mid, times)
     energy = flow.mT @ terminal @ flow + gramian
     mean = start.T @ energy[: len(even)].mean(axis=0) @ start
@@ -209,7 +232,7 @@ def _well_scaled(f: Inequality, T1: float, T2: float) -> Inequality:
         flow=f.flow.rescaled(scale[:, None] / scale),
         start=(f.start @ whitening).rescaled(scale[:, None]),
         terminal=f.terminal.rescaled(per_pair),
-        running=f.running.rescaled(per_pair),
+        running=f.running if f.running.is_zero else f.running.rescaled(per_pair),
         constant=whitening.T @ f.constant @ whitening,
     )
 

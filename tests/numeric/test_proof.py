@@ -34,7 +34,8 @@ def test_steps_enclose_the_exponential_the_gramian_and_the_growth(seed):
     random = np.random.default_rng(seed)
     N = random.standard_normal((3, 3)) * [1, 3, 10.0**seed]
     N[2] = [0, 0, -(10.0**seed)]
-    step = Steps(Ball.of(N), Ball.of(np.eye(3)))(0.7)
+    steps = Steps(Ball.of(N), Ball.of(np.eye(3)))
+    step = steps(0.7)
     lifted = np.zeros((10, 10))
     with mpmath.workdps(60):
         lifted = mpmath.matrix(lifted.tolist())
@@ -48,7 +49,7 @@ def test_steps_enclose_the_exponential_the_gramian_and_the_growth(seed):
             assert abs(gramian[3 * i + j, 9] - step.gramian.mid[i, j]) <= step.gramian.radius[i, j]
     assert step.flow.radius.max() < 1e-11 * max(1, np.abs(step.flow.mid).max())
     flows = [np.array(oracles.precise_flow(N, s).tolist(), float) for s in np.linspace(0, 0.7, 8)]
-    assert np.linalg.norm(flows, 2, axis=(1, 2)).max() <= step.growth
+    assert np.linalg.norm(flows, 2, axis=(1, 2)).max() <= steps.growth(0.7)
 
 
 def test_a_nearly_singular_matrix_is_not_called_definite():
@@ -109,3 +110,31 @@ def test_a_marginal_or_stable_pattern_is_no_witness():
     rotation = isa.Observer(isa.Plant([[0, 1], [-1, 0]], [1, 0]))
     assert not any(diverges(rotation, np.array([T])) for T in np.linspace(0.1, 30, 60))
     assert diverges(isa.Observer(isa.Plant(1e-9, 1)), np.array([1.0]))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_longest_series_encloses_every_flow_of_a_ball(seed):
+    random = np.random.default_rng(seed)
+    N, Q = random.standard_normal((2, 2, 2))
+    Q, radius = Q + Q.T, 1e-9 * (seed % 2)
+    steps = Steps(Ball.of(N).widened(2 * radius), Ball.of(Q))
+    h = 0.2499 / steps.norm
+    step, N = steps(h), N + radius * random.choice([-1, 1], N.shape)
+    with mpmath.workdps(60):
+        both = mpmath.expm(mpmath.matrix(np.block([[-N.T, Q], [0 * N, N]]).tolist()) * h)
+        flow = both[2:, 2:]
+        for ball, true in ((step.flow, flow), (step.gramian, flow.T * both[:2, 2:])):
+            for i, j in np.ndindex(2, 2):
+                assert abs(true[i, j] - ball.mid[i, j]) <= ball.radius[i, j] < 1e-14 + 20 * radius
+
+
+@pytest.mark.parametrize("T1", [0.0, 0.25])
+def test_no_part_of_the_range_escapes_the_cover(T1):
+    def above_a_parabola(root, height):
+        """``height - (T - root)^2``, which is positive in a narrow window at most."""
+        parts = ([[0, 1], [0, 0]], [[-root], [1]], np.diag([-1, 0]), np.zeros((2, 2)), [[height]])
+        return Inequality(*map(Ball.of, parts))
+
+    for root in np.linspace(T1, 1, 38):
+        assert unproved_at(above_a_parabola(root, 1e-10), T1, 1) == pytest.approx(root, abs=2e-5)
+    assert unproved_at(above_a_parabola(0.6, -1e-6), T1, 1) is None
