@@ -76,9 +76,17 @@ def observer_values(observer: Observer) -> dict[str, Any]:
 
 def stacked_block(rows: list[list[Array]]) -> Array:
     """Like `numpy.block`, for blocks that may be stacks of different shapes."""
-    stack = np.broadcast_shapes(*(part.shape[:-2] for row in rows for part in row))
-    rows = [[np.broadcast_to(part, stack + part.shape[-2:]) for part in row] for row in rows]
+    if stacks := {part.shape[:-2] for row in rows for part in row if part.ndim > 2}:
+        stack = np.broadcast_shapes(*stacks)
+        rows = [[_spread(part, stack) for part in row] for row in rows]
     return np.concatenate([np.concatenate(row, axis=-1) for row in rows], axis=-2)
+
+
+def _spread(part: Array, stack: tuple[int, ...]) -> Array:
+    # On small matrices this copy takes a fifth of the time of `numpy.broadcast_to`.
+    whole = np.empty(stack + part.shape[-2:], part.dtype)
+    whole[...] = part
+    return whole
 
 
 @cache
@@ -88,8 +96,8 @@ def _matrix_function(node: Any) -> _Function:
         return lambda values, _: values[name]
     if isinstance(node, sympy.Identity | sympy.ZeroMatrix):
         sizes = [str(size) for size in node.shape]
-        fill = 1.0 if isinstance(node, sympy.Identity) else 0.0
-        return lambda values, on: on.constant(fill * np.eye(*(values[size] for size in sizes)))
+        filled = np.eye if isinstance(node, sympy.Identity) else lambda *shape: np.zeros(shape)
+        return lambda values, on: on.constant(filled(*(values[size] for size in sizes)))
     if isinstance(node, sympy.BlockMatrix):
         rows = [[_matrix_function(part) for part in row] for row in blocks(node)]
         return lambda values, on: on.block([[part(values, on) for part in row] for row in rows])

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -114,6 +114,7 @@ def unobservable_mode(
     return None
 
 
+@lru_cache(maxsize=256)  # The points of a sweep ask the same again and again.
 def first_hidden_mode(
     plant: Plant, T1: float, decay: float = 0.0, tolerance: float = ROUNDING
 ) -> HiddenMode | None:

@@ -14,6 +14,9 @@ from .flows import exponential, exponential_and_gramian
 
 # A sensor this much better than the process is as good as perfect, and still well-posed.
 _NEARLY_PERFECT = 1e6
+# Where the doubling takes longer, or inverts a matrix as bad as this, it is not to be trusted.
+_DOUBLINGS, _ILL_CONDITIONED = 10, 1e10
+_NEGLIGIBLE = 1e-12  # What is left of an error, where a sum over the samples may end.
 
 
 def open_loop(plant: Plant) -> tuple[Array, Array]:
@@ -54,6 +57,8 @@ def repeated_sum(M: Array, Q: Array) -> Array:
     with np.errstate(all="ignore"):
         for _ in range(40):
             Q, M = Q + M.mT @ Q @ M, M @ M
+            if np.abs(M).max() < _NEGLIGIBLE:
+                break
     return Q
 
 
@@ -66,8 +71,8 @@ def spectral_radius(M: Array) -> Array:
 
 def root(X: Array) -> Array:
     """Return G with ``G' G = X``, for stacks too. Directions lost to rounding are filled in."""
-    X = (X + X.mT) / 2
-    return np.linalg.cholesky(X + 1e-14 * X.shape[-1] * X * np.eye(X.shape[-1])).mT
+    n = X.shape[-1]
+    return np.linalg.cholesky((X + X.mT) * (0.5 + 0.5e-14 * n * np.eye(n))).mT
 
 
 def inverse_root(X: Array) -> Array:
@@ -88,10 +93,27 @@ def _kalman_gain(flow: Array, C: Array, X0: Array, trust: float) -> Array:
     seen = scale[:, None] * C @ spread
     sensor = np.eye(len(C)) / trust
     flow = np.linalg.solve(spread, flow @ spread)
-    covariance = scipy.linalg.solve_discrete_are(flow.T, seen.T, np.eye(len(flow)), sensor)
+    covariance = _steady_covariance(flow, seen, trust)
     return (
         spread @ np.linalg.solve(seen @ covariance @ seen.T + sensor, seen @ covariance).T * scale
     )
+
+
+def _steady_covariance(flow: Array, seen: Array, trust: float) -> Array:
+    """Solve Riccati's equation by doubling the horizon where that is safe. SciPy is slower."""
+    identity = np.eye(len(flow))
+    A, information, covariance = flow.T, trust * seen.T @ seen, identity
+    for _ in range(_DOUBLINGS):
+        kept = np.linalg.inv(identity + information @ covariance)
+        information, covariance = (
+            information + A @ kept @ information @ A.T,
+            covariance + A.T @ covariance @ kept @ A,
+        )
+        if np.abs(A := A @ kept @ A).max() < _NEGLIGIBLE:
+            break
+    if np.abs(A).max() < _NEGLIGIBLE and np.abs(covariance).max() * trust < _ILL_CONDITIONED:
+        return covariance
+    return scipy.linalg.solve_discrete_are(flow.T, seen.T, identity, np.eye(len(seen)) / trust)
 
 
 def _usable(X: Array) -> bool:

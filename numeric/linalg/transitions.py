@@ -1,5 +1,7 @@
 """The derived maps from one sample to the next, which design and simulation share."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,7 +9,9 @@ from ...derive import derivation
 from ..core.checks import Array
 from ..core.systems import Gains, Observer, Plant
 from .evaluate import evaluate, observer_values, plant_values
-from .flows import exponential, exponential_and_gramian
+from .flows import Flow, exponential_and_gramian, longest_of
+
+Maps = Callable[[ArrayLike], tuple[Array, Array]]
 
 
 def sampled_matrices(plant: Plant, gains: Gains, *names: str) -> list[Array]:
@@ -16,19 +20,37 @@ def sampled_matrices(plant: Plant, gains: Gains, *names: str) -> list[Array]:
     return [evaluate(getattr(derivation().sampled, name), values) for name in names]
 
 
-def transition(plant: Plant, gains: Gains, T: ArrayLike) -> Array:
-    """Return Phi(T), which maps the error just before a sample to the error T later."""
+def transition_up_to(plant: Plant, gains: Gains, longest: float) -> Callable[[ArrayLike], Array]:
+    """Return Phi, which maps the error just before a sample to the error T later."""
     N, reset, error = sampled_matrices(plant, gains, "N", "reset", "error")
-    return error @ exponential(N, T) @ reset
+    flow = Flow(N, None, longest)
+    return lambda T: error @ flow(T)[0] @ reset
+
+
+def transition(plant: Plant, gains: Gains, T: ArrayLike) -> Array:
+    """Return Phi(T)."""
+    return transition_up_to(plant, gains, longest_of(T))(T)
+
+
+def transition_and_cost_up_to(
+    plant: Plant, gains: Gains, QF: Array, QJ: Array, longest: float
+) -> Maps:
+    """Return Phi(T), and the cost ``W(T) + QJ`` of a sample and the flow after it, for any T."""
+    N, reset, error = sampled_matrices(plant, gains, "N", "reset", "error")
+    flows = Flow(N, error.T @ QF @ error, longest)
+
+    def maps(T: ArrayLike) -> tuple[Array, Array]:
+        flow, gramian = flows(T)
+        return error @ flow @ reset, reset.mT @ gramian @ reset + QJ
+
+    return maps
 
 
 def transition_and_cost(
     plant: Plant, gains: Gains, QF: Array, QJ: Array, T: ArrayLike
 ) -> tuple[Array, Array]:
-    """Return Phi(T), and the cost ``W(T) + QJ`` of a sample and the flow after it."""
-    N, reset, error = sampled_matrices(plant, gains, "N", "reset", "error")
-    flow, gramian = exponential_and_gramian(N, error.T @ QF @ error, T)
-    return error @ flow @ reset, reset.mT @ gramian @ reset + QJ
+    """Return Phi(T) and ``W(T) + QJ``."""
+    return transition_and_cost_up_to(plant, gains, QF, QJ, longest_of(T))(T)
 
 
 def cost_to_go(observer: Observer, QF: Array, P: Array, x: Array, tau: Array) -> Array:
