@@ -48,13 +48,15 @@ def design(
     method : {"exact", "lmi"}, optional
         The exact sample-to-sample condition, or the paper's program. By default "lmi" if one of
         its options is given, and "exact" otherwise.
-    structure : {"hybrid", "jump", "predictor", "hold"}
-        The free gains: L, F and H; F; L and H; or L. "lmi" has "hybrid" and "predictor" only.
+    structure : {"hybrid", "jump", "predictor", "hold", "scheduled"}
+        The free gains: L, F and H; F; L and H; L; or a table of F over the time since the last
+        sample. "lmi" has "hybrid" and "predictor" only.
     QF, QJ, X0 : float or (n, n) array_like
         Positive definite weights on the error between samples, at a sample, and at the start.
         A number means that multiple of the identity.
     solver : {"auto", "clarabel", "scs"}
-        "auto" is Clarabel, and SCS where that breaks down.
+        "auto" is the package's own interior-point method where that is quicker, as on plants of 12
+        states or more, and otherwise Clarabel. Where one breaks down, the next is tried, last SCS.
     **options
     noise : Noise, optional
         Under "exact", minimise instead a bound on the long-run mean of ``e' QF e`` just before a

@@ -1,6 +1,7 @@
 """Complete a proved cost bound with a proved decay rate and overshoot."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..core.kind import OUTAGE_RATE
 from ..core.results import Certificate
 from ..core.rounding import upper_trace
 from ..linalg.scaling import inverse_root
-from ..linalg.transitions import transition
+from ..linalg.transitions import transition_up_to
 from ..proof.claims import Claims
 from ..proof.cover import unproved_at
 from .exchange import decay_rates
@@ -19,6 +20,7 @@ from .worst_case import minima, probes
 
 # Each estimate is relaxed by these factors in turn, until it can be proved.
 _RELAXATIONS = (1.002, 1.05, 1.5, 4.0, 30.0)
+_TOLERANCE = 2e-4  # Of an estimate: a tenth of the first relaxation.
 # A deadbeat observer has no finite rate. Claim at most this shrinkage in one interval.
 _GREATEST_SHRINKAGE = 1e3
 
@@ -26,9 +28,11 @@ _GREATEST_SHRINKAGE = 1e3
 def complete(cost: Bound, point: ExactPoint, covariance: Array | None = None) -> Certificate | None:
     """Return the certificate around a proved `cost`, or None if its envelope cannot be proved."""
     problem, outages = cost.condition.problem, cost.condition.outages
-    claims = cost.condition.claims(cost.gains)
-    rate = _decay_rate(cost, claims)
-    overshoot = rate and _overshoot(cost, claims, rate)
+    claims = cost.proof
+    assert claims is not None
+    Phi = transition_up_to(problem.plant, cost.gains, cost.condition.T2)
+    rate = _decay_rate(cost, claims, Phi)
+    overshoot = rate and _overshoot(cost, claims, Phi, rate)
     if not (rate and overshoot):
         return None
     return Certificate(
@@ -50,10 +54,10 @@ def complete(cost: Bound, point: ExactPoint, covariance: Array | None = None) ->
     )
 
 
-def _decay_rate(cost: Bound, claims: Claims) -> float | None:
+def _decay_rate(cost: Bound, claims: Claims, Phi: Callable[[Array], Array]) -> float | None:
     condition, P = cost.condition, cost.X
     grid = probes(condition.plant, cost.gains, condition.T1, condition.T2)
-    estimate = minima(lambda T: decay_rates(cost, T), grid)[1][0]
+    estimate = minima(decay_rates(cost, Phi), grid, tolerance=_TOLERANCE)[1][0]
     estimate = min(float(estimate), math.log(_GREATEST_SHRINKAGE) / condition.T2)
     for rate in dict.fromkeys(max(estimate / factor, condition.decay) for factor in _RELAXATIONS):
         if rate > 0 and unproved_at(claims.decay(P, rate), condition.T1, condition.T2) is None:
@@ -61,16 +65,18 @@ def _decay_rate(cost: Bound, claims: Claims) -> float | None:
     return None
 
 
-def _overshoot(cost: Bound, claims: Claims, rate: float) -> float | None:
+def _overshoot(
+    cost: Bound, claims: Claims, Phi: Callable[[Array], Array], rate: float
+) -> float | None:
     condition, P = cost.condition, cost.X
     U = inverse_root(P) * np.sqrt(np.linalg.eigvalsh(P)[-1] * condition.factor)
 
     def negated_excursion(s: Array) -> Array:
-        M = transition(condition.plant, cost.gains, s) @ U
+        M = Phi(s) @ U
         return -np.exp(rate * s) * np.sqrt(np.linalg.eigvalsh(M.mT @ M)[:, -1].clip(0))
 
     grid = probes(condition.plant, cost.gains, 0.0, condition.T2)
-    estimate = -minima(negated_excursion, grid, zooms=2)[1][0]
+    estimate = -minima(negated_excursion, grid, zooms=2, tolerance=_TOLERANCE)[1][0]
     for factor in _RELAXATIONS:
         overshoot = max(1.0, float(estimate) * factor)
         if unproved_at(claims.excursion(P, rate, overshoot), 0.0, condition.T2) is None:

@@ -15,10 +15,10 @@ from ..core.checks import Array
 from ..core.outages import Outages
 from ..core.problem import Problem
 from ..core.systems import Gains, Observer, Plant
-from ..linalg.flows import exponential_and_gramian
+from ..linalg.flows import Flow, longest_of
 from ..linalg.outage_rate import carry, factor
-from ..linalg.scaling import inverse_root, open_loop, typical_cost
-from ..linalg.transitions import sampled_matrices, transition_and_cost
+from ..linalg.scaling import inverse_root, open_loop, output_scale, typical_cost
+from ..linalg.transitions import Maps, sampled_matrices, transition_and_cost_up_to
 from ..proof.claims import Claims
 from .kind import ExactPoint
 
@@ -45,7 +45,14 @@ class Condition:
         return replace(self, outages=self.outages and replace(self.outages, c=c))
 
     def for_objective(self) -> "Condition":
-        return replace(self, of_noise=True) if self.problem.noise else self
+        return self.bounding(noise=True) if self.problem.noise else self
+
+    def bounding(self, *, noise: bool) -> "Condition":
+        """Return the condition on the covariance, or that on the cost."""
+        other = replace(self, of_noise=noise)
+        # The guess serves both, and takes a Riccati equation.
+        vars(other)["typical_cost"] = self.typical_cost
+        return other
 
     def claims(self, gains: Gains) -> Claims:
         return Claims(Observer(self.plant, **vars(gains)), self.outages)
@@ -68,9 +75,25 @@ class Condition:
     def plant(self) -> Plant:
         return self.problem.plant
 
+    @property
+    def needs_no_gain(self) -> bool:
+        """Whether the plant's own modes decay at the required rate."""
+        return bool(np.linalg.eigvals(open_loop(self.plant)[0]).real.max() < -self.decay)
+
+    @cached_property
+    def zero_gains(self) -> Gains:
+        n, p = self.plant.n_states, self.plant.n_outputs
+        return Gains(np.zeros((n, p)), np.zeros((n, p)), np.zeros((p, p)))
+
     @cached_property
     def typical_cost(self) -> Array:
         return self.factor * typical_cost(self.problem, self.period, self.decay)
+
+    @cached_property
+    def gain_units(self) -> tuple[Array, Array]:
+        """Matrices for which ``left @ F @ right`` turns a scaled F into the user's units."""
+        left = inverse_root(self.typical_cost)
+        return left, np.diag(output_scale(open_loop(self.plant)[1] @ left))
 
     @property
     def weight(self) -> Array:
@@ -79,21 +102,36 @@ class Condition:
 
     def maps(self, gains: Gains, T: ArrayLike) -> tuple[Array, Array]:
         """Return M(T) and Q(T)."""
-        if self.of_noise:
-            M, Q = self._noise_maps(gains, T)
-        else:
-            M, Q = transition_and_cost(self.plant, gains, self.problem.QF, self.problem.QJ, T)
-        return self.weighted(M, T), self.factor * Q
+        return self.maps_up_to(gains, longest_of(T))(T)
 
-    def _noise_maps(self, gains: Gains, T: ArrayLike) -> tuple[Array, Array]:
+    def maps_up_to(self, gains: Gains, longest: float) -> Maps:
+        """Return M and Q as a function, which is quicker if it is called more than once."""
+        QF, QJ = self.problem.QF, self.problem.QJ
+        if self.of_noise:
+            plain = self._noise_maps(gains, longest)
+        else:
+            plain = transition_and_cost_up_to(self.plant, gains, QF, QJ, longest)
+
+        def maps(T: ArrayLike) -> tuple[Array, Array]:
+            M, Q = plain(T)
+            return self.weighted(M, T), self.factor * Q
+
+        return maps
+
+    def _noise_maps(self, gains: Gains, longest: float) -> Maps:
         names = ("N", "reset", "error", "process", "sensor")
         N, reset, error, process, sensor = sampled_matrices(self.plant, gains, *names)
         W, V = self.noise
-        flow, gramian = exponential_and_gramian(N.mT, process @ W @ process.mT, T)
-        response = error @ flow.mT
-        K = response @ sensor
-        added = K @ V @ K.mT + error @ gramian @ error.T
-        return (response @ reset).mT, added + self._least_noise
+        flows = Flow(N.mT, process @ W @ process.mT, longest)
+
+        def maps(T: ArrayLike) -> tuple[Array, Array]:
+            flow, gramian = flows(T)
+            response = error @ flow.mT
+            K = response @ sensor
+            added = K @ V @ K.mT + error @ gramian @ error.T
+            return (response @ reset).mT, added + self._least_noise
+
+        return maps
 
     def filled(self, X: Array) -> Array:
         """Widen X in the directions where it is nearly singular, to serve as coordinates."""

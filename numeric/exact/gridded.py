@@ -1,25 +1,29 @@
 """The exact condition at a finite set of intervals, as a semidefinite program in X."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.linalg
 
 from ..core.checks import Array
-from ..core.systems import Gains, Observer
+from ..core.systems import Gains
+from ..linalg.congruences import Rows, packed, unpacked
 from ..linalg.scaling import inverse_root, open_loop, output_scale, root
-from ..linalg.solvers import Outcome
+from ..linalg.solvers import Outcome, solve
+from ..proof.claims import Claims
 from .condition import Condition
-from .sdp import Lmi, congruence_slopes, minimise, packed, unpacked
+from .sdp import OWN_SOLVERS, Lmis, conic, least_trace
 
 LEAST_MARGIN = 1e-7
+# A smaller fall of X, in the inner coordinates, is within a solver's tolerance of none.
+_LEAST_FALL = 1e-8
 # Asks for a little more decay than wanted, so that the wanted rate can be proved.
 DECAY_SURPLUS = 1.002
 
 
 @dataclass(frozen=True)
 class Bound:
-    """A solution at some intervals, not yet proved between them.
+    """A solution at the intervals `T`. Only with a `proof` does it hold between them.
 
     It was asked to hold with `slack` to spare. `price` is the objective's relative rise for each
     unit of margin, and `multipliers` are those of the rows, in the user's coordinates.
@@ -29,10 +33,16 @@ class Bound:
     gains: Gains
     X: Array
     objective: float
+    T: Array
     slack: Array
-    price: float
-    multipliers: Array
-    accurate: bool
+    price: float = 0.0
+    multipliers: Array = field(default_factory=lambda: np.empty(0))
+    accurate: bool = False
+    proof: Claims | None = None
+
+    def grown(self, factor: float) -> "Bound":
+        objective = float(self.objective * factor)
+        return replace(self, X=self.X * factor, objective=objective, proof=None)
 
 
 class GriddedProgram:
@@ -54,11 +64,12 @@ class GriddedProgram:
         discount: float = 0.0,
     ) -> None:
         self._condition, self._gains, self._T, self._discount = condition, gains, T, discount
+        self._lost_at: Array | None = None
         self.G = root(reference)
         self.G_inverse = np.linalg.inv(self.G)
         identity = np.eye(len(reference))
         self._unseen = identity if gains else self._unseen_errors()
-        self.M, Q = self.rows(gains or Observer(condition.plant).gains)
+        self.M, Q = self.maps(gains or condition.zero_gains)
         QJ = self._whitened(condition.factor * condition.problem.QJ)
         if not gains:
             Q[len(T) :] = QJ
@@ -69,18 +80,16 @@ class GriddedProgram:
         self._spare = K @ typical @ K.T + identity - K @ K.T
         self._slack = margin * self._spare
         self.U = K @ inverse_root(expected + 1e-4 * typical)
-        self.lmis = [
-            Lmi(-U.T @ (load + self._slack) @ U, congruence_slopes(U) - congruence_slopes(M @ U))
-            for M, load, U in zip(self.M, Q, self.U, strict=True)
-            if U.size
-        ]
+        constant = -self.U.mT @ (Q + self._slack) @ self.U
+        # A sensor that sees everything leaves no rows.
+        self.rows = [_difference(constant, self.U, self.M @ self.U)] if K.size else []
         self._floor = 0 * identity if gains else QJ + self._slack
-        self.lmis.append(Lmi(-self._floor, congruence_slopes(identity)))
+        self.rows.append(_rows(-self._floor[None], (1, identity[None])))
         weight = self.G @ condition.weight @ self.G.T
         self.unit = float(np.trace(weight))
-        self.c = packed(weight) / self.unit
+        self.weight = weight / self.unit
 
-    def rows(self, gains: Gains) -> tuple[Array, Array]:
+    def maps(self, gains: Gains) -> tuple[Array, Array]:
         """Return M and Q of every row in the inner coordinates: the bound's, then the decay's."""
         M, Q = self._condition.maps(gains, self._T)
         T = self._T[:, None, None]
@@ -92,48 +101,46 @@ class GriddedProgram:
 
     def solve(self, solver: str) -> Bound | Outcome:
         """Return the least bound, or why there is none."""
-        outcome, x, multipliers = minimise(self.c, self.lmis, solver)
-        if x is None:
-            return outcome
-        X, value = unpacked(x), float(self.c @ x)
+        found = least_trace(self.weight, self.rows, solver)
+        self._lost_at = found.lost_at
+        if found.X is None:
+            return found.outcome
+        X, value = found.X[0], float(np.vdot(self.weight, found.X))
         if not (value > 0 and np.linalg.eigvalsh(X)[0] > -1e-6):
             return Outcome.FAILED
-        spare = [U.T @ self._spare @ U for U in self.U if U.size]
-        spare.append(0 * X if self._gains else self._spare)
-        price = sum(np.sum(a * b) for a, b in zip(multipliers, spare, strict=True)) / value
+        *of_rows, of_floor = found.multipliers
+        pressures = self.U @ of_rows[0] @ self.U.mT if of_rows else 0 * self.M
+        total = pressures.sum(axis=0) + (0 if self._gains else of_floor[0])
         return Bound(
             condition=self._condition,
             gains=self._gains or self._best_jump(X),
             X=self._unwhitened(X),
             objective=value * self.unit,
+            T=self._T,
             slack=self._unwhitened(self._slack),
-            price=float(price),
-            multipliers=self._user_multipliers(multipliers[:-1]),
-            accurate=outcome is Outcome.SOLVED and 0.03 < value < 30,
+            price=float(np.vdot(total, self._spare) / value),
+            multipliers=self.unit * self.G_inverse @ pressures @ self.G_inverse.T,
+            accurate=found.outcome is Outcome.SOLVED and 0.03 < value < 30,
         )
 
-    def most_contracting(self, solver: str) -> Array | Outcome:
+    def better_reference(self, solver: str) -> Array | Outcome:
+        """After a `solve` that gave no bound, return coordinates to try next, or why not."""
+        if self._lost_at is not None and np.isfinite(self._lost_at).all():
+            return self._unwhitened(_magnitude(self._lost_at[0]) + np.eye(len(self.G)))
+        return self._most_contracting(solver)
+
+    def _most_contracting(self, solver: str) -> Array | Outcome:
         """Return an X that falls at every interval, if there is one.
 
-        This program is always feasible and bounded, so it is a second opinion on "infeasible".
+        The loads and the weight play no part in it, so it is a second opinion on "infeasible".
         """
-        *rows, floor = self.lmis
-        size = len(floor.constant)
-        lmis = [
-            Lmi(0 * x.constant, x.slopes).with_slopes(-np.eye(len(x.constant))[None]) for x in rows
-        ]
-        lmis.append(Lmi(0 * floor.constant, floor.slopes).padded(1))
-        lmis.append(Lmi(np.ones((1, 1)), np.r_[-packed(np.eye(size)) / size, 0].reshape(-1, 1, 1)))
-        _, x, _ = minimise(np.r_[0 * self.c, -1], lmis, solver)
-        if x is None:
-            return Outcome.FAILED
-        if x[-1] < 1e-8:
-            return Outcome.INFEASIBLE
-        return self._unwhitened(unpacked(x[:-1]) + 1e-6 * np.eye(size)) / x[-1]
-
-    def _user_multipliers(self, multipliers: list[Array]) -> Array:
-        U = self.G_inverse @ self.U
-        return self.unit * U @ np.reshape(multipliers, (len(U), U.shape[2], U.shape[2])) @ U.mT
+        *rows, floor = self.rows
+        identity, floor = np.eye(len(self.G)), replace(floor, constant=0 * floor.constant)
+        rows = [replace(x, constant=0 * x.constant - np.eye(self.U.shape[-1])) for x in rows]
+        search = _least_for_unit_fall if solver in OWN_SOLVERS else _greatest_fall
+        if isinstance(X := search([*rows, floor], identity / len(identity), solver), Outcome):
+            return X
+        return self._unwhitened(X + 1e-6 * X.diagonal().mean() * identity)
 
     def _unseen_errors(self) -> Array:
         return scipy.linalg.null_space(self._sensing()[0], rcond=1e-11)
@@ -149,7 +156,7 @@ class GriddedProgram:
         room = X - self._floor
         projector = K @ np.linalg.solve(K.T @ room @ K, K.T @ room)
         F = (np.eye(len(X)) - projector) @ np.linalg.pinv(C, rcond=1e-11)
-        return replace(Observer(self._condition.plant).gains, F=self.G_inverse @ F * scale)
+        return replace(self._condition.zero_gains, F=self.G_inverse @ F * scale)
 
     def _whitened(self, X: Array) -> Array:
         return self.G_inverse.T @ X @ self.G_inverse
@@ -157,6 +164,45 @@ class GriddedProgram:
     def _unwhitened(self, X: Array) -> Array:
         X = self.G.T @ X @ self.G
         return (X + X.T) / 2
+
+
+def _least_for_unit_fall(rows: list[Rows], weight: Array, solver: str) -> Array | Outcome:
+    found = least_trace(weight, rows, solver)
+    if found.X is not None:
+        return found.X[0]
+    return Outcome.INFEASIBLE if found.outcome is Outcome.INFEASIBLE else Outcome.FAILED
+
+
+def _greatest_fall(rows: list[Rows], weight: Array, solver: str) -> Array | Outcome:
+    """Find the same X from a program that is always feasible and bounded: fix its size."""
+    lmis = [
+        Lmis(0 * x.constant, x.slopes).with_slopes(x.constant[:, None]) for x in map(Lmis.of, rows)
+    ]
+    size = np.r_[packed(weight), 0]
+    lmis.append(Lmis(np.ones((1, 1, 1)), -size.reshape(1, -1, 1)))
+    if (x := solve(conic(np.r_[0 * size[1:], -1], lmis), solver).x) is None:
+        return Outcome.FAILED
+    return Outcome.INFEASIBLE if x[-1] < _LEAST_FALL else unpacked(x[:-1]) / x[-1]
+
+
+def _difference(constant: Array, U: Array, V: Array) -> Rows:
+    """Return the rows ``constant + U' X U - V' X V``, as two terms that cancel little.
+
+    Short intervals leave V close to U. The difference is a product of their sum and their
+    difference, so one of those may shrink as the other grows, until they are of one size.
+    """
+    total, change = (U + V) / 2, (U - V) / 2
+    sizes = [np.abs(x).max(axis=(1, 2), keepdims=True) for x in (total, change)]
+    balance = np.sqrt((sizes[1] / sizes[0]).clip(1e-8, 1e8))
+    total, change = total * balance, change / balance
+    return _rows(constant, (1, total + change), (-1, total - change))
+
+
+def _rows(constant: Array, *terms: tuple[int, Array]) -> Rows:
+    """Like `Rows.of`, at a fraction of the cost, for whole stacks with one unknown."""
+    signs, U = (np.array(x) for x in zip(*terms, strict=True))
+    unknowns = np.zeros((len(constant), len(terms)), int)
+    return Rows(constant, unknowns, U.swapaxes(0, 1), unknowns + signs)
 
 
 def _magnitude(symmetric: Array) -> Array:

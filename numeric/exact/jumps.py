@@ -7,19 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.checks import Array
-from ..core.systems import Gains, Observer
+from ..core.systems import Gains
 from ..linalg.scaling import open_loop, output_scale, periodic_gain
 from ..linalg.solvers import Outcome
 from .condition import Condition
 from .descent import Descent
-from .exchange import Exchange
+from .exchange import Exchange, lyapunov_bound
 from .gridded import Bound
 from .outage_rate import least_bound
 from .seeds import Freedom
 
 _KALMAN_ROUNDS = 40
 # A smaller gain in a round is lost in the margin of the proof.
-_CONVERGED = 1e-5
+_CONVERGED = 1e-4
 # A bound this close to the cost of the first sample alone leaves nothing to gain.
 _NEARLY_FREE = 1.01
 
@@ -36,15 +36,17 @@ def least_cost_jump(exchange: Exchange) -> Bound | Outcome:
     else:
         trials = _textbook_gains(condition)
     for F in trials:
-        gains = replace(Observer(condition.plant).gains, F=F)
+        gains = replace(condition.zero_gains, F=F)
         if isinstance(bound := least_bound(Exchange(condition, exchange.tick), gains), Outcome):
             # Gains that work, but for the rounding, contradict an "infeasible".
             best = bound if best is Outcome.INFEASIBLE and bound is Outcome.ROUGH else best
             continue
         # This bound gives better coordinates than the guess with which the solver went astray.
-        again = Exchange(bound.condition, exchange.tick).proved_bound(None, bound.X)
+        again = Exchange(bound.condition, exchange.tick).bound(None, bound.X)
         found = [x for x in (best, bound, again) if isinstance(x, Bound)]
         return min(found, key=lambda x: x.objective)
+    if isinstance(best, Outcome) and condition.needs_no_gain:
+        return lyapunov_bound(condition) or Outcome.FAILED
     return best
 
 
@@ -53,7 +55,7 @@ def _textbook_gains(condition: Condition) -> Iterator[Array]:
     for trust in (1e6, 1.0):
         with suppress(np.linalg.LinAlgError, ValueError):
             yield periodic_gain(condition.problem, condition.period, condition.decay, trust)
-    yield Observer(condition.plant).F
+    yield condition.zero_gains.F
 
 
 def _deadbeat(condition: Condition) -> list[Array]:
@@ -70,20 +72,22 @@ def _deadbeat(condition: Condition) -> list[Array]:
 
 
 def least_variance_jump(exchange: Exchange, gains: Gains) -> list[Bound]:
-    """Alternate the least S for a gain and the Kalman gain for that S. Return each bound proved."""
-    condition, found = exchange.condition, list[Bound]()
+    """Alternate the least S for a gain and the Kalman gain for that S. Return each bound."""
+    condition, found, guess = exchange.condition, list[Bound](), None
     for _ in range(_KALMAN_ROUNDS):
-        if isinstance(bound := exchange.proved_bound(gains), Outcome):
+        if isinstance(bound := exchange.bound(gains, guess), Outcome):
             break
         found.append(bound)
         if len(found) > 1 and bound.objective > found[-2].objective * (1 - _CONVERGED):
             break
         gains = _kalman_gain(condition, bound)
+        # The first gain ignores the noise, so its bound may be far from the next.
+        guess = condition.filled(bound.X) if len(found) > 1 else None
     if found and (condition.decay or condition.factor > 1):
         # The Kalman gain knows nothing of a rate or of weights, so it may have stopped short.
         best = min(found, key=lambda x: x.objective)
         better = Descent(exchange, Freedom("F")).from_seed(best.gains)
-        if better and isinstance(bound := exchange.proved_bound(better), Bound):
+        if better and isinstance(bound := exchange.bound(better.gains), Bound):
             found.append(bound)
     return found
 
@@ -94,4 +98,4 @@ def _kalman_gain(condition: Condition, bound: Bound) -> Gains:
     scale = output_scale(np.sqrt(np.diag(innovation))[:, None])
     per_pair = np.outer(scale, scale)
     inverse = np.linalg.pinv(innovation * per_pair, rcond=1e-12, hermitian=True) * per_pair
-    return replace(Observer(condition.plant).gains, F=S @ C.T @ inverse)
+    return replace(condition.zero_gains, F=S @ C.T @ inverse)

@@ -86,4 +86,4 @@ class Exact(Kind[ExactPoint]):
         size = max(1, problem.plant.n_states / 2)
         is_convex = problem.structure in ("hybrid", "jump") and "max_F" not in problem.given
         rates = 10 if "mean_interval" in problem.given else 1
-        return 0.03 * max(1, size / 4) ** 4 * (1 if is_convex else 10 * size) * rates
+        return 0.015 * max(1, size / 4) ** 4 * (1 if is_convex else 10 * size) * rates

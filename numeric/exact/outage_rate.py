@@ -16,7 +16,7 @@ from ..linalg.scaling import open_loop, spectral_radius
 from ..linalg.solvers import Outcome
 from ..linalg.transitions import transition
 from .condition import Condition
-from .exchange import Exchange
+from .exchange import Exchange, Rigour
 from .gridded import Bound
 from .worst_case import probes
 
@@ -32,14 +32,14 @@ _LARGEST_FACTOR = 100.0
 
 
 def least_bound(exchange: Exchange, gains: Gains | None) -> Bound | Outcome:
-    """Like `Exchange.proved_bound`, but under a mean interval c is free as well."""
+    """Like `Exchange.bound`, but under a mean interval c is free as well."""
     condition = exchange.condition
     if not condition.outages or condition.outages.mean >= condition.T2:
-        return exchange.proved_bound(gains)
+        return exchange.bound(gains)
     result = Outcome.INFEASIBLE
     # The best rate may be at the very edge of what can be proved, so keep two in reserve.
     for c in _ranked_rates(exchange, gains)[:3]:
-        result = replace(exchange, condition=condition.at_rate(c)).proved_bound(gains)
+        result = replace(exchange, condition=condition.at_rate(c)).bound(gains)
         if isinstance(result, Bound):
             break
     return result
@@ -51,8 +51,10 @@ def _ranked_rates(exchange: Exchange, gains: Gains | None) -> list[float]:
 
     def objective(c: float) -> float:
         if c not in objectives:
-            trial = replace(exchange, condition=exchange.condition.at_rate(c), proves=False)
-            bound = trial.proved_bound(gains)
+            trial = replace(
+                exchange, condition=exchange.condition.at_rate(c), rigour=Rigour.ESTIMATED
+            )
+            bound = trial.bound(gains)
             objectives[c] = bound.objective if isinstance(bound, Bound) else np.inf
             if objectives[c] <= min(objectives.values()):
                 exchange.add(trial.T[:0] if isinstance(bound, Outcome) else trial.T)

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.checks import Array
-from ..core.systems import Gains, Observer
-from ..linalg.scaling import open_loop, output_scale, root
+from ..core.systems import Gains
 from ..linalg.transitions import transition
 from .condition import Condition
 
@@ -31,19 +30,13 @@ class Freedom:
 
 
 def _shrunk(gain: Array, limit: float) -> Array:
-    norm = np.linalg.norm(gain, 2)
+    norm = np.linalg.svd(gain, compute_uv=False)[0]
     return gain * (limit * _INSIDE / norm) if norm > limit * _INSIDE else gain
-
-
-def gain_units(condition: Condition) -> tuple[Array, Array]:
-    """Return matrices for which ``left @ F @ right`` turns a scaled F into the user's units."""
-    left = np.linalg.inv(root(condition.typical_cost))
-    return left, np.diag(output_scale(open_loop(condition.plant)[1] @ left))
 
 
 def seeds(condition: Condition, best_jump: Gains, freedom: Freedom) -> Iterator[Gains]:
     """Yield gains that imitate `best_jump`, as far as `freedom` lets them."""
-    zero = Observer(condition.plant).gains
+    zero = condition.zero_gains
     base = freedom.clipped(replace(zero, F=best_jump.F)) if "F" in freedom.free else zero
     if "H" in freedom.free:
         size = float(np.linalg.norm(best_jump.F, 2))
@@ -63,7 +56,7 @@ def imitation(condition: Condition, target: Gains, base: Gains, speed: float) ->
 
     A fast flow then does within a short time what the target's jump does at once.
     """
-    plant, (left, right) = condition.plant, gain_units(condition)
+    plant, (left, right) = condition.plant, condition.gain_units
     n, p = base.L.shape
     T = np.linspace(condition.T1, condition.T2, 3)
     base = replace(base, H=-speed * np.eye(p))

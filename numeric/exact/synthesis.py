@@ -6,6 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from ..core.checks import Array
 from ..core.errors import InconclusiveError, InfeasibleError, SolverFailure
 from ..core.kind import Tick
 from ..core.options import FREE_GAINS
@@ -17,7 +18,7 @@ from ..linalg.solvers import Outcome
 from .certificate import complete
 from .condition import Condition
 from .descent import Descent
-from .exchange import Exchange
+from .exchange import Exchange, Rigour, lyapunov_bound
 from .gridded import Bound
 from .jumps import least_cost_jump, least_variance_jump
 from .kind import ExactPoint
@@ -30,6 +31,7 @@ _CLOSE_ENOUGH = 1.002
 _TURNS, _WORTH_A_TURN = 4, 0.98
 # Where limited gains fail at the best jump's outage rate, these multiples of it are tried.
 _OTHER_RATES = (0.6, 1.5, 0.3)
+_TIGHTER = 3.0  # One search starts from the best gains for a max_L this much lower.
 _OBJECTIVE = attrgetter("objective")
 
 _BREAKDOWN = (
@@ -40,13 +42,17 @@ _BREAKDOWN = (
 
 def design_exact(problem: Problem, point: ExactPoint, tick: Tick = lambda: None) -> Design:
     """Return the certified design for the range and options in `point`, or raise a DesignError."""
-    exchange = Exchange(Condition.at(problem, point), tick)
+    freedom, condition = _freedom(problem, point), Condition.at(problem, point)
+    # A search passes many bounds, and only the one that it returns needs a proof. But the best
+    # jump may be that one, and the best rate for a mean interval may be one that has no proof.
+    later = Rigour.PROVED if condition.outages else Rigour.SCANNED
+    may_be_jump = "F" in freedom.free and not problem.noise
+    exchange = Exchange(condition, tick, rigour=Rigour.PROVED if may_be_jump else later)
     with blaming_hidden_modes(problem.plant, point.T1, point.longest_period, point.decay or 0.0):
         jump = least_cost_jump(exchange)
         if isinstance(jump, Outcome):
             raise _refusal(jump, point)
-    freedom = _freedom(problem, point)
-    found = _candidates(replace(exchange, condition=jump.condition), jump, freedom)
+    found = _candidates(replace(exchange, condition=jump.condition, rigour=later), jump, freedom)
     for bound in _best_first(found, exchange):
         if design := _certified(bound, point, tick):
             return design
@@ -54,8 +60,8 @@ def design_exact(problem: Problem, point: ExactPoint, tick: Tick = lambda: None)
         raise SolverFailure(_BREAKDOWN)
     raise InconclusiveError(
         f"The local search found no {problem.structure!r} observer on {point.posed}, though one "
-        f"may exist. A jump observer with |F| = {np.linalg.norm(jump.gains.F, 2):.4g} has a proved "
-        "bound there: relax the limits or the structure, or lower T2."
+        f"may exist. The best jump observer there has |F| = {np.linalg.norm(jump.gains.F, 2):.4g}: "
+        "relax the limits or the structure, or lower T2."
     )
 
 
@@ -79,15 +85,23 @@ def _freedom(problem: Problem, point: ExactPoint) -> Freedom:
 
 
 def _best_first(found: list[Bound], exchange: Exchange) -> Iterator[Bound]:
-    """Yield the bounds that were found, and last that of zero gains, which meet every limit."""
-    yield from sorted(found, key=_OBJECTIVE)
+    """Prove and yield what was found, and last a bound for zero gains, which meet every limit."""
+    waiting = list(found)
+    while waiting:
+        waiting.sort(key=_OBJECTIVE)
+        if (best := waiting.pop(0)).proof:
+            yield best
+        elif isinstance(proved := exchange.proved(best), Bound):
+            # The proof may have raised it above another.
+            waiting.insert(0, proved)
     condition = exchange.condition.for_objective()
-    idle = least_bound(Exchange(condition, exchange.tick), Observer(condition.plant).gains)
-    yield from [idle] if isinstance(idle, Bound) else []
+    idle = least_bound(Exchange(condition, exchange.tick), condition.zero_gains)
+    if bound := idle if isinstance(idle, Bound) else lyapunov_bound(condition):
+        yield bound
 
 
 def _candidates(exchange: Exchange, jump: Bound, freedom: Freedom) -> list[Bound]:
-    """Return proved bounds on the objective, for gains that `freedom` admits."""
+    """Return bounds on the objective, for gains that `freedom` admits."""
     if not exchange.condition.problem.noise and freedom.admits(jump.gains):
         return [jump]
     found = _over_rates(exchange, jump, freedom)
@@ -105,7 +119,7 @@ def _over_rates(exchange: Exchange, jump: Bound, freedom: Freedom) -> list[Bound
 
     def at(condition: Condition) -> list[Bound]:
         moved = replace(exchange, condition=replace(condition, of_noise=False))
-        best = moved.proved_bound(None)
+        best = moved.bound(None)
         return _at_one_rate(moved, best, freedom) if isinstance(best, Bound) else []
 
     for multiple in _OTHER_RATES:
@@ -126,34 +140,58 @@ def _at_one_rate(exchange: Exchange, best: Bound, freedom: Freedom) -> list[Boun
         best = min(jumps, key=_OBJECTIVE, default=best)
     if freedom.admits(best.gains):
         return [bound for bound in jumps if freedom.admits(bound.gains)]
-    found = []
+    found, enough = [], best.objective * _CLOSE_ENOUGH**2
     for bound in _searches(exchange, best, freedom):
-        found.append(bound)
-        if bound.objective <= best.objective * _CLOSE_ENOUGH**2:
-            break
+        # Only a proved bound may end the search.
+        kept = exchange.proved(bound) if bound.objective <= enough else bound
+        if isinstance(kept, Bound):
+            found.append(kept)
+            if kept.objective <= enough:
+                break
     return found
 
 
 def _searches(exchange: Exchange, best: Bound, freedom: Freedom) -> Iterator[Bound]:
-    condition, zero = exchange.condition, Observer(exchange.condition.plant).gains
+    condition, zero = exchange.condition, exchange.condition.zero_gains
     exchange = replace(exchange, T=np.r_[exchange.T, np.linspace(condition.T1, condition.T2, 5)])
     if "H" in freedom.free and freedom.max_L == np.inf:
         # With L unlimited, a fast enough flow is as good as the jump. Take the slowest that is.
         for speed in np.geomspace(10, 1e5, 9) / condition.T1:
-            yield from _proved(replace(exchange), imitation(condition, best.gains, zero, speed))
+            yield from _bounded(replace(exchange), imitation(condition, best.gains, zero, speed))
+    if not freedom.free:
+        yield from _bounded(exchange, zero)
+        return
+    ends, enough = list[Bound](), best.objective * _CLOSE_ENOUGH
     for seed in seeds(condition, best.gains, freedom):
-        descent = Descent(replace(exchange), freedom, best.objective * _CLOSE_ENOUGH)
-        yield from _proved(descent.exchange, descent.from_seed(seed) if freedom.free else seed)
+        descent = Descent(replace(exchange), freedom, enough, tuple(ends))
+        if (end := descent.from_seed(seed)) is None:
+            continue
+        if descent.repeats(end):
+            break
+        ends.append(end)
+        yield from _bounded(descent.exchange, end.gains, condition.filled(end.X))
+        if freedom.free == "F":
+            break
+    if ends and len(zero.H) > 1 and "H" in freedom.free and freedom.max_L < np.inf:
+        # With several outputs, a transient of H can stand in for a large L. A tight limit drives
+        # the search to such an H, and a looser limit should not lose it.
+        tight = replace(freedom, max_L=freedom.max_L / _TIGHTER)
+        seed = next(seeds(condition, best.gains, tight))
+        descent = Descent(replace(exchange), freedom, enough, ends)
+        start = Descent(descent.exchange, tight, enough).from_seed(seed)
+        if start and (end := descent.from_seed(start.gains)) and not descent.repeats(end):
+            yield from _bounded(descent.exchange, end.gains, condition.filled(end.X))
 
 
-def _proved(exchange: Exchange, gains: Gains | None) -> list[Bound]:
-    return [bound] if gains and isinstance(bound := exchange.proved_bound(gains), Bound) else []
+def _bounded(exchange: Exchange, gains: Gains, guess: Array | None = None) -> list[Bound]:
+    return [bound] if isinstance(bound := exchange.bound(gains, guess), Bound) else []
 
 
 def _certified(bound: Bound, point: ExactPoint, tick: Tick) -> Design | None:
+    assert bound.proof
     problem, cost = bound.condition.problem, bound
     if problem.noise:
-        cost = Exchange(replace(bound.condition, of_noise=False), tick).proved_bound(bound.gains)
+        cost = Exchange(bound.condition.bounding(noise=False), tick).bound(bound.gains)
     if isinstance(cost, Outcome):
         return None
     certificate = complete(cost, point, bound.X if problem.noise else None)

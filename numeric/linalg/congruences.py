@@ -11,12 +11,15 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import cho_solve
+from scipy.linalg.lapack import dtpqrt  # pyright: ignore[reportAttributeAccessIssue]
 
 from ..core.checks import Array
 from .block_cholesky import BlockPattern, Solver
 
 # Relative additions to the diagonal, tried in turn where rounding has made the matrix indefinite.
 _REGULARISATIONS = (1e-15, 1e-13, 1e-11, 1e-8)
+_PANEL = 32  # LAPACK's usual width of a block of reflections.
 
 
 @dataclass(frozen=True)
@@ -126,6 +129,19 @@ class Schur:
         return blocks
 
 
+def careful_solver(rows: Sequence[Rows]) -> Solver:
+    """Like `Schur.solver` for one unknown, but by a QR factorisation of the constraints.
+
+    That takes several times as long, and loses half as many digits.
+    """
+    size = len(triangle(rows[0].U.shape[-2])[0])
+    R = np.zeros((size, size), order="F")
+    for stack in rows:
+        for U, factors in zip(stack.U, stack.factors, strict=True):
+            R = dtpqrt(0, min(size, _PANEL), R, packed_slopes(U, factors).T, True, True)[0]
+    return lambda B: unpacked(cho_solve((R, False), packed(B).T, check_finite=False).T)
+
+
 def packed(matrices: Array) -> Array:
     """List the lower triangle so that dot products equal those of the matrices."""
     rows, columns, lengths = triangle(matrices.shape[-1])
@@ -140,11 +156,15 @@ def unpacked(vectors: Array) -> Array:
     return matrices
 
 
-def congruence_slopes(U: Array) -> Array:
-    """Return the slopes of ``U' X U`` in the packed entries of the symmetric X."""
-    rows, columns, lengths = triangle(len(U))
-    outer = U[rows, :, None] * U[columns, None, :]
-    return (outer + outer.mT) * (lengths / 2)[:, None, None]
+def packed_slopes(U: Array, factors: Array) -> Array:
+    """Return the packed slopes of the sum of ``factors[t] U[t]' X U[t]``, in the packed X.
+
+    Both may have the axis of a stack in front.
+    """
+    (i, j, lengths), (a, b, widths) = triangle(U.shape[-2]), triangle(U.shape[-1])
+    left, right = U.take(a, -1) * (factors[..., None, None] * widths), U.take(b, -1)
+    terms = left.take(i, -2) * right.take(j, -2) + left.take(j, -2) * right.take(i, -2)
+    return terms.sum(axis=-3) * (lengths[:, None] / 2)
 
 
 @cache

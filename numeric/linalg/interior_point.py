@@ -5,7 +5,7 @@ scaling and Mehrotra's corrector. In that embedding, tau stays positive where th
 and otherwise tends to zero while the multipliers become a proof of infeasibility.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,14 +14,19 @@ import scipy.sparse
 
 from ..core.checks import Array
 from . import solvers
-from .congruences import Rows, Schur, congruence_slopes, packed, unpacked
-from .solvers import Conic, Outcome
+from .block_cholesky import Solver
+from .congruences import Rows, Schur, careful_solver, packed, packed_slopes, unpacked
+from .solvers import Conic, Outcome, Proposal
 
+# Well below the share of the objective that a proof gives up.
+_GAP = 1e-6
 _ITERATIONS = 80
 _SHARE_OF_STEP = 0.98
 # Steps this short, or this many that are no better than the best point, mean that rounding has won.
 _SHORTEST_STEP = 1e-4
 _PATIENCE = 5
+# So does a dual residual that has fallen this much less than the gap.
+_LARGEST_LAG = 100
 # Where it stops short, a point this close to the optimum may still be of use.
 _ROUGH = 1e-3
 # A proof needs the constraints to hold more closely than the objective needs to be least.
@@ -32,15 +37,31 @@ _INFEASIBLE_SIZE = 1e8
 
 @dataclass(frozen=True)
 class Solution:
-    """The stack of unknowns, and a stack of multipliers for each of the `Rows`."""
+    """The stack of unknowns, and a stack of multipliers for each of the `Rows`.
+
+    Where the path was lost, `lost_at` is the last X on it. That gives better coordinates.
+    """
 
     outcome: Outcome
     X: Array | None = None
     multipliers: Sequence[Array] = ()
+    lost_at: Array | None = None
+
+    @staticmethod
+    def of(proposal: Proposal, unknowns: int, rows: Sequence[Rows]) -> "Solution":
+        """Unpack the answer of a general solver."""
+        if proposal.x is None or proposal.dual is None:
+            return Solution(proposal.outcome)
+        multipliers, rest = [], proposal.dual
+        for count, size, _ in (x.constant.shape for x in rows):
+            length = count * size * (size + 1) // 2
+            multipliers.append(unpacked(rest[:length].reshape(count, -1)))
+            rest = rest[length:]
+        return Solution(proposal.outcome, unpacked(proposal.x.reshape(unknowns, -1)), multipliers)
 
 
 def minimise_traces(
-    weights: Array, rows: Sequence[Rows], solver: str = "auto", *, gap: float = 1e-6
+    weights: Array, rows: Sequence[Rows], solver: str = "auto", *, gap: float = _GAP
 ) -> Solution:
     """Minimise the sum of ``trace(weights[k] X[k])``, to a relative `gap`.
 
@@ -49,7 +70,7 @@ def minimise_traces(
     """
     if (
         solver == "auto"
-        and (found := _follow_path(weights, rows, gap)).outcome is not Outcome.FAILED
+        and (found := follow_path(weights, rows, gap)).outcome is not Outcome.FAILED
     ):
         return found
     return by_general_solver(weights, rows, solvers.solver_order(solver)[0])
@@ -58,41 +79,38 @@ def minimise_traces(
 def by_general_solver(weights: Array, rows: Sequence[Rows], solver: str) -> Solution:
     """Hand the same problem to Clarabel or SCS."""
     size, blocks = packed(weights).shape[1], []
+    identity = scipy.sparse.csr_array(scipy.sparse.eye_array(size * len(weights)))
     for stack in rows:
         for unknowns, U, factors in zip(stack.unknowns, stack.U, stack.factors, strict=True):
-            slopes = np.hstack(
-                [-f * packed(congruence_slopes(x)).T for f, x in zip(factors, U, strict=True)]
-            )
+            slopes = np.concatenate(packed_slopes(U[:, None], -factors[:, None])).T
             columns = (unknowns[:, None] * size + np.arange(size)).ravel()
-            place = scipy.sparse.eye_array(size * len(weights), format="csr")[columns]
+            place = identity[columns]
             blocks.append(scipy.sparse.csr_array(slopes) @ place)
     b = np.concatenate([packed(x.constant).ravel() for x in rows])
     sizes = tuple(x.constant.shape[-1] for x in rows for _ in x.constant)
-    conic = Conic(packed(weights).ravel(), scipy.sparse.vstack(blocks, format="csc"), b, sizes)
-    proposal = solvers.solve(conic, solver)
-    if proposal.x is None or proposal.dual is None:
-        return Solution(proposal.outcome)
-    duals = np.split(proposal.dual, np.cumsum([packed(x.constant).size for x in rows])[:-1])
-    multipliers = [
-        unpacked(z.reshape(len(x.constant), -1)) for z, x in zip(duals, rows, strict=True)
-    ]
-    return Solution(proposal.outcome, unpacked(proposal.x.reshape(len(weights), -1)), multipliers)
+    A = scipy.sparse.csc_array(scipy.sparse.vstack(blocks))
+    conic = Conic(packed(weights).ravel(), A, b, sizes)
+    return Solution.of(solvers.solve(conic, solver), len(weights), rows)
 
 
 class _Step(NamedTuple):
     """A change of the iterate. `S` and `Z` are in its scaled coordinates."""
 
     X: Array
-    S: list[Array]
-    Z: list[Array]
+    S: Sequence[Array]
+    Z: Sequence[Array]
     tau: float
     kappa: float
 
 
-def _follow_path(weights: Array, rows: Sequence[Rows], gap: float) -> Solution:
+def follow_path(
+    weights: Array, rows: Sequence[Rows], gap: float = _GAP, *, careful: bool = False
+) -> Solution:
+    """Solve by the method of this module alone. `careful` selects `careful_solver`."""
     best, least_error, idle = Solution(Outcome.FAILED), _ROUGH, 0
     with np.errstate(all="ignore"):
-        iterate = _Iterate(weights, rows)
+        iterate = _Iterate(weights, rows, careful_solver if careful else Schur(rows).solver)
+        first_lag = max(1.0, iterate.lag())
         for _ in range(_ITERATIONS):
             if iterate.is_infeasible():
                 return Solution(Outcome.INFEASIBLE)
@@ -100,15 +118,17 @@ def _follow_path(weights: Array, rows: Sequence[Rows], gap: float) -> Solution:
                 return iterate.solution(Outcome.SOLVED)
             if error < least_error:
                 best, least_error, idle = iterate.solution(Outcome.ROUGH), error, 0
-            idle += best.X is not None
+            idle += best.X is not None or iterate.lag() > _LARGEST_LAG * first_lag
             try:
                 if idle > _PATIENCE or not iterate.advance() > _SHORTEST_STEP:
                     break
             except np.linalg.LinAlgError:
                 break
-        if best.X is None and iterate.is_infeasible(_INFEASIBLE_SIZE**0.5):
-            return Solution(Outcome.SEEMS_INFEASIBLE)
-    return best
+        if best.X is not None:
+            return best
+        doubtful = iterate.is_infeasible(_INFEASIBLE_SIZE**0.5)
+        outcome = Outcome.SEEMS_INFEASIBLE if doubtful else Outcome.FAILED
+        return Solution(outcome, lost_at=iterate.X / iterate.tau)
 
 
 class _Iterate:
@@ -118,8 +138,10 @@ class _Iterate:
     matrix of `spectra`.
     """
 
-    def __init__(self, weights: Array, rows: Sequence[Rows]) -> None:
-        self.weights, self.rows, self.schur = weights, rows, Schur(rows)
+    def __init__(
+        self, weights: Array, rows: Sequence[Rows], factorise: Callable[[Sequence[Rows]], Solver]
+    ) -> None:
+        self.weights, self.rows, self.factorise = weights, rows, factorise
         self.X, self.tau, self.kappa = np.zeros(weights.shape), 1.0, 1.0
         self.spectra = [np.ones(x.constant.shape[:-1]) for x in rows]
         self.R = [_diagonal(x) for x in self.spectra]
@@ -144,6 +166,10 @@ class _Iterate:
     def is_infeasible(self, size: float = _INFEASIBLE_SIZE) -> bool:
         return bool(self.dual_value > size * np.linalg.norm(self.pressure))
 
+    def lag(self) -> float:
+        """Return the dual residual over mu. But for rounding, the two would fall together."""
+        return float(np.linalg.norm(self.dual) / self.mu)
+
     def error(self) -> float:
         """Return the relative distance from the optimum, or from the constraints."""
         doubt = abs(self.value - self.dual_value) + abs(np.vdot(self.dual, self.X)) / self.tau
@@ -162,7 +188,7 @@ class _Iterate:
 
     def advance(self) -> float:
         """Take one step of predictor and corrector, and return its length."""
-        self._solve = self.schur.solver(self.scaled)
+        self._solve = self.factorise(self.scaled)
         self._per_tau = self._newton([-x for x in self.slack], -self.weights)
         predictor = self._step([-_diagonal(x) for x in self.spectra], -self.tau * self.kappa, 1.0)
         centring = (1 - min(1.0, self._longest(predictor))) ** 3
@@ -177,7 +203,7 @@ class _Iterate:
         self._move(step, length)
         return length
 
-    def _step(self, targets: list[Array], product: float, share: float) -> _Step:
+    def _step(self, targets: Sequence[Array], product: float, share: float) -> _Step:
         """Remove `share` of the residuals, with dS + dZ at `targets`, d(tau kappa) at `product`."""
         loads = [x + share * residual for x, residual in zip(targets, self.primal, strict=True)]
         (X, Z), (X_per_tau, Z_per_tau) = self._newton(loads, share * self.dual), self._per_tau
@@ -189,7 +215,7 @@ class _Iterate:
         X = X + tau * (X_per_tau + self.X / self.tau)
         return _Step(X, S, Z, tau, (product - self.kappa * tau) / self.tau)
 
-    def _newton(self, Z: list[Array], offset: Array) -> tuple[Array, list[Array]]:
+    def _newton(self, Z: Sequence[Array], offset: Array) -> tuple[Array, Sequence[Array]]:
         """Return the X for which ``adjoint(Z - linear_part(X)) = -offset``, and that difference."""
         X = np.zeros(offset.shape)
         # The second pass wins back the digits that the Schur matrix loses near the optimum.
@@ -218,7 +244,7 @@ class _Iterate:
         self.tau, self.kappa = self.tau + length * step.tau, self.kappa + length * step.kappa
         self._measure()
 
-    def _adjoint(self, Z: list[Array]) -> Array:
+    def _adjoint(self, Z: Sequence[Array]) -> Array:
         total = np.zeros(self.weights.shape)
         for rows, z in zip(self.scaled, Z, strict=True):
             rows.add_adjoint(z, total)

@@ -10,6 +10,7 @@ import pytest
 import scipy.linalg
 
 import intersample as isa
+from intersample.numeric.exact import exchange
 from intersample.numeric.linalg import solvers
 from intersample.numeric.recheck import design_flaw
 
@@ -80,9 +81,7 @@ def test_sensor_noise_enters_theta(table_rows):
 
     observer = table_rows["III repaired"]
     condition = Condition(make_problem(observer.plant, [], noise=NOISE), 0.5, 1.1, of_noise=True)
-    assert Exchange(condition).proved_bound(observer.gains).objective == pytest.approx(
-        0.0754, rel=2e-3
-    )
+    assert Exchange(condition).bound(observer.gains).objective == pytest.approx(0.0754, rel=2e-3)
 
 
 @pytest.mark.parametrize("options", [{}, {"structure": "predictor", "max_L": 30}, {"noise": NOISE}])
@@ -224,3 +223,31 @@ def test_a_barely_visible_mode_fails_without_a_slow_second_solver(monkeypatch):
     with pytest.raises(isa.SolverFailure, match="barely visible"):
         isa.design(isa.Plant(A, [0.466, -2.032, -1.905, 1.686, -0.057]), 0.58, 1.16)
     assert not calls
+
+
+@pytest.mark.parametrize(("options", "count"), [({"noise": NOISE}, 2), ({"structure": "hold"}, 1)])
+def test_only_the_bounds_that_are_returned_are_proved(plant, monkeypatch, options, count):
+    proofs, prove = [], exchange.unproved_at
+    monkeypatch.setattr(exchange, "unproved_at", lambda *x: proofs.append(x) or prove(*x))
+    assert design_flaw(isa.design(plant, 0.5, 1.1, **options)) is None
+    assert len(proofs) == count
+
+
+@pytest.mark.parametrize("options", [{"noise": NOISE}, {"max_F": 0.3, "max_L": 2}])
+def test_a_bound_that_the_scan_passes_wrongly_is_not_returned(plant, monkeypatch, options):
+    expected = isa.design(plant, 0.5, 1.1, **options).objective
+    attempt = exchange.Exchange._attempt
+
+    def too_hopeful(self, *arguments):
+        bound, places = attempt(self, *arguments)
+        return bound and (bound if bound.proof else bound.grown(0.9)), places
+
+    monkeypatch.setattr(exchange.Exchange, "_attempt", too_hopeful)
+    assert checked_design(plant, 0.5, 1.1, **options).objective == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_a_looser_limit_keeps_the_transient_that_a_tight_one_finds():
+    plant = isa.example("cart_pendulum")
+    # The limit 8 gives 5.37, and the seeds for this limit all end at 5.46.
+    assert isa.design(plant, 0.02, 0.1, max_F=0.268, max_L=26.8).objective < 5.37
