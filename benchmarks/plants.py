@@ -32,6 +32,15 @@ EXAMPLE_RANGES = {
 REFUSALS = {isa.InfeasibleError: "infeasible", isa.InconclusiveError: "inconclusive"}
 
 
+def cpu_timed(function, states):
+    """Return the least CPU seconds of a few calls, or of one for a large plant, and the result."""
+    times = []
+    for _ in range(3 if states <= 12 else 1):
+        start, result = time.process_time(), function()
+        times.append(time.process_time() - start)
+    return min(times), result
+
+
 def plain_solve_seconds(A, C, T1, T2):
     """Time cvxpy and Clarabel on the convex jump problem at 15 intervals, without its data."""
 
@@ -52,7 +61,7 @@ def plain_solve_seconds(A, C, T1, T2):
         with suppress(cp.SolverError):
             cp.Problem(cp.Minimize(cp.trace(P)), constraints).solve(cp.CLARABEL)
 
-    return measuring.timed(solve, repeats=3 if n <= 12 else 1)[0]
+    return cpu_timed(solve, n)[0]
 
 
 def designed(plant, entry, **options):
@@ -65,8 +74,7 @@ def designed(plant, entry, **options):
 
 
 def exact_cells(plant, entry):
-    repeats = 3 if plant.n_states <= 12 else 1
-    seconds, (cost, _) = measuring.timed(lambda: designed(plant, entry), repeats)
+    seconds, (cost, _) = cpu_timed(lambda: designed(plant, entry), plant.n_states)
     reference = entry.get("jump_cost")
     excess = f"{cost / reference - 1:+.2%}" if reference and isinstance(cost, float) else "-"
     ratio = seconds / plain_solve_seconds(plant.A, plant.C, entry["T1"], entry["T2"])
@@ -94,7 +102,7 @@ def main():
     measuring.use_one_core()
     for method in ("exact", "lmi"):
         isa.design(isa.example("oscillator"), 0.5, 0.7, method=method)
-    exact_head = ("Exact bound", "Over reference", "Time, s", "Over plain solve")
+    exact_head = ("Exact bound", "Over reference", "CPU, s", "Over plain solve")
     measuring.print_head(
         "Plant", "States", *(() if arguments.lmi_only else exact_head), "LMI bound", "Gap", "CPU, s"
     )

@@ -1,6 +1,7 @@
 """Clarabel against SCS, which is what decides the order of solver="auto"."""
 
 import tempfile
+import time
 
 import measuring
 
@@ -28,17 +29,16 @@ CASES = {
 
 
 def main():
-    measuring.use_one_core()
     isa.design(isa.example("oscillator"), 0.5, 0.7, delta=0.03, eta=1e-4, solver="scs")
-    measuring.print_head("Grid", "Solver", "Time, s", "Certified", "Failed")
+    measuring.print_head("Grid", "Solver", "CPU, s", "Certified", "Failed")
     for case, grid in CASES.items():
         plant = isa.example(case.split(",")[0])
         for solver in ("clarabel", "scs"):
             with tempfile.TemporaryDirectory() as folder:
                 options = {"solver": solver, "workers": 1, "skip": False} | grid
-                seconds, ds = measuring.timed(
-                    lambda p=plant, o=options: isa.sweep(p, f"{folder}/s.zarr", **o)
-                )
+                start = time.process_time()
+                ds = isa.sweep(plant, f"{folder}/s.zarr", **options)
+                seconds = time.process_time() - start
                 counts = ds.intersample.counts()
             measuring.print_row(case, solver, seconds, counts["certified"], counts.get("failed", 0))
 
