@@ -10,6 +10,7 @@ from ..linalg.scaling import typical_cost
 from ..linalg.solvers import Outcome
 from .certificate import certificate_for
 from .network import Network
+from .scaling import typical_bound
 from .witness import diverging_schedule
 
 
@@ -18,7 +19,7 @@ def certify_sensors(problem: Problem, observer: Observer, tick: Tick) -> Verdict
     network = Network(problem, observer.sensors)
     try:
         with np.errstate(all="ignore"):
-            guess = typical_cost(problem, network.longest)
+            guess = typical_bound(network, observer.F, typical_cost(problem, network.longest))
             found = certificate_for(network, observer.F, guess, None, tick)
     except np.linalg.LinAlgError:
         found = Outcome.FAILED
