@@ -25,6 +25,8 @@ _STIFF = 300.0
 # With this many cells at once, a long Taylor series is cheaper than more halving.
 _CROWD, _ORDER = 32, 12
 _EVEN = np.linspace(0, 1, 9)
+# The share of its natural weight that a part of x gets if it has none in f.
+_TRACE = 1e-6
 _UNKNOWN = np.full(5, np.inf)
 
 
@@ -215,18 +217,20 @@ def _well_scaled(f: Inequality, T1: float, T2: float) -> Inequality:
     """
     start, terminal = f.start.mid, f.terminal.mid
     # An even grid steps over the transient of a fast mode, in which a part of x may weigh most.
-    early = (1 / np.abs(f.flow.mid.diagonal())).clip(T1, T2)
-    even, earliest = T1 + (T2 - T1) * _EVEN, early.min() or T2
-    times = np.concatenate([even, earliest * (T2 / earliest) ** _EVEN[::2]])
+    fastest = min(1 / np.abs(f.flow.mid.diagonal()).max(), T2)
+    even, earliest = T1 + (T2 - T1) * _EVEN, max(fastest, T1) or T2
+    times = np.concatenate([even, earliest * (T2 / earliest) ** _EVEN[::2], [fastest]])
     flow, gramian = exponential_and_gramian(f.flow.mid, f.running.mid, times)
     energy = flow.mT @ terminal @ flow + gramian
     mean = start.T @ energy[: len(even)].mean(axis=0) @ start
     whitening = np.linalg.inv(np.linalg.cholesky(-f.constant.mid - mean)).T
     # The norms in a cell's remainder see no cancellation, so the weights must not count on any.
     passed_on = np.abs(np.diag(terminal)) @ flow**2 + np.abs(gramian.diagonal(0, 1, 2))
-    weight = np.sqrt(passed_on.mean(axis=0) + np.abs(np.diag(terminal)))
+    # A part that has died by T1 keeps a trace of its weight, or its column of N would be huge.
+    passed_on = passed_on[:-1].mean(axis=0) + _TRACE**2 * passed_on[-1]
+    weight = np.sqrt(passed_on + np.abs(np.diag(terminal)))
     reach = np.linalg.norm(start @ whitening, axis=1)
-    scale = power_of_two(np.where(weight > 0, weight, 1e-6 / reach))
+    scale = power_of_two(np.where(weight > 0, weight, _TRACE / reach))
     per_pair = 1 / (scale * scale[:, None])
     return Inequality(
         flow=f.flow.rescaled(scale[:, None] / scale),

@@ -128,6 +128,12 @@ def test_an_overshoot_that_is_over_in_an_instant_is_proved():
     oracles.attack(observer, isa.certify(observer, 0.35, 0.4).certificate, points=20)
 
 
+@pytest.mark.parametrize("speed", [300, 700, 2000])
+def test_an_error_that_has_died_long_before_the_next_sample_is_certified(speed):
+    observer = isa.Observer(isa.Plant(-speed, 1.2), F=0.3, L=1.4e5, H=-1.8e5)
+    oracles.attack(observer, isa.certify(observer, 0.08, 0.18).certificate, points=20)
+
+
 @pytest.mark.usefixtures("few_cells")
 def test_a_stiff_stable_plant_has_a_design_for_noise():
     random = np.random.default_rng(3)
