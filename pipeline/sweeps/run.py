@@ -156,7 +156,7 @@ def _fill(
     ledger: Ledger,
     study: Study,
     skip: bool,
-    client: "Client | None",
+    client: "Client | str | None",
     workers: int | None,
     progress: bool,
 ) -> None:
