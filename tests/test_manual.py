@@ -37,6 +37,7 @@ def test_what_is_pointed_to_exists(page):
         assert (ROOT / path).exists(), path
 
 
+@pytest.mark.slow
 def test_from_plant_to_estimates(in_tmp_path):
     # runpy puts the path into sys.argv, where JAX expects text.
     names = runpy.run_path(str(ROOT / "examples/from_plant_to_estimates.py"))
@@ -49,6 +50,7 @@ def test_changed_observer(in_tmp_path):
     assert r"\mathsf{F}_{22} &= -3 I + H + C L" in Path("leaky_observer.md").read_text()
 
 
+@pytest.mark.slow
 def test_notebook(in_tmp_path):
     notebook = nbclient.execute(nbformat.read(ROOT / "examples/tradeoffs.ipynb", 4))
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]

@@ -82,6 +82,7 @@ def test_its_option_selects_it_and_it_is_saved_and_proved_again(run):
     assert "does not shrink enough" in run("certify d.json", 1).stdout
 
 
+@pytest.mark.slow
 def test_it_judges_gains_and_finds_their_limit():
     limit = isa.max_interval(isa.Observer(PLANT, F=0.5), 1, method="scalar")
     assert pytest.approx(math.log(2) / 0.3, rel=2e-3) == limit.T2

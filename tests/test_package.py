@@ -65,6 +65,7 @@ def imports(node, package, function=None):
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_are_relative_and_point_one_way(root, layer):
     later = LAYERS[LAYERS.index(layer) + 1 :]
@@ -95,6 +96,7 @@ def test_imports_within_a_layer_point_one_way(root, layer):
                 assert room == parts[1] or row_of[room] < row_of[parts[1]], (path, module)
 
 
+@pytest.mark.slow
 def test_no_modules_import_each_other(root):
     paths = [path for layer in LAYERS for path in (root / layer).rglob("*.py")]
     names = {
@@ -153,6 +155,7 @@ print({"numpy", "sympy", "pydantic"} & set(sys.modules))
     assert processes.python_output(code).endswith("\nset()\n")
 
 
+@pytest.mark.slow
 def test_use_changes_no_global_setting():
     code = """
 import logging, os, warnings

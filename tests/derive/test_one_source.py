@@ -20,6 +20,7 @@ def test_a_changed_sign_reaches_the_solver_and_the_check(plant, lmi_design, chan
     assert flaw(lmi_design.observer, lmi_design.certificate)
 
 
+@pytest.mark.slow
 def test_a_changed_sign_reaches_the_exact_method(plant, hybrid_design, change_model):
     change_model(estimate_flow=s.A * s.zhat + s.B * s.u - s.L * s.theta)
     assert isa.certify(hybrid_design, 0.5, 1.1).status is isa.Status.UNSTABLE

@@ -11,6 +11,8 @@ import pytest
 
 import intersample as isa
 
+pytestmark = pytest.mark.slow
+
 NOISE = isa.Noise(process=0.01, sensor=0.01)
 RANGES = np.array([[0.3, 0.6], [0.1, 0.2]])
 
@@ -100,7 +102,6 @@ def test_the_oracle_finds_a_clock_sum_only_where_there_is_one(campaign, network,
     assert found == converges
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="the campaign's CPU timer needs POSIX")
 def test_the_campaign_runs_and_resumes(root, tmp_path):
     log = tmp_path / "log.jsonl"

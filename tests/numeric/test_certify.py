@@ -108,6 +108,7 @@ def test_stable_at_every_period_but_not_when_it_alternates():
     assert len(set(assert_unstable(observer, T1, T2).intervals)) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_no_false_verdict_on_random_gains(seed):
     random = np.random.default_rng(seed)
@@ -147,6 +148,7 @@ def test_overflow_is_never_certified():
     assert not isa.certify(isa.Observer(isa.Plant(2000, 1), F=0.5), 0.5, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("observer", "T1", "true"), [(BRIAT_1, 0.19, 0.577623), (BRIAT_4, 0.001, 1.729414)]
 )

@@ -108,6 +108,7 @@ def test_a_long_record_crosses_pieces():
     np.testing.assert_allclose(estimate.prior[200:], np.c_[np.sin(t), np.cos(t)][200:], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_running_a_saved_design_imports_no_heavy_library(hybrid_design, tmp_path):
     hybrid_design.save(tmp_path / "d.json")
     script = """

@@ -24,6 +24,7 @@ def checked_design(plant, T1, T2, **options):
     return d
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "least", "most"),
     [
@@ -84,6 +85,7 @@ def test_sensor_noise_enters_theta(table_rows):
     assert Exchange(condition).bound(observer.gains).objective == pytest.approx(0.0754, rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"structure": "predictor", "max_L": 30}, {"noise": NOISE}])
 def test_the_decay_rate_is_met(plant, options):
     d = checked_design(plant, 0.5, 1.1, decay=0.8, **options)
@@ -91,6 +93,7 @@ def test_the_decay_rate_is_met(plant, options):
     assert max(oracles.radius(d.observer, [T]) ** (1 / T) for T in (0.5, 0.8, 1.1)) <= np.exp(-0.8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("max_F", "max_L"), list(itertools.product([0.35, 0.8], [0, 0.05, 2])))
 def test_hybrid_is_never_worse_than_jump(plant, max_F, max_L):
     jump, hybrid = (
@@ -116,6 +119,7 @@ def test_failures_say_what_is_known(plant):
         isa.design(isa.Plant(np.diag([1, -0.5]), [1, 0]), 0.1, 0.2, decay=1)
 
 
+@pytest.mark.slow
 def test_largest_T2(plant):
     limit = isa.max_interval(plant, 0.5)
     assert 2.5 <= limit.T2 < 2.6
@@ -142,6 +146,7 @@ def test_ceilings(A, C, ceiling):
     assert (hidden.period if hidden else np.inf) == pytest.approx(ceiling)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "lmi"])
 @pytest.mark.parametrize(
     ("A", "C"),
@@ -163,6 +168,7 @@ def test_a_stiff_plant():
     checked_design(isa.Plant([[-1e6, 1e6], [0, 0.1]], [1, 0]), 0.1, 0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "noise", [isa.Noise(process=1), isa.Noise(sensor=1), isa.Noise(process=np.diag([0, 1]))]
 )
@@ -171,6 +177,7 @@ def test_singular_noise(A, noise):
     assert checked_design(isa.Plant(A, [1, 0]), 0.2, 0.5, noise=noise).objective > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"structure": "hold"}, {"alpha1": 0, "alpha2": 0}, {"decay": 1.2}]
 )
@@ -188,6 +195,7 @@ def test_a_change_of_units_gives_an_equivalent_design(plant, options):
     np.testing.assert_allclose(D @ theirs.certificate.P @ D, ours.certificate.P, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_every_published_plant_is_certified_near_its_reference(published_plants):
     assert len(published_plants) == 20
     for name, entry in published_plants.items():
@@ -204,6 +212,7 @@ def test_every_published_plant_is_certified_near_its_reference(published_plants)
             assert d.objective == pytest.approx(entry["jump_cost"], rel=0.05), name
 
 
+@pytest.mark.slow
 def test_a_barely_visible_mode_fails_without_a_slow_second_solver(monkeypatch):
     A = np.zeros((5, 5))
     A[np.triu_indices(5, 1)] = [

@@ -16,6 +16,8 @@ from intersample.numeric.linalg.solvers import Outcome
 from intersample.numeric.proof import cover
 from intersample.numeric.recheck import design_flaw, flaw
 
+pytestmark = pytest.mark.slow
+
 ROTATION = [[0, 2], [-2, 0]]
 NEARLY_SINGULAR = [[1, 3], [1, 3 + 2.0**-30]]
 
@@ -166,7 +168,6 @@ def test_a_stable_plant_has_a_design_though_every_search_fails(monkeypatch, opti
     oracles.attack(d.observer, d.certificate, points=40)
 
 
-@pytest.mark.slow
 def test_the_reference_verdicts(reference_folder):
     found = []
     for case in json.loads((reference_folder / "cases/verdicts.json").read_text()):

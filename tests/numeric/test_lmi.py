@@ -34,6 +34,7 @@ def assert_printed_inequalities_hold(observer, c):
     assert np.linalg.eigvalsh(np.exp(-c.delta * c.T1) * J.T @ c.P @ J - c.P + c.QJ).max() < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["clarabel", "SCS", "auto"])
 @pytest.mark.parametrize("case", OPTIMA)
 def test_known_optima(plant, case, solver):
@@ -52,6 +53,7 @@ def test_the_paper_s_own_point_is_infeasible(plant, solver):
         isa.design(plant, 0.5, 1.1, delta=0.03, eta=1e-4, solver=solver)
 
 
+@pytest.mark.slow
 def test_the_search_beats_the_paper_s_scalars(plant, lmi_design):
     assert isa.design(plant, 0.5, 0.7, method="lmi").objective < lmi_design.objective
     assert isa.design(plant, 0.5, 0.7, delta=0.03).certificate.delta == 0.03
@@ -64,6 +66,7 @@ def test_predictor_does_not_jump(plant):
     assert_printed_inequalities_hold(d.observer, d.certificate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "p"), [(1, 1), (3, 1), (3, 2), (4, 4), (2, 3)])
 def test_any_size_gives_a_certificate_that_survives_attack(n, p):
     d = isa.design(

@@ -26,6 +26,7 @@ def posed(A, measured, T2):
     return isa.Plant(A, np.eye(len(A))[measured]), options
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("A", "measured", "T2", "optimum"), HARD)
 def test_a_hard_optimum_is_reached(A, measured, T2, optimum):
     plant, options = posed(A, measured, T2)
@@ -35,6 +36,7 @@ def test_a_hard_optimum_is_reached(A, measured, T2, optimum):
     assert flaw(d.observer, d.certificate) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("A", "measured", "T2", "optimum"), HARD)
 def test_order_and_units_of_the_states_do_not_matter(A, measured, T2, optimum):
     plant, options = posed(A, measured, T2)
@@ -54,6 +56,7 @@ def test_unknowns_that_depend_on_others_do_not_stop_the_rescaling():
     assert objectives[1] == pytest.approx(objectives[0], rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_each_point_what_it_gets_alone(tmp_path):
     plant, options = posed(*HARD[0][:3])
     ds = isa.sweep(plant, tmp_path / "s.zarr", **options | {"delta": [0.003, 0.006, 0.01]})
@@ -64,6 +67,7 @@ def test_a_sweep_gives_each_point_what_it_gets_alone(tmp_path):
     assert "gap" not in ds
 
 
+@pytest.mark.slow
 def test_stopping_short_is_reported(tmp_path, monkeypatch):
     """Clarabel calls the first round solved, with a duality gap of 1e-8, and is 13% off."""
     monkeypatch.setattr(rounds, "_ROUNDS", 1)
@@ -91,6 +95,7 @@ def test_a_later_breakdown_loses_no_design(monkeypatch):
     assert flaw(d.observer, d.certificate) is None
 
 
+@pytest.mark.slow
 def test_a_search_ends_with_the_optimum_at_its_own_scalars():
     plant, options = posed(*HARD[1][:3])
     with warnings.catch_warnings(action="error", category=UserWarning):

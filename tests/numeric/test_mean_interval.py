@@ -11,6 +11,8 @@ import intersample as isa
 from intersample import Status
 from intersample.numeric.recheck import design_flaw, flaw
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def outage_design(plant):
@@ -54,7 +56,6 @@ def test_a_mean_above_the_hidden_period_is_not_certified(plant, outage_design):
     assert isa.certify(outage_design, 0.5, 10, mean_interval=3.2).status is Status.UNSTABLE
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("T2", "options"),
     [
@@ -130,7 +131,6 @@ def test_contradictions_are_refused(plant, options, message):
         isa.design(plant, 0.5, 4, **options)
 
 
-@pytest.mark.slow
 def test_a_hidden_period_is_a_ceiling_only_below_the_mean(plant):
     assert isa.max_interval(plant, 0.5, mean_interval=3.2).ceiling == pytest.approx(np.pi)
     limit = isa.max_interval(plant, 0.5, mean_interval=1.1, burst=3)
@@ -138,7 +138,6 @@ def test_a_hidden_period_is_a_ceiling_only_below_the_mean(plant):
     attack(limit.observer, limit.certificate)
 
 
-@pytest.mark.slow
 def test_the_limit_of_gains_under_a_mean_has_a_witness_that_keeps_to_it():
     observer = isa.Observer(isa.Plant([[0.2, -1], [1, 0.2]], [1, 0]), F=[1, -0.2])
     limit = isa.max_interval(observer, 0.5, mean_interval=1.2)
@@ -155,7 +154,6 @@ def test_a_saved_design_keeps_its_mean(outage_design, tmp_path, suffix):
     assert design_flaw(loaded) is None
 
 
-@pytest.mark.slow
 def test_the_mean_is_an_axis_of_a_sweep(plant, outage_design, tmp_path):
     axes = {"T1": 0.5, "T2": 4, "mean_interval": [0.4, 1.1, 3.2]}
     ds = isa.sweep(plant, tmp_path / "means.zarr", **axes, workers=1, progress=False)

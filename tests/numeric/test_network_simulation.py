@@ -79,6 +79,7 @@ def test_the_arc_follows_an_ode_solver_and_its_readings_give_its_estimate(observ
     np.testing.assert_allclose(estimate.output[0], noisy.zhat[-1], atol=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("observer", TIMES)
 def test_a_batch_has_the_moments_of_an_ode_solver(observer, either_table):
     times = TIMES[observer]

@@ -41,6 +41,7 @@ def test_a_marginal_table_is_inconclusive_in_words():
     assert verdict.message.endswith("no diverging pattern was found. Try a narrower range.")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "status"), [(0.9, "INCONCLUSIVE"), (0.5, "UNSTABLE")])
 def test_beyond_the_table_the_first_gain_is_judged(first, status):
     verdict = isa.certify(tabled([0.5, 1.5], [0.9], first), 0.5, 1.6)
@@ -48,6 +49,7 @@ def test_beyond_the_table_the_first_gain_is_judged(first, status):
     assert "has gains for [0.5, 1.5] only" in verdict.message
 
 
+@pytest.mark.slow
 def test_a_cell_within_rounding_of_the_range_counts():
     """The third edge is a hair above 0.3, and so are most gaps of a record with that period."""
     observer = tabled(np.linspace(0.1, 0.5, 5), [0.9, 0.9, -9, -9])

@@ -29,6 +29,7 @@ def test_balls_enclose_rational_arithmetic(seed):
     assert (abs(true - exactly(ball.mid)) <= exactly(ball.radius)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_steps_enclose_the_exponential_the_gramian_and_the_growth(seed):
     random = np.random.default_rng(seed)
@@ -58,6 +59,7 @@ def test_a_nearly_singular_matrix_is_not_called_definite():
     assert not Ball.of(np.full((2, 2), np.nan)).is_negative_definite()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frequency", [1, 40, 3000])
 def test_the_cover_finds_a_violation_of_one_part_in_a_billion(frequency):
     def squared_sine_below(level):
@@ -75,6 +77,7 @@ def test_the_cover_finds_a_violation_of_one_part_in_a_billion(frequency):
     assert np.sin(frequency * T) ** 2 > 1 - 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("which", ["hybrid_design", "lmi_design", "noise_design"])
 @pytest.mark.parametrize(
     ("field", "factor"),

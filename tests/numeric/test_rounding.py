@@ -17,6 +17,7 @@ from intersample.numeric.proof.balls import BALLS, Ball
 exact = np.vectorize(Fraction, otypes=[object])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"delta": 0.03, "eta": 1e-4}, {"noise": isa.Noise(sensor=1)}]
 )

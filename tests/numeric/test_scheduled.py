@@ -12,6 +12,8 @@ import scipy.linalg
 import intersample as isa
 from intersample.numeric.recheck import design_flaw
 
+pytestmark = pytest.mark.slow
+
 NOISE = isa.Noise(process=0.01, sensor=0.01)
 
 
@@ -41,7 +43,6 @@ def test_the_variance_bound_is_no_lower_than_a_kalman_filters(plant, design):
     assert optimum <= design.objective <= 0.32
 
 
-@pytest.mark.slow
 def test_cells_shrink_towards_the_hidden_period(plant):
     widths = np.diff(scheduled(plant, 3.13).observer.schedule.edges)
     assert widths[-1] < widths[0] / 50
@@ -50,13 +51,11 @@ def test_cells_shrink_towards_the_hidden_period(plant):
         isa.design(plant, 0.5, 3.15, structure="scheduled")
 
 
-@pytest.mark.slow
 def test_the_largest_interval(plant):
     limit = isa.max_interval(plant, 0.5, structure="scheduled")
     assert 3.13 <= limit.T2 < limit.ceiling == pytest.approx(np.pi)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -82,7 +81,6 @@ def test_where_no_table_is_better_the_constant_gain_is_kept(tmp_path):
     assert not isa.load_design(tmp_path / "d.json").observer.F_at(0.7).any()
 
 
-@pytest.mark.slow
 def test_rare_outages_may_span_hidden_periods(plant):
     d = scheduled(plant, 10, mean_interval=1.1)
     assert d.objective <= 1300

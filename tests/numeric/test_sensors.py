@@ -15,6 +15,8 @@ from intersample.numeric.sensors import seeds, synthesis
 from intersample.numeric.sensors.network import Network
 from intersample.numeric.sensors.scaling import typical_bound
 
+pytestmark = pytest.mark.slow
+
 PLANT = isa.Plant([[0.2, -1.01], [1, 0]], [[0.5, -1], [1, 0]])
 SENSORS = [isa.Sensor("y1", 0.5, 1.1), isa.Sensor("y2", 0.4, 0.8, name="slow")]
 NOISE = isa.Noise(process=0.01, sensor=np.diag([0.01, 0.04]))
@@ -45,7 +47,6 @@ def test_on_fixed_periods_the_bound_is_near_that_of_riccatis_equation():
     assert optimum <= d.objective <= 1.04 * optimum
 
 
-@pytest.mark.slow
 def test_neither_sensor_suffices_and_the_rates_differ_a_hundredfold():
     A = scipy.linalg.block_diag([[0.1, 2], [-2, 0.1]], 0.2)
     plant = isa.Plant(A, [[1, 0, 0], [0, 0, 1]])
@@ -53,7 +54,6 @@ def test_neither_sensor_suffices_and_the_rates_differ_a_hundredfold():
     networks.attack_sensors(d.observer, d.certificate, rounds=3)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("noise", [None, NOISE])
 def test_the_decay_rate_is_met(design, noise):
     d = isa.design(PLANT, sensors=SENSORS, decay=0.6, noise=noise)
@@ -62,7 +62,6 @@ def test_the_decay_rate_is_met(design, noise):
     networks.attack_sensors(d.observer, d.certificate)
 
 
-@pytest.mark.slow
 def test_units_do_not_matter(design):
     D, speed = np.diag([1e3, 1e-2]), 1e3
     inverse = np.linalg.inv(D)
@@ -77,7 +76,6 @@ def test_units_do_not_matter(design):
     assert d.objective / speed == pytest.approx(design.objective, rel=0.01)
 
 
-@pytest.mark.slow
 def test_a_stiff_mode_in_rotated_coordinates_costs_as_much_as_a_fast_one():
     Q = np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0]
     fast, stiff = (
@@ -92,7 +90,6 @@ def test_a_stiff_mode_in_rotated_coordinates_costs_as_much_as_a_fast_one():
     assert design_flaw(stiff) is None
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("missing", [(), ("lone_seeds",)])
 def test_a_design_is_found_though_every_filter_diverges(monkeypatch, missing):
     monkeypatch.setattr(synthesis, "seeds", lambda _: [(np.zeros((2, 2)), np.eye(2))])
@@ -131,7 +128,6 @@ def test_the_typical_bounds_are_those_of_a_plain_loop():
     assert np.diag(S).max() == pytest.approx(variance, rel=1e-5)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("case", range(5))
 def test_the_reference_plants(reference_folder, case):
     entry = json.loads((reference_folder / "sensors.json").read_text())[case]

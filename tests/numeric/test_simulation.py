@@ -99,6 +99,7 @@ def test_patterns():
     assert isa.Sampling.lossy(1, loss=0.9, max_lost=2).intervals(10, 100).max() == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "p", "speed", "T1", "T2"),
     [

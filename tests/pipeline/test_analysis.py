@@ -13,6 +13,8 @@ from intersample import Status
 from intersample.pipeline.figures import sweeps
 from intersample.pipeline.figures.style import save_figure
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def store(plant, tmp_path_factory):

@@ -18,6 +18,8 @@ from processes import INTERSAMPLE
 import intersample as isa
 from intersample.pipeline.cli import COMMANDS
 
+pytestmark = pytest.mark.slow
+
 RANGE = "--T1 0.5 --T2 1.1"
 ROW_III = "oscillator --L '[3.68; -24.47]' --F '[0.04 -0.364]' --H -11.47"
 

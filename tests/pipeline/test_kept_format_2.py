@@ -47,6 +47,7 @@ def test_a_saved_design(run, name, objective):
     assert "proved again" in run(f"certify '{path}'").stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "other", "objective"),
     [

@@ -49,6 +49,7 @@ def test_sensors_from_a_log_use_every_reading_and_are_flagged_apart(ask):
     assert flags.to_numpy().tolist() == [[0, 0, 0]] * 7 + [[1, 0, 1]]
 
 
+@pytest.mark.slow
 def test_one_file_for_each_sensor(ask, run):
     Path("a.csv").write_text("t,fast\n0,1\n0.1,1\n0.3,1\n0.4,1\n")
     Path("b.csv").write_text("t,slow\n0.05,1000\n0.35,1000\n")

@@ -22,6 +22,7 @@ def test_the_command_writes_what_the_method_does(design_of, run):
     assert fields["cost_bound"] == expected.certificate.cost_bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "assumed"), [("sensors", "angle"), ("mean", "burst")])
 def test_the_answer_has_all_that_is_assumed(kind, assumed, design_of, run):
     design_of(kind).save("design.json")

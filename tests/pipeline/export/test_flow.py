@@ -20,6 +20,7 @@ HARD_FLOWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HARD_FLOWS)
 def test_the_tables_give_each_entry_of_a_hard_flow(name):
     rows, columns = (N := HARD_FLOWS[name]).shape

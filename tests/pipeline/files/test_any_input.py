@@ -66,12 +66,14 @@ def assert_plant_or_refusal(*path, **matrices):
         assert np.isfinite(np.r_[plant.A, plant.C]).all()
 
 
+@pytest.mark.slow
 @given(soup)
 def test_any_string(text):
     assert_plant_or_refusal(A=f"[{text}]", C="1")
     assert_plant_or_refusal(A=text, C="1")
 
 
+@pytest.mark.slow
 @given(
     st.dictionaries(
         st.sampled_from(["A", "B", "C", "D", "state_names", "dt", "plant"]), values, max_size=2
@@ -82,6 +84,7 @@ def test_any_json(folder, fields):
     assert_plant_or_refusal(path)
 
 
+@pytest.mark.slow
 @given(damaged(b'[plant]\nA = [[0.2, -1], [1, 0]]\nC = "[1 0]"\n[grid]\nT1 = 1\nT2 = [1, 2]\n'))
 def test_any_toml(folder, content):
     (path := folder / "p.toml").write_bytes(content)
@@ -90,12 +93,14 @@ def test_any_toml(folder, content):
         assert {"plant", "T1", "T2"} <= read_study(path).keys()
 
 
+@pytest.mark.slow
 @given(damaged(b"x1,x2\n0.2,-1\n1,0\n"))
 def test_any_matrix_file(folder, content):
     (path := folder / "A.csv").write_bytes(content)
     assert_plant_or_refusal(A=path, C="[1 0]")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "content"),
     [
@@ -111,6 +116,7 @@ def test_any_archive(folder, name, content, data):
     assert_plant_or_refusal(path)
 
 
+@pytest.mark.slow
 @given(
     damaged(b"t,y\n0,1.5\n0.5,2\n")
     | damaged(b"time;y\n31.01.2024 12:00:00;1,5\n01.02.2024 12:00:00;2\n")
@@ -123,6 +129,7 @@ def test_any_log(folder, plant, content):
         assert (np.diff(log.t) > 0).all()
 
 
+@pytest.mark.slow
 @given(matrices, st.sampled_from([(",", "."), (";", ","), ("\t", "."), ("\t", ","), (" ", ".")]))
 def test_what_was_written_is_read_to_the_last_digit(folder, matrix, marks):
     delimiter, decimal = marks

@@ -234,6 +234,7 @@ def laid_out(draw, samples):
     return text, {"skip_bad_lines": has_status}
 
 
+@pytest.mark.slow
 @given(data=st.data())
 def test_one_log_in_many_layouts_gives_the_same_samples(tmp_path_factory, data):
     gaps = data.draw(st.lists(st.integers(1, 5000), min_size=2, max_size=5))

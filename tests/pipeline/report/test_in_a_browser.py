@@ -83,6 +83,7 @@ def surface(reader):
     return 10**z if reader.chart("cost", "data[1].colorbar.ticktext") else z
 
 
+@pytest.mark.slow
 def test_sliders_and_clicks_show_what_the_store_holds(read, run, store, ds, in_tmp_path):
     assert "sweep.html" in run(f"report '{store}' -o sweep.html").output
     reader = read(in_tmp_path / "sweep.html")
@@ -117,6 +118,7 @@ def test_sliders_and_clicks_show_what_the_store_holds(read, run, store, ds, in_t
     assert not reader.page.locator("#figures, #gains, #python").count()
 
 
+@pytest.mark.slow
 def test_the_charts_are_linked_and_scaled_as_the_grid_is(read, ds):
     reader = read(ds)
     reader.choose(x="delta", metric="cost_bound", rival="norm_L")
@@ -144,6 +146,7 @@ def test_the_charts_are_linked_and_scaled_as_the_grid_is(read, ds):
     assert reader.hover("cost", 0.6, 0)["alpha1"] == "0"
 
 
+@pytest.mark.slow
 def test_a_store_that_is_still_filling(read, store, tmp_path):
     """Data under a pending status means nothing."""
     status = zarr.open_array(shutil.copytree(store, tmp_path / "filling.zarr") / "status")
@@ -166,6 +169,7 @@ def test_a_store_that_is_still_filling(read, store, tmp_path):
     assert read(ds).text("#point").startswith("Pending at")
 
 
+@pytest.mark.slow
 def test_one_axis_one_point_and_values_without_end(read, ds, store):
     line = ds.isel(T1=0, delta=1, eta=0, alpha1=2)
     reader = read(line.isel(T2=slice(None, None, -1)), store=store)
@@ -184,6 +188,7 @@ def test_one_axis_one_point_and_values_without_end(read, ds, store):
     assert "∞" in reader.chart("cost", "data[2].text")
 
 
+@pytest.mark.slow
 def test_a_tuned_sweep(read, ds):
     tuned = ds.intersample.best(["T2", "alpha1"], by="T2", maximize=True)
     reader = read(tuned)
@@ -192,6 +197,7 @@ def test_a_tuned_sweep(read, ds):
     assert f"0.3 to {d.certificate.T2:g} apart" in reader.text("#claims")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "claim"),
     [
@@ -214,6 +220,7 @@ def test_every_kind_of_certificate(read, network_stores, kind, claim):
     assert ("by the time since" in reader.text("#gains")) == (kind == "scheduled")
 
 
+@pytest.mark.slow
 def test_names_stay_text(read, ds):
     names = ["</script><b>bold</b>", '<a href="x">$x$ &amp; ${y}</a><!--']
     ds = ds.assign_coords(state=names, state2=names).assign({names[1]: ds.norm_L.drop_attrs()})
@@ -228,6 +235,7 @@ def test_names_stay_text(read, ds):
     assert not reader.page.locator("a, b, i").count()
 
 
+@pytest.mark.slow
 def test_a_reduced_page_says_so_and_shows_only_true_values(read, store, ds, monkeypatch):
     monkeypatch.setattr(reduction, "MOST_POINTS", 200)
     monkeypatch.setattr(reduction, "MOST_CHARACTERS", 2200)
@@ -247,6 +255,7 @@ def test_a_reduced_page_says_so_and_shows_only_true_values(read, store, ds, monk
     assert left_out == {True, False}
 
 
+@pytest.mark.slow
 def test_zooming_one_map_shows_every_value_in_both(read, ds):
     fine = ds.isel(T2=np.arange(400) % 3).assign_coords(T2=np.linspace(1, 2, 400))
     reader = read(fine)
@@ -265,6 +274,7 @@ def test_zooming_one_map_shows_every_value_in_both(read, ds):
     reader.page.wait_for_selector("#feasibility-note:has-text('are drawn')")
 
 
+@pytest.mark.slow
 def test_on_a_phone(read, ds):
     reader = read(ds, browsing.PHONE)
     assert reader.page.evaluate("document.documentElement.scrollWidth") == 390

@@ -14,6 +14,8 @@ from intersample.pipeline.files import access
 from intersample.pipeline.store import locking
 from intersample.pipeline.store.location import Location
 
+pytestmark = pytest.mark.slow
+
 POINT = {"T1": 0.5, "T2": 0.7, "delta": 0.03, "eta": 1e-4}
 
 
@@ -59,7 +61,6 @@ def test_files_in_and_beside_the_store_are_kept(plant, store, tmp_path):
     assert [(tmp_path / name).read_bytes() for name in names] == [b"mine"] * 3
 
 
-@pytest.mark.slow
 def test_an_empty_folder_is_filled_in_place_whenever_that_is_cut_short(plant, store, tmp_path):
     store.mkdir()
     identity = store.stat()

@@ -14,7 +14,7 @@ from stores import SMALL
 import intersample as isa
 from intersample.pipeline.store import template
 
-pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Consolidated metadata")]
 
 FEW = SMALL | {"T1": 0.5, "T2": [0.6, 0.7, 1.1], "delta": 0.03}
 MORE = FEW | {"T2": [0.55, 0.6, 0.7, 1.1]}
@@ -81,7 +81,6 @@ def is_half_described(store):
     return any(json.loads((store / x / "zarr.json").read_bytes()) != listed[x] for x in listed)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "call",
     [zarr.consolidate_metadata, add_note, lambda store: add_note(store, consolidated=False)],
@@ -101,7 +100,6 @@ def test_a_standard_call_after_a_crash_in_an_extension(plant, crashes, whole, tm
             xr.testing.assert_equal(ds.mine, mine)
 
 
-@pytest.mark.slow
 def test_plain_xarray_after_a_crash_gives_the_right_values_or_none(crashes, whole):
     refusals = []
     for crash in [x for x in crashes if is_half_described(x)]:

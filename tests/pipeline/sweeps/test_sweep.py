@@ -21,6 +21,8 @@ from intersample.pipeline.store.location import Location
 from intersample.pipeline.store.locking import sole_writer
 from intersample.pipeline.sweeps import local, work
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def computed(monkeypatch):
