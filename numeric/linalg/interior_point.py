@@ -200,6 +200,7 @@ class _Iterate:
         product = centring * self.mu - self.tau * self.kappa - predictor.tau * predictor.kappa
         step = self._step(targets, product, 1 - centring)
         length = min(1.0, _SHARE_OF_STEP * self._longest(step))
+        del self._solve  # Or two Schur matrices would be in memory at once.
         self._move(step, length)
         return length
 
