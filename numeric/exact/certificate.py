@@ -16,7 +16,7 @@ from ..proof.cover import unproved_at
 from .exchange import decay_rates
 from .gridded import Bound
 from .kind import ExactPoint
-from .worst_case import minima, probes
+from .worst_case import flow_poles, minima, probes_for
 
 # Each estimate is relaxed by these factors in turn, until it can be proved.
 _RELAXATIONS = (1.002, 1.05, 1.5, 4.0, 30.0)
@@ -31,8 +31,9 @@ def complete(cost: Bound, point: ExactPoint, covariance: Array | None = None) ->
     claims = cost.proof
     assert claims is not None
     Phi = transition_up_to(problem.plant, cost.gains, cost.condition.T2)
-    rate = _decay_rate(cost, claims, Phi)
-    overshoot = rate and _overshoot(cost, claims, Phi, rate)
+    poles, T2 = flow_poles(problem.plant, cost.gains), cost.condition.T2
+    rate = _decay_rate(cost, claims, Phi, probes_for(poles, cost.condition.T1, T2))
+    overshoot = rate and _overshoot(cost, claims, Phi, probes_for(poles, 0.0, T2), rate)
     if not (rate and overshoot):
         return None
     return Certificate(
@@ -54,9 +55,10 @@ def complete(cost: Bound, point: ExactPoint, covariance: Array | None = None) ->
     )
 
 
-def _decay_rate(cost: Bound, claims: Claims, Phi: Callable[[Array], Array]) -> float | None:
+def _decay_rate(
+    cost: Bound, claims: Claims, Phi: Callable[[Array], Array], grid: Array
+) -> float | None:
     condition, P = cost.condition, cost.X
-    grid = probes(condition.plant, cost.gains, condition.T1, condition.T2)
     estimate = minima(decay_rates(cost, Phi), grid, tolerance=_TOLERANCE)[1][0]
     estimate = min(float(estimate), math.log(_GREATEST_SHRINKAGE) / condition.T2)
     for rate in dict.fromkeys(max(estimate / factor, condition.decay) for factor in _RELAXATIONS):
@@ -66,7 +68,7 @@ def _decay_rate(cost: Bound, claims: Claims, Phi: Callable[[Array], Array]) -> f
 
 
 def _overshoot(
-    cost: Bound, claims: Claims, Phi: Callable[[Array], Array], rate: float
+    cost: Bound, claims: Claims, Phi: Callable[[Array], Array], grid: Array, rate: float
 ) -> float | None:
     condition, P = cost.condition, cost.X
     U = inverse_root(P) * np.sqrt(np.linalg.eigvalsh(P)[-1] * condition.factor)
@@ -75,7 +77,6 @@ def _overshoot(
         M = Phi(s) @ U
         return -np.exp(rate * s) * np.sqrt(np.linalg.eigvalsh(M.mT @ M)[:, -1].clip(0))
 
-    grid = probes(condition.plant, cost.gains, 0.0, condition.T2)
     estimate = -minima(negated_excursion, grid, zooms=2, tolerance=_TOLERANCE)[1][0]
     for factor in _RELAXATIONS:
         overshoot = max(1.0, float(estimate) * factor)

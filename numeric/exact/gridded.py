@@ -1,9 +1,9 @@
 """The exact condition at a finite set of intervals, as a semidefinite program in X."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from ..core.checks import Array
 from ..core.systems import Gains
@@ -17,6 +17,8 @@ from .sdp import OWN_SOLVERS, Lmis, conic, least_trace
 LEAST_MARGIN = 1e-7
 # A smaller fall of X, in the inner coordinates, is within a solver's tolerance of none.
 _LEAST_FALL = 1e-8
+# An error that leaves less than this share of a trace in the outputs counts as unseen.
+_UNSEEN = 1e-11
 # Asks for a little more decay than wanted, so that the wanted rate can be proved.
 DECAY_SURPLUS = 1.002
 
@@ -68,13 +70,12 @@ class GriddedProgram:
         self.G = root(reference)
         self.G_inverse = np.linalg.inv(self.G)
         identity = np.eye(len(reference))
-        self._unseen = identity if gains else self._unseen_errors()
         self.M, Q = self.maps(gains or condition.zero_gains)
         QJ = self._whitened(condition.factor * condition.problem.QJ)
         if not gains:
             Q[len(T) :] = QJ
 
-        K = self._unseen
+        K = identity if gains else self._sensing[0]
         expected = K.T @ Q @ K + _magnitude(K.T @ (identity - self.M.mT @ self.M) @ K)
         typical = expected[: len(T)].mean(axis=0)
         self._spare = K @ typical @ K.T + identity - K @ K.T
@@ -142,21 +143,21 @@ class GriddedProgram:
             return X
         return self._unwhitened(X + 1e-6 * X.diagonal().mean() * identity)
 
-    def _unseen_errors(self) -> Array:
-        return scipy.linalg.null_space(self._sensing()[0], rcond=1e-11)
-
+    @cached_property
     def _sensing(self) -> tuple[Array, Array]:
+        """Return a basis of the errors that the sensor cannot see, and its pseudo-inverse."""
         C = open_loop(self._condition.plant)[1] @ self.G_inverse
         scale = output_scale(C)
-        return scale[:, None] * C, scale
+        left, sizes, right = np.linalg.svd(scale[:, None] * C)
+        rank = np.count_nonzero(sizes > _UNSEEN * sizes[0])
+        return right[rank:].T, right[:rank].T / sizes[:rank] @ left[:, :rank].T * scale
 
     def _best_jump(self, X: Array) -> Gains:
         """Return the F for which ``I - F C`` projects on the unseen errors, orthogonally in X."""
-        K, (C, scale) = self._unseen, self._sensing()
-        room = X - self._floor
+        (K, inverse), room = self._sensing, X - self._floor
         projector = K @ np.linalg.solve(K.T @ room @ K, K.T @ room)
-        F = (np.eye(len(X)) - projector) @ np.linalg.pinv(C, rcond=1e-11)
-        return replace(self._condition.zero_gains, F=self.G_inverse @ F * scale)
+        F = (np.eye(len(X)) - projector) @ inverse
+        return replace(self._condition.zero_gains, F=self.G_inverse @ F)
 
     def _whitened(self, X: Array) -> Array:
         return self.G_inverse.T @ X @ self.G_inverse

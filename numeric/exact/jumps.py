@@ -61,6 +61,8 @@ def _textbook_gains(condition: Condition) -> Iterator[Array]:
 def _deadbeat(condition: Condition) -> list[Array]:
     """Return the gain that removes the whole error at once, if the sensor sees all of it."""
     C = open_loop(condition.plant)[1]
+    if len(C) < C.shape[1]:
+        return []
     columns = output_scale(C.T)
     rows = output_scale(C * columns)
     even = rows[:, None] * C * columns

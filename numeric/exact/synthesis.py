@@ -191,7 +191,10 @@ def _certified(bound: Bound, point: ExactPoint, tick: Tick) -> Design | None:
     assert bound.proof
     problem, cost = bound.condition.problem, bound
     if problem.noise:
-        cost = Exchange(bound.condition.bounding(noise=False), tick).bound(bound.gains)
+        condition = bound.condition.bounding(noise=False)
+        cost = Exchange(condition, tick).bound(bound.gains)
+        if isinstance(cost, Outcome) and not any(bound.gains[name].any() for name in "LFH"):
+            cost = lyapunov_bound(condition) or cost
     if isinstance(cost, Outcome):
         return None
     certificate = complete(cost, point, bound.X if problem.noise else None)

@@ -1,5 +1,6 @@
 """Find the intervals at which some function of T is worst. A search, never a proof."""
 
+import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -11,16 +12,23 @@ from ..linalg.transitions import sampled_matrices
 _ZOOM = np.linspace(0, 1, 9)
 
 
+def flow_poles(plant: Plant, gains: Gains) -> np.ndarray:
+    return np.linalg.eigvals(sampled_matrices(plant, gains, "N")[0])
+
+
 def probes(plant: Plant, gains: Gains, T1: float, T2: float, also: Iterable[float] = ()) -> Array:
     """Return intervals close enough to follow the oscillations and transients of the flow."""
-    (N,) = sampled_matrices(plant, gains, "N")
-    poles = np.linalg.eigvals(N)
-    lasting = poles[poles.real * T1 > -12]
-    count = int(np.clip(3 * np.abs(lasting.imag).max(initial=0) * (T2 - T1), 25, 2000))
+    return probes_for(flow_poles(plant, gains), T1, T2, also)
+
+
+def probes_for(poles: np.ndarray, T1: float, T2: float, also: Iterable[float] = ()) -> Array:
+    lasting = poles[np.real(poles) * T1 > -12]
+    count = int(min(max(3 * np.abs(np.imag(lasting)).max(initial=0) * (T2 - T1), 25), 2000))
     shortest = T1 or min(T2 / 30, 0.1 / (np.abs(poles).max() or 1 / T2))
-    steps = int(3 * np.log(T2 / shortest))
-    early = shortest * (T2 / shortest) ** (np.arange(steps or 1) / (steps or 1))
-    return np.unique(np.concatenate([np.linspace(T1, T2, count), early, list(also)]).clip(T1, T2))
+    steps = int(3 * math.log(T2 / shortest)) or 1
+    early = shortest * (T2 / shortest) ** (np.arange(steps) / steps)
+    even = T1 + (T2 - T1) / (count - 1) * np.arange(count - 1)
+    return np.unique(np.concatenate([even, early, [T2, *also]]).clip(T1, T2))
 
 
 def minima(

@@ -1,12 +1,13 @@
 """Coordinates in which the solvers see numbers near one, whatever the user's units."""
 
 import warnings
+from functools import lru_cache
 
 import numpy as np
 import scipy.linalg
 
 from ...derive import derivation
-from ..core.checks import Array
+from ..core.checks import Array, frozen
 from ..core.problem import Problem
 from ..core.systems import Plant
 from .evaluate import evaluate, plant_values
@@ -19,10 +20,11 @@ _DOUBLINGS, _ILL_CONDITIONED = 10, 1e10
 _NEGLIGIBLE = 1e-12  # What is left of an error, where a sum over the samples may end.
 
 
+@lru_cache(maxsize=16)
 def open_loop(plant: Plant) -> tuple[Array, Array]:
     """Return the derived flow of the error without injection, and what a sample sees of it."""
     sampled, values = derivation().sampled, plant_values(plant)
-    return evaluate(sampled.drift, values), evaluate(sampled.sensing, values)
+    return frozen(evaluate(sampled.drift, values)), frozen(evaluate(sampled.sensing, values))
 
 
 def typical_cost(problem: Problem, period: float, decay: float = 0.0) -> Array:

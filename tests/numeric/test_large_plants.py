@@ -88,7 +88,7 @@ def test_a_beam_that_is_hardly_damped_gains_from_its_sensor():
 
 
 @pytest.mark.parametrize("outcome", [Outcome.INFEASIBLE, Outcome.FAILED])
-@pytest.mark.parametrize("options", [{}, {"decay": 0.05}, {"structure": "hold"}])
+@pytest.mark.parametrize("options", [{}, {"decay": 0.05}, {"structure": "hold"}, {"noise": NOISE}])
 def test_a_stable_plant_has_a_design_whatever_the_solvers_say(monkeypatch, outcome, options):
     for name in ("_clarabel", "_scs"):
         monkeypatch.setattr(solvers, name, lambda _: (outcome, None, None))
