@@ -69,6 +69,6 @@ def certify(
     problem = make_problem(observer.plant, given, method=method, structure=structure, **fixed)
     point = problem.checked_point(problem.range_values(T1, T2) | given)
     observer = replace(observer, sensors=problem.sensors_at(point))
-    warn_if_slow(observer.plant.n_states)
+    warn_if_slow(problem)
     with progress_bar("certify", unit="solve", show=progress) as bar:
         return problem.kind.certify(problem, observer, point, Effort(bar.update))

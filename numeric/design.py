@@ -90,7 +90,7 @@ def design(
     fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "noise": noise, "sensors": sensors}
     problem = make_problem(plant, given, method=method, structure=structure, **fixed)
     point = problem.checked_point(problem.range_values(T1, T2) | given)
-    warn_if_slow(plant.n_states)
+    warn_if_slow(problem)
     with blaming_detectability(plant), progress_bar("design", unit="solve", show=progress) as bar:
         found = problem.kind.design(problem, point, Effort(bar.update))
     if found.gap is not None and found.gap > LARGE_GAP:

@@ -84,7 +84,7 @@ def max_interval(
     structure = structure or (structure_of(observer) if observer else "hybrid")
     problem = make_problem(plant, given, method=method, structure=structure, solver=solver)
     point = problem.checked_point({"T1": T1, "T2": T1} | given)
-    warn_if_slow(plant.n_states)
+    warn_if_slow(problem)
     with progress_bar("limit", unit="solve", show=progress) as bar:
         effort = Effort(bar.update, first_found=True)
         if observer:

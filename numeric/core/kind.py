@@ -109,6 +109,10 @@ class Kind(ABC, Generic[OwnPoint]):
         """Design at many points at once, where that is quicker than one by one."""
         return None
 
+    def slow_from_states(self, problem: Problem) -> int:
+        """Return the size of plant from which the caller is warned of the time."""
+        return 30
+
     def seconds_per_point(self, problem: Problem) -> float:
         """Guess the work for one point of a sweep, never from a clock: blocks are cut by it."""
         return 0.5 * max(1, problem.plant.n_states / 4) ** 4

@@ -1,15 +1,17 @@
 """Progress on standard error, shown on a terminal only."""
 
 import warnings
+from typing import TYPE_CHECKING
 
 from tqdm import tqdm
 
-_SLOW_FROM_STATES = 30
+if TYPE_CHECKING:
+    from .problem import Problem
 
 
-def warn_if_slow(states: int) -> None:
+def warn_if_slow(problem: "Problem") -> None:
     """Tell the caller of a public function that a plant this large takes a while."""
-    if states >= _SLOW_FROM_STATES:
+    if (states := problem.plant.n_states) >= problem.kind.slow_from_states(problem):
         warnings.warn(
             f"With {states} states, each solve takes from seconds to minutes, and the time grows "
             "steeply with the size. Ctrl-C stops it.",

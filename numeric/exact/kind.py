@@ -82,8 +82,17 @@ class Exact(Kind[ExactPoint]):
             return "F exceeds max_F"
         return "L exceeds max_L" if exceeds_norm(design.observer.L, point.max_L) else None
 
+    def slow_from_states(self, problem: Problem) -> int:
+        # The structured solver takes seconds at this size: see docs/benchmarks.md.
+        is_quick = _is_convex(problem) and "mean_interval" not in problem.given
+        return 60 if is_quick and problem.solver == "auto" else super().slow_from_states(problem)
+
     def seconds_per_point(self, problem: Problem) -> float:
-        size = max(1, problem.plant.n_states / 2)
-        is_convex = problem.structure in ("hybrid", "jump") and "max_F" not in problem.given
+        states, is_convex = problem.plant.n_states, _is_convex(problem)
+        growth = max(1, states / (12 if is_convex and problem.solver == "auto" else 8)) ** 4
         rates = 10 if "mean_interval" in problem.given else 1
-        return 0.015 * max(1, size / 4) ** 4 * (1 if is_convex else 10 * size) * rates
+        return 0.015 * growth * (1 if is_convex else 5 * max(2, states)) * rates
+
+
+def _is_convex(problem: Problem) -> bool:
+    return problem.structure in ("hybrid", "jump") and "max_F" not in problem.given

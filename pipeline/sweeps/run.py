@@ -110,7 +110,7 @@ def sweep(
     study = Study(problem, grid, _trials(runs, samples, seed))
     _check_cluster(client, workers)
     require_detectable(plant)
-    warn_if_slow(plant.n_states)
+    warn_if_slow(problem)
 
     location = Location.of(store, storage_options)
     try:

@@ -202,7 +202,7 @@ def test_every_published_plant_is_certified_near_its_reference(published_plants)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             d = isa.design(isa.Plant(entry["A"], entry["C"]), entry["T1"], entry["T2"])
-        assert len(caught) == (d.plant.n_states >= 30), name
+        assert not caught, name
         assert design_flaw(d) is None, name
         assert (
             max(oracles.radius(d.observer, [T]) for T in np.linspace(entry["T1"], entry["T2"], 30))

@@ -6,7 +6,9 @@ import pytest
 import scipy.linalg
 
 import intersample as isa
+from intersample.numeric.core.progress import warn_if_slow
 from intersample.numeric.exact import sdp
+from intersample.numeric.kinds import make_problem
 from intersample.numeric.linalg import solvers
 from intersample.numeric.linalg.interior_point import Solution
 from intersample.numeric.linalg.solvers import Outcome
@@ -93,3 +95,17 @@ def test_a_stable_plant_has_a_design_whatever_the_solvers_say(monkeypatch, outco
     for name in ("_clarabel", "_scs"):
         monkeypatch.setattr(solvers, name, lambda _: (outcome, None, None))
     assert_sound(isa.design(beam(2, 0.1), 0.2, 0.9, **options))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("states", "options"),
+    [(60, {}), (30, {"solver": "clarabel"}), (30, {"max_F": 1}), (30, {"method": "lmi"})],
+)
+def test_the_warning_of_size_depends_on_the_work(states, options):
+    def plant_of(n):
+        return isa.Plant(-np.eye(n), np.eye(n))
+
+    with pytest.raises(UserWarning, match=f"With {states} states"):
+        isa.design(plant_of(states), 0.1, 0.2, **options)
+    warn_if_slow(make_problem(plant_of(states - 1), [], solver=options.get("solver", "auto")))
