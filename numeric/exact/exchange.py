@@ -149,6 +149,8 @@ class Exchange:
         if self.rigour is not Rigour.PROVED:
             return grown, places
         result = _with_proof(grown)
+        if isinstance(result, Bound) and needed > LEAST_MARGIN:
+            result = _with_decay(result)
         return (result, places) if isinstance(result, Bound) else (None, np.r_[places, result])
 
 
@@ -162,6 +164,15 @@ def _with_proof(bound: Bound) -> Bound | float:
         claim = claims.cost(bound.X, problem.QF, problem.QJ)
     T = unproved_at(claim, condition.T1, condition.T2)
     return replace(bound, proof=claims) if T is None else T
+
+
+def _with_decay(bound: Bound) -> Bound | float:
+    """Growing X absorbs the cost's rounding, but only a margin absorbs that of the decay rate."""
+    condition = bound.condition
+    if condition.of_noise or not (condition.decay and bound.proof):
+        return bound
+    T = unproved_at(bound.proof.decay(bound.X, condition.decay), condition.T1, condition.T2)
+    return bound if T is None else T
 
 
 def lyapunov_bound(condition: Condition) -> Bound | None:

@@ -109,3 +109,13 @@ def test_the_campaign_runs_and_resumes(root, tmp_path):
         command = [sys.executable, root / "benchmarks/campaign", "--log", log, "--cases", cases]
         assert f"| All | {cases} |" in subprocess.check_output(command, text=True)
     assert len(log.read_text().splitlines()) == 5
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="the campaign's CPU timer needs POSIX")
+def test_a_decay_rate_gets_the_margin_that_an_ill_conditioned_proof_needs(root):
+    replay = ["--seed", "7411", "--only", "design, mean:22"]
+    printed = subprocess.check_output(
+        [sys.executable, root / "benchmarks/campaign", *replay], text=True
+    )
+    assert printed.startswith("design, mean:22 CERTIFIED stiff")
