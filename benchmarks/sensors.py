@@ -54,11 +54,12 @@ def random_network(n_states, n_sensors):
 
 
 def time_by_size():
-    counts, noise = (2, 4, 6), isa.Noise(process=0.01, sensor=0.01)
-    measuring.print_head("States", *(f"{N} sensors, s" for N in counts), "4 over 2", "6 over 4")
-    for n in (4, 8, 12):
-        seconds = [designed(*random_network(n, N), noise)[1] for N in counts]
-        measuring.print_row(n, *seconds, seconds[1] / seconds[0], seconds[2] / seconds[1])
+    """The smallest plant goes on to more sensors, to show whether the growth slows."""
+    counts, noise = (2, 4, 6, 8, 10), isa.Noise(process=0.01, sensor=0.01)
+    measuring.print_head("States", *(f"{N} sensors" for N in counts))
+    for n, most in ((4, 10), (8, 6), (12, 6)):
+        seconds = [designed(*random_network(n, N), noise)[1] if most >= N else "" for N in counts]
+        measuring.print_row(n, *seconds)
 
 
 if __name__ == "__main__":
