@@ -12,7 +12,7 @@ from .core.options import Point
 from .core.problem import Problem
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import Certificate, Design, Limit, Witness
-from .core.rounding import shown
+from .core.rounding import shown_range
 from .core.systems import Observer, as_observer, as_plant, structure_of
 from .exact.kind import ExactPoint
 from .exact.witness import WitnessSearch
@@ -220,7 +220,7 @@ def _table_note(observer: Observer, T1: float, T2: float | None) -> str:
     table = observer.schedule
     if table is None or (table.cell_of(T1) >= 0 and table.edges[-1] != T2):
         return ""
-    low, high = shown("T1", table.edges[0]), shown("T2", table.edges[-1])
+    low, high = shown_range(table.edges[0], table.edges[-1])
     return f" The schedule has gains for [{low}, {high}] only, and no proof is tried beyond that."
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from . import checks
 from .checks import Array
 from .clocks import Sensor
-from .rounding import shown, upper_trace
+from .rounding import shown, shown_range, upper_trace
 from .systems import Noise, Observer, Plant
 
 if TYPE_CHECKING:
@@ -125,7 +125,7 @@ class Certificate:
         digits = {"cost_bound": 5, "decay_rate": 4, "overshoot": 4}
         figures = ", ".join(f"{x}={shown(x, getattr(self, x), n)}" for x, n in digits.items())
         ranges = {x.name: x for x in self.sensors} or {"T": self}
-        assumed = [f"{k}=[{shown('T1', x.T1)}, {shown('T2', x.T2)}]" for k, x in ranges.items()]
+        assumed = [f"{k}=[{', '.join(shown_range(x.T1, x.T2))}]" for k, x in ranges.items()]
         if self.mean_interval is not None:
             assumed += [f"{x}={shown(x, getattr(self, x))}" for x in ("mean_interval", "burst")]
         return f"Certificate({self.method}, {', '.join(assumed)}, {figures})"

@@ -35,6 +35,12 @@ def shown(name: str, value: float, digits: int = 6) -> str:
     return f"{value:.{digits}g}"
 
 
+def shown_range(T1: float, T2: float) -> tuple[str, str]:
+    """Write the ends of a range inwards, or in full where rounding would make them cross."""
+    low, high = shown("T1", T1), shown("T2", T2)
+    return (low, high) if float(low) <= float(high) else (repr(float(T1)), repr(float(T2)))
+
+
 def _above(terms: list[Fraction]) -> float:
     try:
         nearest = float(total := sum(terms))

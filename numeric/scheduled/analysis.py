@@ -9,7 +9,7 @@ from ..core.kind import Effort, Tick
 from ..core.outages import Outages
 from ..core.problem import Problem
 from ..core.results import Certificate, Status, Verdict
-from ..core.rounding import shown
+from ..core.rounding import shown, shown_range
 from ..core.systems import Observer
 from ..exact.analysis import unstable
 from ..exact.kind import ExactPoint
@@ -79,7 +79,7 @@ def _certificate(
 def _converges(c: Certificate) -> str:
     message = (
         "With its schedule, the error converges whenever the samples are "
-        f"{shown('T1', c.T1)} to {shown('T2', c.T2)} apart"
+        f"{' to '.join(shown_range(c.T1, c.T2))} apart"
     )
     if c.mean_interval is not None and c.burst is not None:
         mean, burst = shown("mean_interval", c.mean_interval), shown("burst", c.burst)
@@ -88,10 +88,10 @@ def _converges(c: Certificate) -> str:
 
 
 def _beyond(table: Schedule) -> str:
+    low, high = shown_range(table.edges[0], table.edges[-1])
     return (
-        f" The schedule has gains for [{shown('T1', table.edges[0])}, "
-        f"{shown('T2', table.edges[-1])}] only, and F serves any other interval. Stay within "
-        "that, or design for the wider range."
+        f" The schedule has gains for [{low}, {high}] only, and F serves any other interval. Stay "
+        "within that, or design for the wider range."
     )
 
 

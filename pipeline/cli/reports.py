@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ...numeric.core.rounding import shown_range
 from .output import outwards, table
 
 if TYPE_CHECKING:
@@ -55,16 +56,22 @@ def design_fields(design: "Design") -> Fields:
 def summary(fields: Fields, *more: str) -> str:
     """Lay out the status, the fields named in `more`, and the figures of a certificate."""
     labels = {name: name for name in ("status", *more)} | _SUMMARY
-    shown = [[label, outwards(x, fields[x])] for x, label in labels.items() if x in fields]
-    sensors = [
-        [x["name"], ", ".join(x["outputs"]), outwards("T1", x["T1"]), outwards("T2", x["T2"])]
-        for x in fields.get("sensors", ())
-    ]
+    values = {x: outwards(x, fields[x]) for x in labels if x in fields}
+    if fields.get("T1") and fields.get("T2"):
+        values["T1"], values["T2"] = _ends(fields)
+    shown = [[labels[x], value] for x, value in values.items()]
+    sensors = [[x["name"], ", ".join(x["outputs"]), *_ends(x)] for x in fields.get("sensors", ())]
     if not sensors:
         return table(shown)
     # T1 and T2 only span the sensors' ranges. No sensor is certified on all of that.
     shown = [row for row in shown if row[0] not in ("T1", "T2")]
     return f"{table(shown)}\n\n{table([['sensor', 'outputs', 'T1', 'T2'], *sensors])}"
+
+
+def _ends(fields: Fields) -> tuple[float | str, ...]:
+    """Return T1 and T2 for a table: as numbers, unless they need more digits than those get."""
+    ends = shown_range(fields["T1"], fields["T2"])
+    return tuple(float(x) if f"{float(x):.6g}" == x else x for x in ends)
 
 
 def gains_text(observer: "Observer") -> str:

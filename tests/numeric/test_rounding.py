@@ -60,3 +60,10 @@ def test_a_derived_constant_carries_its_rounding(constant):
     assert abs(Fraction(ball.mid.item()) - Fraction(constant.p, constant.q)) <= ball.radius.item()
     product = evaluate(constant * s.A, {"A": Ball.of([[1.0]])}, BALLS)
     assert product.radius.item() >= ball.radius.item() > 0
+
+
+def test_a_single_period_is_not_shown_as_an_empty_range(run):
+    period = 2 / 3
+    design = isa.design(isa.example("oscillator"), period, period)
+    assert f"T=[{period}, {period}]" in repr(design)
+    assert run(f"design oscillator --T1 {period} --T2 {period}").stdout.count(str(period)) == 2
