@@ -46,10 +46,10 @@ def timed_sweep(name):
     return 1e3 * (time.process_time() - start) / found.size, found.tolist()
 
 
-def speeds(release, turns):
+def speeds(release, turns, only):
     against = ("The release", "Faster by", "Objective, at worst") if release else ()
     measuring.print_head("Sweep", "Points", "CPU ms a point", *against)
-    for name in GRIDS:
+    for name in (x for x in GRIDS if only in x):
         # In turns, so that a busy spell of the machine does not fall on one program alone.
         checkouts = [None, release] if release else [None]
         runs = [
@@ -86,9 +86,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     peer.add_release_option(parser)
     parser.add_argument("--turns", type=int, default=3, help="The least time of so many counts.")
+    parser.add_argument("--only", default="", help="Only sweeps whose name holds this text.")
     parser.add_argument("--bumps", action="store_true", help="Look for bumps instead.")
     arguments = parser.parse_args()
     if arguments.bumps:
         bumps()
     else:
-        speeds(arguments.release, arguments.turns)
+        speeds(arguments.release, arguments.turns, arguments.only)
