@@ -59,7 +59,7 @@ def _decay_rate(
     cost: Bound, claims: Claims, Phi: Callable[[Array], Array], grid: Array
 ) -> float | None:
     condition, P = cost.condition, cost.X
-    estimate = minima(decay_rates(cost, Phi), grid, tolerance=_TOLERANCE)[1][0]
+    estimate = minima(decay_rates(cost, Phi), grid, tolerance=_TOLERANCE, trusts_ends=True)[1][0]
     estimate = min(float(estimate), math.log(_GREATEST_SHRINKAGE) / condition.T2)
     for rate in dict.fromkeys(max(estimate / factor, condition.decay) for factor in _RELAXATIONS):
         if rate > 0 and unproved_at(claims.decay(P, rate), condition.T1, condition.T2) is None:
@@ -77,7 +77,9 @@ def _overshoot(
         M = Phi(s) @ U
         return -np.exp(rate * s) * np.sqrt(np.linalg.eigvalsh(M.mT @ M)[:, -1].clip(0))
 
-    estimate = -minima(negated_excursion, grid, zooms=2, tolerance=_TOLERANCE)[1][0]
+    estimate = -minima(negated_excursion, grid, zooms=2, tolerance=_TOLERANCE, trusts_ends=True)[1][
+        0
+    ]
     for factor in _RELAXATIONS:
         overshoot = max(1.0, float(estimate) * factor)
         if unproved_at(claims.excursion(P, rate, overshoot), 0.0, condition.T2) is None:

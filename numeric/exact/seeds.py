@@ -23,7 +23,8 @@ class Freedom:
     max_L: float = np.inf
 
     def admits(self, jump: Gains) -> bool:
-        return bool(np.linalg.norm(jump.F, 2) <= (self.max_F if "F" in self.free else 0))
+        limit = self.max_F if "F" in self.free else 0
+        return limit == np.inf or bool(np.linalg.norm(jump.F, 2) <= limit)
 
     def clipped(self, gains: Gains) -> Gains:
         return Gains(_shrunk(gains.L, self.max_L), _shrunk(gains.F, self.max_F), gains.H)

@@ -52,7 +52,11 @@ def design_exact(problem: Problem, point: ExactPoint, tick: Tick = lambda: None)
         jump = least_cost_jump(exchange)
         if isinstance(jump, Outcome):
             raise _refusal(jump, point)
-    found = _candidates(replace(exchange, condition=jump.condition, rigour=later), jump, freedom)
+    found = [jump]
+    if problem.noise or not freedom.admits(jump.gains):
+        found = _candidates(
+            replace(exchange, condition=jump.condition, rigour=later), jump, freedom
+        )
     for bound in _best_first(found, exchange):
         if design := _certified(bound, point, tick):
             return design
@@ -102,8 +106,6 @@ def _best_first(found: list[Bound], exchange: Exchange) -> Iterator[Bound]:
 
 def _candidates(exchange: Exchange, jump: Bound, freedom: Freedom) -> list[Bound]:
     """Return bounds on the objective, for gains that `freedom` admits."""
-    if not exchange.condition.problem.noise and freedom.admits(jump.gains):
-        return [jump]
     found = _over_rates(exchange, jump, freedom)
     if "F" in freedom.free and freedom.free != "F" and freedom.max_F < np.inf:
         # The very search that the structure "jump" runs, so that "hybrid" is never worse.

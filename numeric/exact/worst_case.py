@@ -38,10 +38,12 @@ def minima(
     most: int = 4,
     zooms: int = 3,
     tolerance: float = 0.0,
+    trusts_ends: bool = False,
 ) -> tuple[Array, Array]:
     """Return the places and values of the lowest local minima on the grid `T`, lowest first.
 
-    The zooms end early once no value promises to fall by the share `tolerance`.
+    The zooms end early once no value promises to fall by the share `tolerance`. If it
+    `trusts_ends`, there are none where the function only rises from the ends of the grid.
     """
 
     def values_at(times: Array) -> Array:
@@ -55,7 +57,8 @@ def minima(
     dips = dips[np.argsort(values[dips], kind="stable")[:most]]
     places, lowest = T[dips], values[dips]
     low, high = T[np.maximum(dips - 1, 0)], T[np.minimum(dips + 1, len(T) - 1)]
-    for _ in range(zooms if len(T) > 1 else 0):
+    is_plain = len(T) < 2 or (trusts_ends and all(_rises_from(i, T, values) for i in dips))
+    for _ in range(0 if is_plain else zooms):
         grid = low[:, None] * _ZOOM[::-1] + high[:, None] * _ZOOM
         values = values_at(grid)
         least = values.min(axis=1)
@@ -67,6 +70,17 @@ def minima(
         low, high = np.maximum(places - spacing, T[0]), np.minimum(places + spacing, T[-1])
     order = np.argsort(lowest, kind="stable")
     return places[order].clip(T[0], T[-1]), lowest[order]
+
+
+def _rises_from(i: int, T: Array, values: Array) -> bool:
+    """Say whether `i` is an end of the grid, and a parabola through its neighbours rises there."""
+    if len(T) < 3 or 0 < i < len(T) - 1:
+        return False
+    near, far = (i - 1, i - 2) if i else (1, 2)
+    share = (T[near] - T[i]) / (T[far] - T[i])
+    return bool(
+        np.isfinite(values[i]) and values[near] - values[i] > share**2 * (values[far] - values[i])
+    )
 
 
 def _promise(values: list[float]) -> float:

@@ -1,7 +1,7 @@
 """Coordinates in which the solvers see numbers near one, whatever the user's units."""
 
 import warnings
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 import scipy.linalg
@@ -73,8 +73,12 @@ def spectral_radius(M: Array) -> Array:
 
 def root(X: Array) -> Array:
     """Return G with ``G' G = X``, for stacks too. Directions lost to rounding are filled in."""
-    n = X.shape[-1]
-    return np.linalg.cholesky((X + X.mT) * (0.5 + 0.5e-14 * n * np.eye(n))).mT
+    return np.linalg.cholesky((X + X.mT) * _halves(X.shape[-1])).mT
+
+
+@cache
+def _halves(n: int) -> Array:
+    return 0.5 + 0.5e-14 * n * np.eye(n)
 
 
 def inverse_root(X: Array) -> Array:

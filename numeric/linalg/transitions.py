@@ -16,8 +16,8 @@ Maps = Callable[[ArrayLike], tuple[Array, Array]]
 
 def sampled_matrices(plant: Plant, gains: Gains, *names: str) -> list[Array]:
     """Evaluate matrices of `SampledDynamics`."""
-    values = plant_values(plant) | vars(gains)
-    return [evaluate(getattr(derivation().sampled, name), values) for name in names]
+    sampled, values = derivation().sampled, plant_values(plant) | vars(gains)
+    return [evaluate(getattr(sampled, name), values) for name in names]
 
 
 def transition_up_to(plant: Plant, gains: Gains, longest: float) -> Callable[[ArrayLike], Array]:

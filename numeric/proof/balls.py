@@ -103,9 +103,12 @@ class Ball:
     def _product(self, multiply: Callable[..., Array], other: "Ball", terms: int) -> "Ball":
         size, rounding = abs(other.mid), _rounding(terms)
         # Scaled down last: what underflowed before the product could be magnified by it.
-        radius = multiply(abs(self.mid), other.radius / rounding + size) * rounding
+        radius = multiply(abs(self.mid), other.radius / rounding + size)
+        radius *= rounding
         radius = radius + multiply(self.radius, size + other.radius)
-        return Ball(multiply(self.mid, other.mid), radius * _UP + _FLOOR)
+        radius *= _UP
+        radius += _FLOOR
+        return Ball(multiply(self.mid, other.mid), radius)
 
     def in_basis(self, basis: Array) -> "tuple[Ball, Ball]":
         """Return ``inv(basis) self basis``, and the inverse. Its radius meets only a residual."""
@@ -118,7 +121,7 @@ class Ball:
 
     def rescaled(self, powers_of_two: Array) -> "Ball":
         """Multiply entry by entry by powers of two, which does not round."""
-        return Ball(self.mid * powers_of_two, self.radius * powers_of_two + _UNDERFLOW)
+        return Ball(self.mid * powers_of_two, self.radius * powers_of_two + _FLOOR)
 
     def tighter(self, other: "Ball") -> "Ball":
         """Keep, entry by entry, the better of two enclosures of the same matrix."""
@@ -161,7 +164,7 @@ def power_of_two(values: Array) -> Array:
 
 
 def _frobenius(matrix: Array) -> Array:
-    return np.sqrt(np.einsum("...ij,...ij->...", matrix, matrix)) * ROUND_UP + _UNDERFLOW
+    return np.sqrt(np.einsum("...ij,...ij->...", matrix, matrix)) * _UP + _FLOOR
 
 
 class BallArithmetic(Arithmetic):

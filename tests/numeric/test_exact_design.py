@@ -11,6 +11,7 @@ import scipy.linalg
 
 import intersample as isa
 from intersample.numeric.exact import exchange
+from intersample.numeric.exact.worst_case import minima
 from intersample.numeric.linalg import solvers
 from intersample.numeric.recheck import design_flaw
 
@@ -260,3 +261,10 @@ def test_a_looser_limit_keeps_the_transient_that_a_tight_one_finds():
     plant = isa.example("cart_pendulum")
     # The limit 8 gives 5.37, and the seeds for this limit all end at 5.46.
     assert isa.design(plant, 0.02, 0.1, max_F=0.268, max_L=26.8).objective < 5.37
+
+
+@pytest.mark.parametrize("lowest", [-0.2, 0.01, 0.52, 0.99, 1.3])
+def test_a_scan_finds_a_dip_between_an_end_and_its_neighbour(lowest):
+    grid = np.linspace(0, 1, 11)
+    places, _ = minima(lambda T: 1 + (T - lowest) ** 2, grid, tolerance=1e-9, trusts_ends=True)
+    assert places[0] == pytest.approx(np.clip(lowest, 0, 1), abs=1e-3)
