@@ -39,7 +39,8 @@ class _Unknown:
         return self.left.T @ entries @ self.right
 
     def at(self, solutions: Array) -> Array:
-        value = self.left.T @ solutions[:, self.positions] @ self.right
+        # An index would lay a stack out unlike one point, and NumPy 2.2 then rounds otherwise.
+        value = self.left.T @ solutions.take(self.positions, axis=1) @ self.right
         return (value + value.mT) / 2 if self.left is self.right else value
 
 
