@@ -22,6 +22,10 @@ def wide(x):
     return np.asarray(x, np.longdouble)
 
 
+def narrow(x):
+    return np.asarray(x, float)
+
+
 def flow(N, Q, T):
     """Return exp(N T) and the Gramian of Q, by Van Loan's block on a short step, then squaring."""
     m, halvings = len(N), max(0, int(np.frexp(64 * float(np.abs(N).sum() * np.max(T)))[1]))
@@ -92,15 +96,15 @@ def relative(X, P):
     """Return the largest ratio of the quadratic form X to P, for each X of a stack."""
     scale = 1 / np.sqrt(np.diag(P).astype(float))
     U = wide(
-        scale[:, None] * np.linalg.inv(np.linalg.cholesky(np.float64(P * scale * scale[:, None]))).T
+        scale[:, None] * np.linalg.inv(np.linalg.cholesky(narrow(P * scale * scale[:, None]))).T
     )
-    U = U @ np.linalg.inv(np.linalg.cholesky(np.float64(U.T @ P @ U))).T
-    return np.linalg.eigvalsh(np.float64(U.T @ X @ U))[..., -1]
+    U = U @ np.linalg.inv(np.linalg.cholesky(narrow(U.T @ P @ U))).T
+    return np.linalg.eigvalsh(narrow(U.T @ X @ U))[..., -1]
 
 
 def radius(M):
     """Return the spectral radius of each matrix of a stack."""
-    return np.abs(np.linalg.eigvals(np.float64(M).clip(-1e300, 1e300))).max(axis=-1)
+    return np.abs(np.linalg.eigvals(narrow(M).clip(-1e300, 1e300))).max(axis=-1)
 
 
 def product(maps):
@@ -162,7 +166,7 @@ def false_along(c, T, Phi, cost, added=None, within=()):
 def _log_norm(M):
     scale = np.abs(M).max(axis=(-2, -1)).clip(np.finfo(M.dtype).tiny)
     with np.errstate(divide="ignore"):
-        return np.log(scale * np.linalg.norm(np.float64(M / scale[..., None, None]), 2, (-2, -1)))
+        return np.log(scale * np.linalg.norm(narrow(M / scale[..., None, None]), 2, (-2, -1)))
 
 
 def false_for_jumps(plant, c, F, T):
@@ -205,7 +209,7 @@ def keeps_to(intervals, mean, burst):
 
 def finds_witness(Phi, random):
     """Try every constant period, and climb from random words one letter at a time."""
-    Phi = np.float64(Phi)
+    Phi = narrow(Phi)
     if radius(Phi).max() > 1 + CLEARLY:
         return True
     for length in [2, 3, 4, 5, 6, 8] * 3:
@@ -222,7 +226,7 @@ def finds_quadratic(Phi):
     """Look for a P in which every map contracts, and check it in long double."""
     if not radius(Phi).max() < 1:
         return False
-    M, identity = np.float64(Phi), np.eye(Phi.shape[-1])
+    M, identity = narrow(Phi), np.eye(Phi.shape[-1])
     chosen = list(np.linspace(0, len(M) - 1, 7).astype(int))
     try:
         P = sum(scipy.linalg.solve_discrete_lyapunov(x.T, identity) for x in M[chosen])
@@ -245,7 +249,7 @@ def finds_quadratic(Phi):
 
 def kalman_gain(A, C, T, spread, trust):
     """Return the steady Kalman gain at the period T, for states of the sizes `spread`, or zero."""
-    E = np.float64(flow(wide(A), 0 * wide(A), T)[0]) * spread / spread[:, None]
+    E = narrow(flow(wide(A), 0 * wide(A), T)[0]) * spread / spread[:, None]
     lengths = np.linalg.norm(C * spread, axis=1)
     seen, V = C * spread / lengths[:, None], np.eye(len(C)) / trust
     try:

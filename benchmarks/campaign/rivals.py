@@ -29,7 +29,7 @@ def finds_table(drawn, T2, weight, most):
     """Look for gains of norm up to `most` on even cells, with `weight(T)` on each map."""
     (A, C, lengths), n, points = _balanced(drawn), len(drawn.A), 30
     T, E, _ = oracle.flows(oracle.wide(A), oracle.wide(0 * A), drawn.T1, T2, CELLS * points + 1)
-    E = np.float64(E * weight(T)[:, None, None])
+    E = oracle.narrow(E * weight(T)[:, None, None])
     cells = [E[k * points : (k + 1) * points + 1] for k in range(CELLS)]
     R, margin = cp.Variable((n, n), symmetric=True), cp.Variable()
     Z = [cp.Variable(C.T.shape) for _ in cells]
