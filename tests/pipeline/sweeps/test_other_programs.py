@@ -231,7 +231,7 @@ def test_a_saved_selection_opens(whole, store, select):
 
 def test_the_way_to_netcdf(whole, tmp_path):
     flat = whole.drop_attrs(deep=False).assign_coords(
-        {name: x.values.tolist() for name, x in whole.coords.items() if x.dtype.kind == "T"}
+        {name: x.values.tolist() for name, x in whole.coords.items() if x.dtype.kind in "TO"}
     )
     flat.to_netcdf(tmp_path / "out.nc")
     again = xr.load_dataset(tmp_path / "out.nc")
