@@ -97,7 +97,7 @@ _BREAKDOWN = (
 
 def _ideal(problem: Problem, point: ScheduledPoint, effort: Effort) -> tuple[Condition, Table]:
     """Give some intervals a gain each. No table does better, so this settles the outages' rate."""
-    T1, T2 = point.T1, _without_a_table(point).longest_gap
+    T1, T2 = point.T1, point.T2
     base = Condition(problem, T1, T2, point.decay or 0.0, None, bool(problem.noise))
     T = base.probes(np.array([T1, T2]), 7)[0]
     T = np.unique(np.r_[T, aliasing_periods(problem.plant, T1, T2)[:MOST_CELLS]])
@@ -169,7 +169,7 @@ def _proved(
             found.append(
                 Design(
                     observer=observer,
-                    certificate=replace(certificate, T2=point.T2),
+                    certificate=certificate,
                     objective=objective,
                     structure=problem.structure,
                     options=options,
