@@ -25,8 +25,10 @@ def design_sensors(problem: Problem, point: SensorsPoint, tick: Tick) -> Design:
     network = Network(problem, problem.sensors_at(point), point.decay or 0.0, bool(problem.noise))
     typical, outcomes = typical_cost(problem, network.longest, network.decay), set()
     for found in _candidates(network, typical, tick):
-        cost = typical_bound(replace(network, of_noise=False), found.F, typical)
-        S, P = [*found.guesses, cost][:2] if problem.noise else (None, found.guesses[0])
+        S, P = found.guesses[0] if network.of_noise else None, found.guesses[-1]
+        if network.of_noise and not network.decay:
+            # The search has then bounded the covariance alone.
+            P = typical_bound(replace(network, of_noise=False), found.F, typical)
         certificate = certificate_for(network, found.F, P, S, tick)
         if not isinstance(certificate, Outcome):
             return Design(
