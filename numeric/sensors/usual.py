@@ -7,15 +7,13 @@ import numpy as np
 
 from ..core.checks import Array
 from ..linalg.flows import exponential_and_gramian
-from ..linalg.scaling import open_loop
+from ..linalg.scaling import open_loop, repeated_sum
 from .network import Network
 from .search import Candidate, Search
 
 # The cycle lasts for this many of the slowest sensor's intervals, or for about this many samples.
 _ROUNDS = 40
 _MOST_SAMPLES = 2000
-# The long run is two to this power of cycles. Unlike a linear solve, summing ignores the units.
-_DOUBLINGS = 30
 # Shares of the way from the seed to the descent's end. A step back must gain this much to be tried.
 _SHARES = (0.7, 0.45, 0.2)
 _WORTHWHILE = 5e-3
@@ -81,7 +79,6 @@ class UsualSampling:
             D[k] += step @ D[k - 1] @ step.T + M[k] @ noise[k - 1] @ M[k].T
             M[k] = step @ M[k - 1]
         cycle, S = J[-1] @ M[-1], J[-1] @ D[-1] @ J[-1].T + noise[-1]
+        S = repeated_sum(cycle.T, S)
         with np.errstate(all="ignore"):
-            for _ in range(_DOUBLINGS):
-                cycle, S = cycle @ cycle, S + cycle @ S @ cycle.T
             return float(np.vdot(self.network.problem.QF, (M @ S @ M.mT + D).mean(axis=0)))
