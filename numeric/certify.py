@@ -1,4 +1,4 @@
-"""Judge given gains, with any kind of certificate."""
+"""Judge given gains, with any method."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,11 +7,11 @@ from operator import attrgetter
 from numpy.typing import ArrayLike
 
 from .core.clocks import Sensor
-from .core.kind import Effort
+from .core.method import Effort
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import Design, Verdict
 from .core.systems import Observer, as_observer, structure_of
-from .kinds import given_options, lists_options, make_problem
+from .methods import given_options, lists_options, make_problem
 
 _APPLIES = attrgetter("in_certify")
 
@@ -71,4 +71,4 @@ def certify(
     observer = replace(observer, sensors=problem.sensors_at(point))
     warn_if_slow(problem)
     with progress_bar("certify", unit="solve", show=progress) as bar:
-        return problem.kind.certify(problem, observer, point, Effort(bar.update))
+        return problem.method.certify(problem, observer, point, Effort(bar.update))

@@ -1,4 +1,4 @@
-"""Design an observer, with any kind of certificate."""
+"""Design an observer, with any method."""
 
 import warnings
 from collections.abc import Sequence
@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from .core.clocks import Sensor
-from .core.kind import Effort
+from .core.method import Effort
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import LARGE_GAP, Design
 from .core.systems import Noise, as_plant
-from .kinds import given_options, lists_options, make_problem
 from .linalg.modes import blaming_detectability
+from .methods import given_options, lists_options, make_problem
 
 
 @lists_options()
@@ -92,7 +92,7 @@ def design(
     point = problem.checked_point(problem.range_values(T1, T2) | given)
     warn_if_slow(problem)
     with blaming_detectability(plant), progress_bar("design", unit="solve", show=progress) as bar:
-        found = problem.kind.design(problem, point, Effort(bar.update))
+        found = problem.method.design(problem, point, Effort(bar.update))
     if found.gap is not None and found.gap > LARGE_GAP:
         warnings.warn(
             f"The solver stopped short: the optimum may lie {found.gap:.1%} below this objective. "

@@ -6,7 +6,7 @@ import numpy as np
 
 from .core.batch import Batch, Columns
 from .core.errors import InconclusiveError, InfeasibleError, SolverFailure
-from .core.kind import Effort
+from .core.method import Effort
 from .core.problem import Problem
 from .core.results import Status
 
@@ -16,16 +16,16 @@ def design_points(problem: Problem, points: Columns, *, skip: bool = True) -> Ba
     table = zip(*(column.tolist() for column in points.values()), strict=True)
     each = [problem.point(dict(zip(points, row, strict=True))) for row in table]
     batch = Batch.pending(problem, len(each))
-    batch.status[[bool(point.fault()) for point in each]] = Status.INVALID
+    batch.status[[bool(point.why_invalid()) for point in each]] = Status.INVALID
     if (rows := np.flatnonzero(batch.status == Status.PENDING)).size:
         valid = {name: column[rows] for name, column in points.items()}
         # If one point breaks the whole stack, the loop below finds which.
         with suppress(np.linalg.LinAlgError, ArithmeticError):
-            if together := problem.kind.design_together(problem, valid, skip):
+            if together := problem.method.design_together(problem, valid, skip):
                 batch.put(rows, together)
     for row in np.flatnonzero(batch.status == Status.PENDING).tolist():
         try:
-            batch.put_design(row, problem.kind.design(problem, each[row], Effort()))
+            batch.put_design(row, problem.method.design(problem, each[row], Effort()))
         except InfeasibleError:
             batch.status[row] = Status.INFEASIBLE
         except InconclusiveError:

@@ -7,17 +7,17 @@ from operator import attrgetter
 from typing import TypeVar
 
 from .core.errors import DesignError, InputError
-from .core.kind import Effort, Tick
+from .core.method import Effort, Tick
 from .core.options import Point
 from .core.problem import Problem
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import Certificate, Design, Limit, Witness
 from .core.rounding import shown_range
 from .core.systems import Observer, as_observer, as_plant, structure_of
-from .exact.kind import ExactPoint
+from .exact.method import ExactPoint
 from .exact.witness import WitnessSearch
-from .kinds import all_options, given_options, lists_options, make_problem
 from .linalg.modes import NEARLY, ROUNDING, HiddenMode, first_hidden_mode, require_detectable
+from .methods import all_options, given_options, lists_options, make_problem
 
 _Found = TypeVar("_Found")
 
@@ -98,7 +98,7 @@ def _limit_of_plant(problem: Problem, point: Point, effort: Effort) -> Limit:
 
     def attempt(T2: float) -> Design | None:
         try:
-            return problem.kind.design(problem, replace(point, T2=T2), effort)
+            return problem.method.design(problem, replace(point, T2=T2), effort)
         except DesignError as error:
             refusals.append(str(error))
             return None
@@ -145,7 +145,7 @@ def _limit_of_gains(problem: Problem, observer: Observer, point: Point, effort: 
     T1 = point.T1
 
     def attempt(T2: float) -> Certificate | None:
-        return problem.kind.certify(problem, observer, replace(point, T2=T2), effort).certificate
+        return problem.method.certify(problem, observer, replace(point, T2=T2), effort).certificate
 
     # A table is usually certified to its very end, which bisection would only come near.
     end = max(T1, float(observer.schedule.edges[-1])) if observer.schedule else T1

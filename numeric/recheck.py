@@ -1,4 +1,4 @@
-"""Check every field of a design again, without a solver. Its kind proves the claims."""
+"""Check every field of a design again, without a solver. Its method proves the claims."""
 
 import math
 from dataclasses import replace
@@ -7,13 +7,13 @@ import numpy as np
 
 from .core.batch import parts_of, sizes
 from .core.errors import InputError
-from .core.kind import SCHEDULE
+from .core.method import SCHEDULE
 from .core.options import FREE_GAINS, Point
 from .core.problem import Problem
 from .core.results import NAMED_PARTS, Certificate, Design
 from .core.rounding import upper_trace
 from .core.systems import Observer
-from .kinds import KINDS, all_options, make_problem
+from .methods import METHODS, all_options, make_problem
 
 # Sums of products differ in their last digits from one machine to the next.
 _SAME = 1e-9
@@ -21,17 +21,17 @@ _SAME = 1e-9
 _SAME_OBJECTIVE = 1e-6
 
 
-def design_flaw(design: Design) -> str | None:
+def why_design_unproved(design: Design) -> str | None:
     """Name the first field of `design` that is neither proved nor true to the gains."""
-    if found := misfit(design) or flaw(design.observer, design.certificate):
+    if found := why_inconsistent(design) or why_unproved(design.observer, design.certificate):
         return found
     problem, point = posed(design)
-    minimised = _bound(design.certificate) + problem.kind.penalty(design, point)
+    minimised = _bound(design.certificate) + problem.method.penalty(design, point)
     if not math.isclose(design.objective, minimised, rel_tol=_SAME_OBJECTIVE):
         return f"the objective is {design.objective:.8g}, but the design gives {minimised:.8g}"
     if design.certificate.decay_rate < design.options.get("decay", 0):
         return f"the decay rate is below decay = {design.options['decay']:g}"
-    return problem.kind.unmet(design, point)
+    return problem.method.exceeded_limit(design, point)
 
 
 def rounded_outwards(design: Design) -> Design:
@@ -45,7 +45,7 @@ def _bound(certificate: Certificate) -> float:
     return certificate.variance_bound or certificate.cost_bound
 
 
-def flaw(observer: Observer, certificate: Certificate) -> str | None:
+def why_unproved(observer: Observer, certificate: Certificate) -> str | None:
     """Name the first claim of `certificate` that cannot be proved, or return None."""
     from .proof.balls import is_positive_definite  # Loading a design does without SymPy.
 
@@ -64,10 +64,10 @@ def flaw(observer: Observer, certificate: Certificate) -> str | None:
     if not c.cost_bound >= upper_trace(c.X0, c.P) * (1 - _SAME):
         return f"the cost bound {c.cost_bound:g} is below trace(X0 P)"
     with np.errstate(all="ignore"):  # An overflow fails the proof.
-        return KINDS[c.method].flaw(observer, c)
+        return METHODS[c.method].why_unproved(observer, c)
 
 
-def misfit(design: Design) -> str | None:
+def why_inconsistent(design: Design) -> str | None:
     """Name a field that `design` lacks, or that does not go with the others. This is quick."""
     c = design.certificate
     try:
@@ -79,7 +79,7 @@ def misfit(design: Design) -> str | None:
     for name in "LFH":
         if name not in FREE_GAINS[design.structure] and design.observer.gains[name].any():
             return f"{name} is not zero, though the structure is {design.structure!r}"
-    found, declared = parts_of(design), {x.name: x for x in problem.kind.parts(problem)}
+    found, declared = parts_of(design), {x.name: x for x in problem.method.parts(problem)}
     for name in sorted(
         found.keys() ^ {k for k, x in declared.items() if k in found or not x.optional}
     ):
@@ -98,9 +98,9 @@ def misfit(design: Design) -> str | None:
 def posed(design: Design) -> tuple[Problem, Point]:
     """Return the problem and the point that `design` says it solves, or raise InputError."""
     c = design.certificate
-    if c.method not in KINDS:
-        raise InputError(f"the method {c.method!r} is none of {', '.join(KINDS)}")
-    declared = KINDS[c.method].point.options()
+    if c.method not in METHODS:
+        raise InputError(f"the method {c.method!r} is none of {', '.join(METHODS)}")
+    declared = METHODS[c.method].point.options()
     own = {name: x for name in declared if (x := c.parts.get(name, vars(c).get(name))) is not None}
     for name in all_options():
         if name not in declared and vars(c).get(name) is not None:
@@ -113,7 +113,7 @@ def posed(design: Design) -> tuple[Problem, Point]:
     problem = make_problem(
         design.plant, options, structure=design.structure, sensors=c.sensors or None, **fixed
     )
-    if problem.kind is not KINDS[c.method]:
+    if problem.method is not METHODS[c.method]:
         raise InputError(f"the method {c.method!r} does not go with the other fields")
     ranges = problem.range_values(*((None, None) if c.sensors else (c.T1, c.T2)))
     point = problem.checked_point(ranges | options)

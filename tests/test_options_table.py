@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import intersample as isa
-from intersample.numeric.kinds import KINDS, all_options, all_structures, make_problem
+from intersample.numeric.methods import METHODS, all_options, all_structures, make_problem
 
 PLANT = isa.Plant([[-0.5, 0.2], [0, -1]], np.eye(2))
 VALUES = {
@@ -44,7 +44,7 @@ TABLE = read_table()
 
 
 def test_it_lists_every_kind_and_option():
-    assert list(TABLE) == list(KINDS)
+    assert list(TABLE) == list(METHODS)
     assert set().union(*(x for _, x in TABLE.values())) == {"sensors", "noise", *all_options()}
 
 
@@ -53,11 +53,13 @@ def test_the_first_column_that_fits_is_used_and_the_rest_is_refused(structure):
     for names in itertools.chain(*(itertools.combinations(VALUES, k) for k in range(4))):
         if "burst" in names and "mean_interval" not in names:
             continue
-        fits = [kind for kind, (x, y) in TABLE.items() if structure in x and y.issuperset(names)]
+        fits = [
+            method for method, (x, y) in TABLE.items() if structure in x and y.issuperset(names)
+        ]
         options = {name: VALUES[name] for name in names}
         if fits:
             fixed = {name: options.get(name) for name in ("sensors", "noise")}
-            assert make_problem(PLANT, names, structure=structure, **fixed).kind.name == fits[0]
+            assert make_problem(PLANT, names, structure=structure, **fixed).method.name == fits[0]
         else:
             with pytest.raises(isa.InputError, match="The nearest that works leaves out"):
                 isa.design(PLANT, 0.2, 0.3, structure=structure, **options)
@@ -65,14 +67,14 @@ def test_the_first_column_that_fits_is_used_and_the_rest_is_refused(structure):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("kind", "structure"), [(kind, x) for kind, (listed, _) in TABLE.items() for x in listed]
+    ("method", "structure"), [(method, x) for method, (listed, _) in TABLE.items() for x in listed]
 )
-def test_a_whole_column_is_met_at_once(kind, structure):
-    options = {name: VALUES[name] for name in TABLE[kind][1]}
+def test_a_whole_column_is_met_at_once(method, structure):
+    options = {name: VALUES[name] for name in TABLE[method][1]}
     span = () if "sensors" in options else (0.2, 0.3)
     design = isa.design(PLANT, *span, structure=structure, **options)
     certificate, observer = design.certificate, design.observer
-    assert certificate.method == kind
+    assert certificate.method == method
     assert certificate.decay_rate >= options.get("decay", 0)
     assert (certificate.variance_bound is not None) == ("noise" in options)
     for name in ("mean_interval", "burst", "delta", "eta"):

@@ -37,7 +37,7 @@ ROOMS = {
         "proof",
         "exact lmi sensors",
         "scheduled",
-        "kinds",
+        "methods",
         "recheck grid_designs design certify limit estimation",
         "simulation",
     ],
@@ -105,11 +105,11 @@ def test_no_modules_import_each_other(root):
     graph, known = {}, set(names.values())
     for path, name in names.items():
         found = imports(ast.parse(path.read_text(encoding="utf-8")), name.rpartition(".")[0])
-        # A kind loads its own solvers and proofs when they are called for.
+        # A method loads its own solvers and proofs when they are called for.
         eager = [
             x
             for x, _, function in found
-            if not (function in HAND_OVERS or (function and path.stem == "kind"))
+            if not (function in HAND_OVERS or (function and path.stem == "method"))
         ]
         graph[name] = {x if x in known else x.rpartition(".")[0] for x in eager} & known
     graphlib.TopologicalSorter(graph).prepare()

@@ -7,7 +7,7 @@ import numpy as np
 
 from .checks import Array
 from .clocks import Schedule
-from .kind import SCHEDULE, Part
+from .method import SCHEDULE, Part
 from .options import MeanPoint, Point
 from .problem import Problem
 from .results import NAMED_PARTS, Certificate, Design, Status
@@ -66,7 +66,7 @@ class Batch:
 
 def kept(problem: Problem) -> tuple[Part, ...]:
     """List every value that a certified point has."""
-    return *_COMMON, *problem.kind.parts(problem), *[_COVARIANCE] * bool(problem.noise)
+    return *_COMMON, *problem.method.parts(problem), *[_COVARIANCE] * bool(problem.noise)
 
 
 def sizes(plant: Plant) -> dict[str, int]:
@@ -81,7 +81,7 @@ def shape_of(part: Part, plant: Plant) -> tuple[int, ...]:
 
 
 def parts_of(design: Design) -> dict[str, Array]:
-    """Return the values of the parts that the design's kind declares."""
+    """Return the values of the parts that the design's method declares."""
     c, schedule = design.certificate, design.observer.schedule
     named = {name: x for name in NAMED_PARTS if (x := getattr(c, name)) is not None}
     table = {f"schedule_{name}": x for name, x in vars(schedule).items()} if schedule else {}
@@ -90,7 +90,7 @@ def parts_of(design: Design) -> dict[str, Array]:
 
 def as_design(problem: Problem, point: Point, values: Mapping[str, Array]) -> Design:
     """Assemble a Design from the `values` that one certified point has."""
-    parts = {x.name: _trimmed(x, values[x.name]) for x in problem.kind.parts(problem)}
+    parts = {x.name: _trimmed(x, values[x.name]) for x in problem.method.parts(problem)}
     parts = {name: x for name, x in parts.items() if not np.isnan(x).all()}
     table = [parts.pop(x.name) for x in SCHEDULE if x.name in parts]
     named = {name: x if x.ndim else float(x) for name, x in parts.items() if name in NAMED_PARTS}
@@ -99,7 +99,7 @@ def as_design(problem: Problem, point: Point, values: Mapping[str, Array]) -> De
     if isinstance(point, MeanPoint) and point.mean_interval:
         assumed["burst"] = point.reserve
     certificate = Certificate(
-        method=problem.kind.name,
+        method=problem.method.name,
         T1=point.T1,
         T2=point.T2,
         sensors=problem.sensors_at(point),

@@ -126,8 +126,8 @@ def count(name: str, value: object, *, least: int = 0) -> int:
 def sampling_range(T1: object, T2: object) -> tuple[float, float]:
     """Return the shortest and the longest time between two samples."""
     shortest, longest = positive("T1", T1), positive("T2", T2)
-    if fault := Point(T1=shortest, T2=longest).fault():
-        raise InputError(fault)
+    if reason := Point(T1=shortest, T2=longest).why_invalid():
+        raise InputError(reason)
     return shortest, longest
 
 

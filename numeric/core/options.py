@@ -1,4 +1,4 @@
-"""The options of a design. Each is declared once, as a field of a kind's `Point`.
+"""The options of a design. Each is declared once, as a field of a method's `Point`.
 
 Python, the command line, studies and the axes of a sweep all follow from that declaration.
 This module loads no library, because ``--help`` reads it.
@@ -26,7 +26,7 @@ class Option:
     in_certify: bool = False
     in_limit: bool = True
     since: int = 1
-    # Whether a negative value is left to `Point.fault`, so that a sweep marks it invalid.
+    # Whether a negative value is left to `Point.why_invalid`, so that a sweep marks it invalid.
     signed: bool = False
 
     def field(self, default: float | None = None) -> Any:
@@ -44,7 +44,7 @@ DECAY = Option("required decay rate", "The least decay rate, per unit of time.",
 
 @dataclass(frozen=True, kw_only=True)
 class Point:
-    """What may vary from one point of a sweep to the next. A kind adds its options to the range."""
+    """What may vary from one point of a sweep to the next. A method adds its options."""
 
     T1: float
     T2: float
@@ -67,7 +67,7 @@ class Point:
         """Return the options that have a value."""
         return {name: x for name in self.options() if (x := getattr(self, name)) is not None}
 
-    def fault(self) -> str | None:
+    def why_invalid(self) -> str | None:
         """Say why these values contradict each other, if they do."""
         if self.T1 <= self.T2:
             return None
@@ -116,7 +116,7 @@ class MeanPoint(Point):
         is_short = math.fsum([burst, self.mean_interval, -self.T2]) < 0
         return math.nextafter(burst, math.inf) if is_short else burst
 
-    def fault(self) -> str | None:
+    def why_invalid(self) -> str | None:
         if self.mean_interval is not None and self.mean_interval < self.T1:
             return (
                 f"mean_interval = {self.mean_interval:g} is below T1 = {self.T1:g}, so no samples "
@@ -124,4 +124,4 @@ class MeanPoint(Point):
             )
         if self.burst is not None and self.burst < 0:
             return f"burst = {self.burst:g} is negative. Give zero or more, or leave it out."
-        return super().fault()
+        return super().why_invalid()

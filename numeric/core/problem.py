@@ -10,20 +10,20 @@ from . import checks
 from .checks import Array
 from .clocks import Sensor, sensor_masks
 from .errors import InputError
-from .kind import SomeKind
+from .method import SomeMethod
 from .options import RANGE, SOLVERS, Option, Point
 from .systems import Noise, Plant, as_noise
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`given` names the options of the kind that the caller has set.
+    """`given` names the options of the method that the caller has set.
 
     `sensors` say which outputs share a clock. Their ranges belong to the point.
     """
 
     plant: Plant
-    kind: SomeKind
+    method: SomeMethod
     given: frozenset[str]
     structure: str
     QF: Array
@@ -36,7 +36,7 @@ class Problem:
     @staticmethod
     def checked(
         plant: Plant,
-        kind: SomeKind,
+        method: SomeMethod,
         given: Iterable[str],
         *,
         structure: str = "hybrid",
@@ -54,8 +54,8 @@ class Problem:
             _refuse_shared_noise(noise.matrices(plant)[1], sensors, plant.output_names)
         return Problem(
             plant=plant,
-            kind=kind,
-            given=frozenset(given) & kind.point.options().keys(),
+            method=method,
+            given=frozenset(given) & method.point.options().keys(),
             structure=structure,
             QF=checks.weight("QF", QF, plant.n_states),
             QJ=checks.weight("QJ", QJ, plant.n_states),
@@ -68,10 +68,10 @@ class Problem:
     @property
     def format_version(self) -> int:
         """The oldest format of stores and of saved designs that can hold the results."""
-        options = self.kind.point.options()
+        options = self.method.point.options()
         return max(
             [
-                self.kind.since,
+                self.method.since,
                 2 if self.sensors else 1,
                 *(options[name].since for name in self.given),
             ]
@@ -85,7 +85,7 @@ class Problem:
             for sensor in self.sensors
             for name, x in RANGE.items()
         }
-        options = self.kind.point.options()
+        options = self.method.point.options()
         return (ranges or RANGE) | {name: x for name, x in options.items() if name in self.given}
 
     def range_values(self, T1: object, T2: object) -> dict[str, object]:
@@ -105,14 +105,14 @@ class Problem:
         """Return the point with these values of the axes, which may contradict each other."""
         options, clocks = dict(values), [f"_{sensor.name}" for sensor in self.sensors] or [""]
         ranges = tuple((options.pop(f"T1{x}"), options.pop(f"T2{x}")) for x in clocks)
-        return self.kind.point.at(ranges, **options)
+        return self.method.point.at(ranges, **options)
 
     def checked_point(self, values: Mapping[str, object]) -> Point:
         """Return the point that a caller gave, or say what is wrong with it."""
         options = self.axes
         point = self.point({name: checked(name, options[name], x) for name, x in values.items()})
-        if fault := point.fault():
-            raise InputError(fault)
+        if reason := point.why_invalid():
+            raise InputError(reason)
         return point
 
     def sensors_at(self, point: Point) -> tuple[Sensor, ...]:

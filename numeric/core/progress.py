@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 def warn_if_slow(problem: "Problem") -> None:
     """Tell the caller of a public function that a plant this large takes a while."""
-    if (states := problem.plant.n_states) >= problem.kind.slow_from_states(problem):
+    if (states := problem.plant.n_states) >= problem.method.slow_from_states(problem):
         warnings.warn(
             f"With {states} states, each solve takes from seconds to minutes, and the time grows "
             "steeply with the size. Ctrl-C stops it.",

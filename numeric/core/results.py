@@ -62,7 +62,7 @@ class Certificate:
     Attributes
     ----------
     method : str
-        The kind of certificate, such as "exact" or "lmi".
+        The method, such as "exact" or "lmi".
     T1, T2 : float
         The range of intervals that it covers. With `sensors`, the least T1 and the largest T2.
     sensors : tuple of Sensor
@@ -84,7 +84,7 @@ class Certificate:
     covariance : (n, n) ndarray or None
         A bound on the long-run covariance of the error just before a sample.
     parts : mapping of str to ndarray
-        What else this kind of certificate needs for its proof.
+        What else this method needs for its proof.
     P2, delta, eta : (p, p) ndarray, float, float, or None
         The parts of the paper's certificate, which also have these names of their own.
     """

@@ -2,7 +2,7 @@
 
 from itertools import groupby
 
-from ..core.kind import Tick
+from ..core.method import Tick
 from ..core.problem import Problem
 from ..core.results import Status, Verdict, Witness
 from ..core.systems import Observer
@@ -11,7 +11,7 @@ from ..linalg.solvers import Outcome
 from .certificate import complete
 from .condition import Condition
 from .exchange import Exchange
-from .kind import ExactPoint
+from .method import ExactPoint
 from .outage_rate import least_bound
 from .witness import WitnessSearch
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.checks import Array
-from ..core.kind import OUTAGE_RATE
+from ..core.method import OUTAGE_RATE
 from ..core.results import Certificate
 from ..core.rounding import upper_trace
 from ..linalg.scaling import inverse_root
@@ -15,7 +15,7 @@ from ..proof.claims import Claims
 from ..proof.cover import unproved_at
 from .exchange import decay_rates
 from .gridded import Bound
-from .kind import ExactPoint
+from .method import ExactPoint
 from .worst_case import flow_poles, minima, probes_for
 
 # Each estimate is relaxed by these factors in turn, until it can be proved.

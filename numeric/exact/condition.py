@@ -20,7 +20,7 @@ from ..linalg.outage_rate import carry, factor
 from ..linalg.scaling import inverse_root, open_loop, output_scale, typical_cost
 from ..linalg.transitions import Maps, sampled_matrices, transition_and_cost_up_to
 from ..proof.claims import Claims
-from .kind import ExactPoint
+from .method import ExactPoint
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from ..core.checks import Array
-from ..core.kind import Tick
+from ..core.method import Tick
 from ..core.systems import Gains
 from ..linalg.scaling import inverse_root, open_loop, repeated_sum, root, spectral_radius
 from ..linalg.solvers import Outcome

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.errors import InconclusiveError, InfeasibleError, SolverFailure
-from ..core.kind import Tick
+from ..core.method import Tick
 from ..core.options import FREE_GAINS
 from ..core.problem import Problem
 from ..core.results import Design
@@ -21,7 +21,7 @@ from .descent import Descent
 from .exchange import Exchange, Rigour, lyapunov_bound
 from .gridded import Bound
 from .jumps import least_cost_jump, least_variance_jump
-from .kind import ExactPoint
+from .method import ExactPoint
 from .outage_rate import least_bound
 from .seeds import Freedom, imitation, seeds
 

@@ -16,7 +16,7 @@ from ..linalg.modes import aliasing_periods
 from ..linalg.scaling import repeated_sum, root, spectral_radius
 from ..linalg.transitions import transition
 from ..proof.divergence import diverges
-from .kind import ExactPoint
+from .method import ExactPoint
 from .worst_case import minima, probes
 
 # A word is a sequence of intervals, and its letters are an even grid and as many suspects.

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.batch import Columns
-from ..core.kind import Effort
+from ..core.method import Effort
 from ..core.problem import Problem
 from ..core.results import Status
 from ..core.systems import Observer
 from ..linalg.solvers import solver_order
-from .kind import LmiPoint
+from .method import LmiPoint
 from .program import Program
 from .rounds import Answer, against, any_solution, optimum, polished
 from .solving import programs

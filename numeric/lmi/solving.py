@@ -14,7 +14,7 @@ from ..core.problem import Problem
 from ..core.results import Status
 from ..core.systems import Observer
 from ..linalg.solvers import Outcome, Proposal, solve, solver_order
-from .kind import LmiPoint
+from .method import LmiPoint
 from .program import ALPHAS, Program
 from .proving import proved
 from .rounds import AGREED_AT_ONCE, INFEASIBLE, first_round, gap_of, optimum

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from ..core.batch import as_design
 from ..core.errors import InconclusiveError, InfeasibleError, SolverFailure
-from ..core.kind import Effort
+from ..core.method import Effort
 from ..core.problem import Problem
 from ..core.results import Design, Status, Verdict
 from ..core.systems import Observer
 from ..linalg.modes import blaming_hidden_modes
-from .kind import LmiPoint
+from .method import LmiPoint
 from .search import Search
 
 _BREAKDOWN = "The solvers gave no answer that passed the check. Try another solver, delta or eta."

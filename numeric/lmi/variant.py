@@ -16,7 +16,7 @@ from ..core.errors import SolverFailure
 from ..core.problem import Problem
 from ..core.systems import Plant
 from ..linalg.solvers import solve
-from .kind import Lmi
+from .method import Lmi
 from .program import ALPHAS, Program
 from .rescaling import as_built
 

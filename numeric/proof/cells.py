@@ -30,7 +30,7 @@ class Claim(NamedTuple):
     high: float
 
 
-def flaw(observer: Observer, c: Certificate) -> str | None:
+def why_unproved(observer: Observer, c: Certificate) -> str | None:
     """Name the first claim that cannot be proved."""
     T2 = longest_gap(c.T2, c.mean_interval, c.burst)
     if not (observer.schedule and covers(observer.schedule, c.T1, T2)):

@@ -77,7 +77,7 @@ def longest_gap(T2: float, mean: float | None, burst: float | None) -> float:
     return min(T2, math.nextafter(mean + burst, math.inf) if burst else mean)
 
 
-def flaw(observer: Observer, c: Certificate) -> str | None:
+def why_unproved(observer: Observer, c: Certificate) -> str | None:
     """Name the first claim of an exact certificate that cannot be proved."""
     claims, T2 = Claims(observer, Outages.of(c)), longest_gap(c.T2, c.mean_interval, c.burst)
     if not T2 >= c.T1:

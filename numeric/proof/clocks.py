@@ -52,7 +52,7 @@ class ClockSum:
         return total
 
 
-def flaw(observer: Observer, c: Certificate) -> str | None:
+def why_unproved(observer: Observer, c: Certificate) -> str | None:
     """Name the first claim that cannot be proved."""
     if found := _misshapen(observer, c):
         return found

@@ -15,7 +15,7 @@ BACK_OFF = 1e-3
 _ROUND_UP = 1 + 1e-9
 
 
-def flaw(observer: Observer, c: Certificate) -> str | None:
+def why_unproved(observer: Observer, c: Certificate) -> str | None:
     """Name the first claim of a certificate by the paper's conditions that cannot be proved."""
     values = certified_values(observer, c)
     if not is_positive_definite(values["P2"]):

@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.clocks import Schedule
-from ..core.kind import Effort, Tick
+from ..core.method import Effort, Tick
 from ..core.outages import Outages
 from ..core.problem import Problem
 from ..core.results import Certificate, Status, Verdict
 from ..core.rounding import shown, shown_range
 from ..core.systems import Observer
 from ..exact.analysis import unstable
-from ..exact.kind import ExactPoint
+from ..exact.method import ExactPoint
 from ..exact.witness import WitnessSearch
 from ..linalg.outage_rate import best_rate
 from ..linalg.solvers import Outcome
 from ..proof.cells import cells_within, covers
 from .certificate import TableBounds, certificate_for
 from .condition import Condition
-from .kind import ScheduledPoint
+from .method import ScheduledPoint
 
 
 def certify_scheduled(

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.checks import Array
-from ..core.kind import MOST_CELLS
+from ..core.method import MOST_CELLS
 from ..linalg.scaling import inverse_root, open_loop, root
 from .condition import Condition
 from .program import Table

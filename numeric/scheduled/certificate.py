@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.checks import Array
-from ..core.kind import OUTAGE_RATE, Tick
+from ..core.method import OUTAGE_RATE, Tick
 from ..core.results import Certificate
 from ..core.rounding import upper_trace
 from ..core.systems import Observer
@@ -171,7 +171,7 @@ def certificate_for(bounds: TableBounds, observer: Observer, tick: Tick) -> Cert
         return Outcome.FAILED
     parts = {"P_after": cost.X} | ({"S_after": noise.X} if noise else {})
     return Certificate(
-        method=problem.kind.name,
+        method=problem.method.name,
         T1=condition.T1,
         T2=condition.T2,
         mean_interval=outages and outages.mean,

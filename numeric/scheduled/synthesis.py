@@ -9,12 +9,12 @@ import numpy as np
 from ..core.checks import Array
 from ..core.clocks import Schedule
 from ..core.errors import DesignError, InconclusiveError, InfeasibleError, SolverFailure
-from ..core.kind import MOST_CELLS, Effort, Tick
+from ..core.method import MOST_CELLS, Effort, Tick
 from ..core.outages import Outages
 from ..core.problem import Problem
 from ..core.results import Design
 from ..core.systems import Observer
-from ..exact.kind import Exact, ExactPoint
+from ..exact.method import Exact, ExactPoint
 from ..linalg.modes import aliasing_periods, blaming_hidden_modes
 from ..linalg.outage_rate import best_rate
 from ..linalg.solvers import Outcome
@@ -22,7 +22,7 @@ from ..proof.claims import longest_gap
 from .cells import cut, with_kalman_gains
 from .certificate import TableBounds, certificate_for
 from .condition import Condition
-from .kind import ScheduledPoint
+from .method import ScheduledPoint
 from .program import Squeeze, Table, TableProgram
 
 # How much the best gain may change within a cell. Each is tried while a finer table pays.
@@ -63,11 +63,11 @@ def _constant(problem: Problem, point: ScheduledPoint, effort: Effort) -> list[D
     exact = Exact()
     with suppress(DesignError):
         found = exact.design(
-            replace(problem, kind=exact, structure="jump"),
+            replace(problem, method=exact, structure="jump"),
             _without_a_table(point),
             effort,
         )
-        certificate = replace(found.certificate, method=problem.kind.name)
+        certificate = replace(found.certificate, method=problem.method.name)
         return [replace(found, certificate=certificate, structure=problem.structure)]
     return []
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.kind import Tick
+from ..core.method import Tick
 from ..core.problem import Problem
 from ..core.results import Status, Verdict
 from ..core.systems import Observer

@@ -6,14 +6,14 @@ import numpy as np
 import scipy.linalg
 
 from ..core.checks import Array
-from ..core.kind import Tick
+from ..core.method import Tick
 from ..core.results import Certificate
 from ..core.rounding import upper_trace
 from ..core.systems import Observer
 from ..linalg.scaling import inverse_root
 from ..linalg.solvers import Outcome
 from ..proof.balls import is_positive_definite
-from ..proof.clocks import flaw
+from ..proof.clocks import why_unproved
 from .network import Network
 from .program import LEAST_MARGIN, ClockBound, ClockProgram
 
@@ -49,7 +49,7 @@ def certificate_for(
             continue
         guesses = {of_noise: bound.X for of_noise, bound in zip(guesses, bounds, strict=True)}
         certificate = _assembled(network, knots, *bounds)
-        if certificate and not flaw(observer, certificate):
+        if certificate and not why_unproved(observer, certificate):
             return certificate
     return Outcome.FAILED
 
@@ -73,7 +73,7 @@ def _assembled(
     if noise:
         named |= {f"S_{role}": noise.parts[role] for role in ("knots", "upper", "flow", "jump")}
     return Certificate(
-        method=problem.kind.name,
+        method=problem.method.name,
         T1=min(sensor.T1 for sensor in network.sensors),
         T2=network.longest,
         sensors=network.sensors,

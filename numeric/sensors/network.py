@@ -11,7 +11,7 @@ from ..core.clocks import Sensor, sensor_masks
 from ..core.problem import Problem
 from ..linalg.evaluate import evaluate, plant_values
 from ..linalg.scaling import open_loop
-from .kind import MOST_PIECES
+from .method import MOST_PIECES
 
 # The bound exceeds its limit by about the turn of the fastest lasting mode within one piece.
 _PIECES_PER_RADIAN = 2.5

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.checks import Array
-from ..core.kind import Tick
+from ..core.method import Tick
 from ..linalg.solvers import Outcome
 from .network import Network
 from .program import ClockBound, ClockProgram

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from ..core.checks import Array
 from ..core.errors import InconclusiveError, SolverFailure
-from ..core.kind import Tick
+from ..core.method import Tick
 from ..core.problem import Problem
 from ..core.results import Design
 from ..core.systems import Observer
 from ..linalg.scaling import typical_cost
 from ..linalg.solvers import Outcome
 from .certificate import FINE, certificate_for
-from .kind import SensorsPoint
+from .method import SensorsPoint
 from .network import Network
 from .scaling import typical_bound
 from .search import Candidate, Search

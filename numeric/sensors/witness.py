@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.checks import Array, frozen
 from ..core.clocks import Sensor
-from ..core.kind import Tick
+from ..core.method import Tick
 from ..core.results import Witness
 from ..core.systems import Observer
 from ..linalg.flows import exponential

@@ -6,9 +6,9 @@ from ..core.checks import Array
 from ..core.results import Certificate
 from ..core.systems import Gains, Observer
 from ..estimation.system import gain_index, jump_gains
-from ..kinds import KINDS
 from ..linalg.scaling import spectral_radius
 from ..linalg.transitions import transition
+from ..methods import METHODS
 
 _AT_ONCE = 1024
 # A logarithm of the growth that is smaller than this may be rounding.
@@ -16,8 +16,8 @@ _LEAST_GROWTH = 1e-9
 
 
 def lyapunov_values(observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
-    """Return V at each ``x = (e, theta_tilde)``, given the clock as `Kind.lyapunov` takes it."""
-    kind = KINDS[certificate.method]
+    """Return V at each ``x = (e, theta_tilde)``, given the clock as `Method.lyapunov` takes."""
+    kind = METHODS[certificate.method]
     pieces = [slice(i, i + _AT_ONCE) for i in range(0, len(x), _AT_ONCE)]
     return np.concatenate([kind.lyapunov(observer, certificate, x[i], tau[i]) for i in pieces])
 

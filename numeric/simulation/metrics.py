@@ -53,7 +53,7 @@ class Trials:
         span = 0.0 if observer.sensors else clocks[0].T1, min(x.T2 for x in clocks)
         maps = maps_of(observer, Weights(problem.QF, problem.QJ), None, span, samples)
         seconds = plain_seconds(maps, n, self.runs, samples)
-        is_large = seconds > _NEGLIGIBLE * problem.kind.seconds_per_point(problem)
+        is_large = seconds > _NEGLIGIBLE * problem.method.seconds_per_point(problem)
         width, parts = piece_width(self.runs, samples * n), []
         for start in (error0[j : j + width] for j in range(0, self.runs, width)):
             tables = [

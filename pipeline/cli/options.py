@@ -8,7 +8,7 @@ import click
 
 from ...numeric.core.errors import InputError
 from ...numeric.core.options import RANGE
-from ...numeric.kinds import Wanted, all_options, all_structures
+from ...numeric.methods import Wanted, all_options, all_structures
 
 Decorator = Callable[[Any], Any]
 # The options of a group that were given, by name. The library checks their values.

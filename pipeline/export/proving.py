@@ -10,7 +10,7 @@ from ...numeric.core.errors import InconclusiveError, InputError
 from ...numeric.core.results import Certificate, Design
 from ...numeric.core.rounding import upper_trace
 from ...numeric.core.systems import Observer
-from ...numeric.recheck import design_flaw, flaw, rounded_outwards
+from ...numeric.recheck import rounded_outwards, why_design_unproved, why_unproved
 from .precision import DOUBLE, Precision
 
 # A certificate has thin margins. Its claims are given up by these shares in turn.
@@ -19,7 +19,7 @@ _CONCESSIONS = (1e-5, 1e-3, 3e-2)
 
 def proved(design: Design, precision: Precision) -> tuple[Observer, Certificate]:
     """Return the gains in `precision` and what is proved of them, or refuse."""
-    if found := design_flaw(design):
+    if found := why_design_unproved(design):
         raise InputError(
             f"The design was not exported: its certificate does not hold, because {found}. "
             "Design it again."
@@ -29,12 +29,12 @@ def proved(design: Design, precision: Precision) -> tuple[Observer, Certificate]
         return design.observer, certificate
     observer = _rounded(design.observer, precision)
     for candidate in _candidates(observer, certificate):
-        if flaw(observer, candidate) is None:
+        if why_unproved(observer, candidate) is None:
             return observer, candidate
     raise InconclusiveError(
         f"The design was not exported: with its gains rounded to {precision.name}, "
-        f"{flaw(observer, certificate)}, and no other certificate was found. Export in double, or "
-        "design with more margin: a shorter T2, a required decay, or smaller gains."
+        f"{why_unproved(observer, certificate)}, and no other certificate was found. "
+        "Export in double, or design with more margin: a shorter T2, a required decay, or smaller gains."
     )
 
 

@@ -15,8 +15,8 @@ from ...numeric.core.clocks import Schedule, Sensor, sensor_masks
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Certificate, Design
 from ...numeric.core.systems import Noise, Observer
-from ...numeric.kinds import all_structures
-from ...numeric.recheck import design_flaw, misfit, posed, rounded_outwards
+from ...numeric.methods import all_structures
+from ...numeric.recheck import posed, rounded_outwards, why_design_unproved, why_inconsistent
 from .access import as_path, naming, replacing, write_text
 from .archives import read_variables
 from .plants import plant_from_table
@@ -159,7 +159,7 @@ def load_design(path: str | PathLike[str]) -> Design:
         If the file is no saved design, or was changed so that its certificate does not hold.
     """
     design, unchanged = read_design(path)
-    if not unchanged or misfit(design):
+    if not unchanged or why_inconsistent(design):
         _require_proof(design, f"{path} was changed after it was saved")
     return rounded_outwards(design)
 
@@ -203,9 +203,10 @@ def is_saved_design(path: str | PathLike[str]) -> bool:
 
 
 def _require_proof(design: Design, what_happened: str) -> None:
-    if flaw := design_flaw(design):
+    if reason := why_design_unproved(design):
         raise InputError(
-            f"{what_happened}, and its certificate does not hold: {flaw}. Certify the gains again."
+            f"{what_happened}, and its certificate does not hold: {reason}. "
+            "Certify the gains again."
         )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...numeric.core.errors import InputError
 from ...numeric.core.systems import Noise
-from ...numeric.kinds import all_options
+from ...numeric.methods import all_options
 from .access import naming
 from .examples import example_or_path
 from .plants import STUDY_TABLES, example, plant_from_table

@@ -9,11 +9,11 @@ import xarray as xr
 from ... import __version__
 from ...numeric.core.checks import Array
 from ...numeric.core.errors import InputError
-from ...numeric.core.kind import OUTAGE_RATE
+from ...numeric.core.method import OUTAGE_RATE
 from ...numeric.core.options import RANGE
 from ...numeric.core.results import Status
 from ...numeric.core.rounding import shown
-from ...numeric.kinds import all_options
+from ...numeric.methods import all_options
 from ..figures import conventions
 from ..store.accessor import PRECEDENCE
 from ..store.location import Document

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ...numeric.core.checks import Array
-from ...numeric.core.kind import SCHEDULE
+from ...numeric.core.method import SCHEDULE
 from ...numeric.core.options import RANGE
 from ...numeric.core.results import Status
 from ..figures.conventions import role

@@ -5,7 +5,7 @@ import xarray as xr
 from ...numeric.core.batch import as_design
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Design, Status
-from ...numeric.recheck import design_flaw, rounded_outwards
+from ...numeric.recheck import rounded_outwards, why_design_unproved
 from .schema import stored_study
 
 
@@ -18,8 +18,8 @@ def stored_design(point: xr.Dataset) -> Design:
     arrays = {str(name): variable.to_numpy() for name, variable in point.variables.items()}
     problem = stored_study(point.attrs, arrays).problem
     design = as_design(problem, problem.point({x: float(arrays[x]) for x in problem.axes}), arrays)
-    if flaw := design_flaw(design):
+    if reason := why_design_unproved(design):
         raise InputError(
-            f"The stored certificate does not hold: {flaw}. The data was changed: sweep it again."
+            f"The stored certificate does not hold: {reason}. The data was changed: sweep it again."
         )
     return rounded_outwards(design)

@@ -13,11 +13,11 @@ from ... import __version__
 from ...numeric.core.batch import SQUARE, kept, shape_of
 from ...numeric.core.clocks import Sensor
 from ...numeric.core.errors import InputError
-from ...numeric.core.kind import Part
+from ...numeric.core.method import Part
 from ...numeric.core.problem import Problem
 from ...numeric.core.results import Status
 from ...numeric.core.systems import Noise, Plant
-from ...numeric.kinds import all_options, make_problem
+from ...numeric.methods import all_options, make_problem
 from ...numeric.simulation.metrics import Trials
 from .grid import Grid
 
@@ -104,7 +104,7 @@ class Study:
         outputs = {sensor.name: sensor.outputs for sensor in problem.sensors}
         return (
             {
-                "method": problem.kind.name,
+                "method": problem.method.name,
                 "structure": problem.structure,
                 "solver": problem.solver,
             }

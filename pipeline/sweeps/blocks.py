@@ -51,7 +51,7 @@ class Ledger:
     def blocks(self) -> Iterator[Block]:
         """Yield the work. The cuts depend on the grid alone, not on what is done already."""
         study = self._store.study
-        seconds = study.problem.kind.seconds_per_point(study.problem)
+        seconds = study.problem.method.seconds_per_point(study.problem)
         size = int(np.clip(_BLOCK_SECONDS / seconds, 1, _BLOCK_POINTS))
         for region in self._store.regions():
             if not (wanted := self._is_wanted(region)).any():

@@ -17,8 +17,8 @@ from ...numeric.core.errors import InputError
 from ...numeric.core.progress import progress_bar, warn_if_slow
 from ...numeric.core.results import LARGE_GAP
 from ...numeric.core.systems import Noise, as_plant
-from ...numeric.kinds import given_options, lists_options, make_problem
 from ...numeric.linalg.modes import require_detectable
+from ...numeric.methods import given_options, lists_options, make_problem
 from ...numeric.simulation.metrics import Trials
 from ..store.grid import Grid
 from ..store.location import Location
@@ -163,7 +163,7 @@ def _fill(
     if not (left := ledger.count()):
         return
     worthwhile = int(
-        left * study.problem.kind.seconds_per_point(study.problem) / _SECONDS_PER_WORKER
+        left * study.problem.method.seconds_per_point(study.problem) / _SECONDS_PER_WORKER
     )
     workers = workers or max(1, min(dask.system.CPU_COUNT, worthwhile))
     with ExitStack() as stack:

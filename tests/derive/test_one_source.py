@@ -7,7 +7,7 @@ import pytest
 import intersample as isa
 from intersample.derive import symbols as s
 from intersample.derive.codegen import observer_module
-from intersample.numeric.recheck import flaw
+from intersample.numeric.recheck import why_unproved
 
 TIMES = [0, 0.5, 1.2, 1.8]
 
@@ -17,7 +17,7 @@ def test_a_changed_sign_reaches_the_solver_and_the_check(plant, lmi_design, chan
     flipped = isa.design(plant, 0.5, 0.7, delta=0.03, eta=1e-4)
     np.testing.assert_allclose(flipped.observer.L, -lmi_design.observer.L, rtol=1e-3)
     assert flipped.objective == pytest.approx(lmi_design.objective, rel=1e-6)
-    assert flaw(lmi_design.observer, lmi_design.certificate)
+    assert why_unproved(lmi_design.observer, lmi_design.certificate)
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ import scipy.optimize
 import intersample as isa
 from intersample import Status
 from intersample.numeric.linalg import solvers
-from intersample.numeric.recheck import flaw
+from intersample.numeric.recheck import why_unproved
 
 # Briat, Automatica 49 (2013) 3449-3457, examples 1 and 4, written as observers.
 BRIAT_1 = isa.Observer(isa.Plant([[-1, 0.1], [0, 1.2]], np.eye(2)), F=np.diag([-0.2, 0.5]))
@@ -126,7 +126,7 @@ def test_no_false_verdict_on_random_gains(seed):
     )
     verdict = isa.certify(observer, T1, T2)
     if verdict:
-        assert flaw(observer, verdict.certificate) is None
+        assert why_unproved(observer, verdict.certificate) is None
         oracles.attack(observer, verdict.certificate, points=150)
     elif verdict.witness:
         assert oracles.radius(observer, verdict.witness.intervals) > 1

@@ -13,14 +13,14 @@ import intersample as isa
 from intersample.numeric.exact import exchange
 from intersample.numeric.exact.worst_case import minima
 from intersample.numeric.linalg import solvers
-from intersample.numeric.recheck import design_flaw
+from intersample.numeric.recheck import why_design_unproved
 
 NOISE = isa.Noise(process=0.01, sensor=0.01)
 
 
 def checked_design(plant, T1, T2, **options):
     d = isa.design(plant, T1, T2, **options)
-    assert design_flaw(d) is None
+    assert why_design_unproved(d) is None
     oracles.attack(d.observer, d.certificate, points=150)
     return d
 
@@ -79,7 +79,7 @@ def test_the_reduced_problem_has_the_optimum_of_the_full_one(seed):
 def test_sensor_noise_enters_theta(table_rows):
     from intersample.numeric.exact.condition import Condition
     from intersample.numeric.exact.exchange import Exchange
-    from intersample.numeric.kinds import make_problem
+    from intersample.numeric.methods import make_problem
 
     observer = table_rows["III repaired"]
     condition = Condition(make_problem(observer.plant, [], noise=NOISE), 0.5, 1.1, of_noise=True)
@@ -204,7 +204,7 @@ def test_every_published_plant_is_certified_near_its_reference(published_plants)
             warnings.simplefilter("always")
             d = isa.design(isa.Plant(entry["A"], entry["C"]), entry["T1"], entry["T2"])
         assert not caught, name
-        assert design_flaw(d) is None, name
+        assert why_design_unproved(d) is None, name
         assert (
             max(oracles.radius(d.observer, [T]) for T in np.linspace(entry["T1"], entry["T2"], 30))
             < 1
@@ -239,7 +239,7 @@ def test_a_barely_visible_mode_fails_without_a_slow_second_solver(monkeypatch):
 def test_only_the_bounds_that_are_returned_are_proved(plant, monkeypatch, options, count):
     proofs, prove = [], exchange.unproved_at
     monkeypatch.setattr(exchange, "unproved_at", lambda *x: proofs.append(x) or prove(*x))
-    assert design_flaw(isa.design(plant, 0.5, 1.1, **options)) is None
+    assert why_design_unproved(isa.design(plant, 0.5, 1.1, **options)) is None
     assert len(proofs) == count
 
 

@@ -5,9 +5,9 @@ import oracles
 import pytest
 import scipy.linalg
 
-from intersample.numeric.kinds import make_problem
 from intersample.numeric.linalg.flows import Flow, exponential
 from intersample.numeric.linalg.scaling import periodic_gain
+from intersample.numeric.methods import make_problem
 
 
 @pytest.mark.parametrize("size", [0.0, 0.01, 1.0, 5.0])

@@ -10,11 +10,11 @@ import intersample as isa
 from intersample import Status
 from intersample.numeric.exact import descent, jumps
 from intersample.numeric.exact import witness as witness_module
-from intersample.numeric.exact.kind import ExactPoint
+from intersample.numeric.exact.method import ExactPoint
 from intersample.numeric.exact.witness import WitnessSearch
 from intersample.numeric.linalg.solvers import Outcome
 from intersample.numeric.proof import cover
-from intersample.numeric.recheck import design_flaw, flaw
+from intersample.numeric.recheck import why_design_unproved, why_unproved
 
 pytestmark = pytest.mark.slow
 
@@ -113,7 +113,7 @@ def test_stiffness_in_rotated_coordinates_costs_no_rate(speed):
     observer = isa.Observer(isa.Plant(A, [1, 0, 0, 0]))
     certificate = isa.certify(observer, 0.5, 1).certificate
     assert 0.39 < certificate.decay_rate <= 0.4
-    assert flaw(observer, certificate) is None
+    assert why_unproved(observer, certificate) is None
 
 
 @pytest.mark.usefixtures("few_cells")
@@ -142,7 +142,9 @@ def test_a_stiff_stable_plant_has_a_design_for_noise():
     A, _ = rotated(np.diag([-2e6, -1e5, -3e3, -2, -0.3]) + np.triu(random.normal(size=(5, 5)), 1))
     noise = isa.Noise(process=0.03, sensor=0.01)
     assert (
-        design_flaw(isa.design(isa.Plant(A, random.normal(size=5)), 0.07, 0.08, noise=noise))
+        why_design_unproved(
+            isa.design(isa.Plant(A, random.normal(size=5)), 0.07, 0.08, noise=noise)
+        )
         is None
     )
 
@@ -164,7 +166,7 @@ def test_a_stable_plant_has_a_design_though_every_search_fails(monkeypatch, opti
     )
     monkeypatch.setattr(descent.Descent, "from_seed", lambda *_: None)
     d = isa.design(isa.Plant([[-1, 5], [0, -2]], [1, 0]), 0.5, 1, **options)
-    assert design_flaw(d) is None
+    assert why_design_unproved(d) is None
     oracles.attack(d.observer, d.certificate, points=40)
 
 
@@ -187,4 +189,4 @@ def test_the_reference_verdicts(reference_folder):
     )
     assert stiff.certificate.decay_rate > 0.68
     assert injected.status is Status.CERTIFIED
-    assert design_flaw(noisy) is None
+    assert why_design_unproved(noisy) is None

@@ -8,11 +8,11 @@ import scipy.linalg
 import intersample as isa
 from intersample.numeric.core.progress import warn_if_slow
 from intersample.numeric.exact import sdp
-from intersample.numeric.kinds import make_problem
 from intersample.numeric.linalg import solvers
 from intersample.numeric.linalg.interior_point import Solution
 from intersample.numeric.linalg.solvers import Outcome
-from intersample.numeric.recheck import design_flaw
+from intersample.numeric.methods import make_problem
+from intersample.numeric.recheck import why_design_unproved
 
 LARGE = oracles.random_plant(np.random.default_rng(0), 12, 4)
 NOISE = isa.Noise(process=0.01, sensor=0.01)
@@ -24,7 +24,7 @@ def beam(modes, damping):
 
 
 def assert_sound(d):
-    assert design_flaw(d) is None
+    assert why_design_unproved(d) is None
     oracles.attack(d.observer, d.certificate, points=20)
 
 
@@ -84,7 +84,7 @@ def test_clarabel_takes_over_where_the_own_solver_fails(monkeypatch):
 def test_a_beam_that_is_hardly_damped_gains_from_its_sensor():
     plant = beam(6, 1e-7)
     d = isa.design(plant, 0.02, 0.1)
-    assert design_flaw(d) is None
+    assert why_design_unproved(d) is None
     blind = scipy.linalg.solve_continuous_lyapunov(plant.A.T, -np.eye(12) * (1 + 0.01 / 0.02))
     assert d.objective < 0.8 * np.trace(blind)
 

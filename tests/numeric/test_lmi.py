@@ -9,7 +9,7 @@ import pytest
 import intersample as isa
 from intersample.numeric.linalg import solvers
 from intersample.numeric.lmi import rounds
-from intersample.numeric.recheck import flaw
+from intersample.numeric.recheck import why_unproved
 
 # T1, T2, delta, eta, alpha1, alpha2, and the optimum on which Clarabel and CVXOPT agree.
 OPTIMA = [
@@ -44,7 +44,7 @@ def test_known_optima(plant, case, solver):
     assert d.objective == pytest.approx(optimum, rel=2e-3)
     assert 0 <= d.gap < 1e-3
     assert_printed_inequalities_hold(d.observer, d.certificate)
-    assert flaw(d.observer, d.certificate) is None
+    assert why_unproved(d.observer, d.certificate) is None
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "scs"])

@@ -9,7 +9,7 @@ import pytest
 import intersample as isa
 from intersample.numeric.linalg import solvers
 from intersample.numeric.lmi import rounds
-from intersample.numeric.recheck import flaw
+from intersample.numeric.recheck import why_unproved
 
 # A, the states that are measured, T2, and the optimum. One solve misses it by 2% to 13%.
 # The optima are from a primal barrier method on the printed inequalities, to 0.01%.
@@ -33,7 +33,7 @@ def test_a_hard_optimum_is_reached(A, measured, T2, optimum):
     d = isa.design(plant, **options)
     assert d.objective == pytest.approx(optimum, rel=2e-3)
     assert 0 <= d.gap < 1e-3
-    assert flaw(d.observer, d.certificate) is None
+    assert why_unproved(d.observer, d.certificate) is None
 
 
 @pytest.mark.slow
@@ -92,7 +92,7 @@ def test_a_later_breakdown_loses_no_design(monkeypatch):
     plant, options = posed(*HARD[0][:3])
     with pytest.warns(UserWarning, match="stopped short"):
         d = isa.design(plant, **options)
-    assert flaw(d.observer, d.certificate) is None
+    assert why_unproved(d.observer, d.certificate) is None
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ import pytest
 
 import intersample as isa
 from intersample import Status
-from intersample.numeric.recheck import design_flaw, flaw
+from intersample.numeric.recheck import why_design_unproved, why_unproved
 
 pytestmark = pytest.mark.slow
 
@@ -46,7 +46,7 @@ def test_targets_on_the_paper_s_plant(plant, T2, mean, most):
     assert d.objective <= most
     assert (d.certificate.mean_interval, d.certificate.burst) == pytest.approx((mean, T2 - mean))
     assert not d.observer.L.any()
-    assert design_flaw(d) is None
+    assert why_design_unproved(d) is None
     attack(d.observer, d.certificate)
 
 
@@ -69,13 +69,13 @@ def test_a_mean_above_the_hidden_period_is_not_certified(plant, outage_design):
 )
 def test_every_option_goes_with_a_mean(plant, T2, options):
     d = isa.design(plant, 0.5, T2, mean_interval=0.9, **options)
-    assert design_flaw(d) is None
+    assert why_design_unproved(d) is None
     attack(d.observer, d.certificate)
 
 
 def test_the_covariance_stays_below_its_bound_through_an_outage(plant):
     d = isa.design(plant, 0.5, 4, mean_interval=1.1, noise=isa.Noise(process=0.01, sensor=0.01))
-    assert design_flaw(d) is None
+    assert why_design_unproved(d) is None
     T, S = outages(d.certificate, 0.7), np.zeros((2, 2))
     flows = oracles.transition(isa.Observer(plant), T)
     F, J = d.observer.F, np.eye(2) - d.observer.F @ plant.C
@@ -90,7 +90,7 @@ def test_the_covariance_stays_below_its_bound_through_an_outage(plant):
 def test_a_mean_that_leaves_a_plain_range_gives_its_design(plant, T2, options):
     d = isa.design(plant, 0.5, T2, **options)
     assert d.objective == pytest.approx(isa.design(plant, 0.5, 1.1).objective)
-    assert (d.certificate.T2, d.certificate.burst, design_flaw(d)) == (T2, 0, None)
+    assert (d.certificate.T2, d.certificate.burst, why_design_unproved(d)) == (T2, 0, None)
 
 
 def test_gains_that_diverge_without_a_mean_are_certified_with_it(outage_design):
@@ -115,7 +115,9 @@ def test_a_witness_keeps_to_the_mean_and_the_burst(burst):
     "change", [{"mean_interval": 1.2}, {"burst": 3.2}, {"T2": 4.5, "burst": 3.4}]
 )
 def test_a_wider_assumption_is_refused(outage_design, change):
-    assert flaw(outage_design.observer, dataclasses.replace(outage_design.certificate, **change))
+    assert why_unproved(
+        outage_design.observer, dataclasses.replace(outage_design.certificate, **change)
+    )
 
 
 @pytest.mark.parametrize(
@@ -151,7 +153,7 @@ def test_a_saved_design_keeps_its_mean(outage_design, tmp_path, suffix):
     outage_design.save(path := tmp_path / f"design.{suffix}")
     loaded = isa.load_design(path)
     assert (loaded.certificate.mean_interval, loaded.certificate.burst) == (1.1, 4 - 1.1)
-    assert design_flaw(loaded) is None
+    assert why_design_unproved(loaded) is None
 
 
 def test_the_mean_is_an_axis_of_a_sweep(plant, outage_design, tmp_path):
@@ -164,4 +166,4 @@ def test_the_mean_is_an_axis_of_a_sweep(plant, outage_design, tmp_path):
     ]
     d = ds.sel(mean_interval=1.1).intersample.design()
     assert d.objective == pytest.approx(outage_design.objective)
-    assert (d.certificate.burst, design_flaw(d)) == (4 - 1.1, None)
+    assert (d.certificate.burst, why_design_unproved(d)) == (4 - 1.1, None)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import intersample as isa
-from intersample.numeric.recheck import design_flaw, flaw
+from intersample.numeric.recheck import why_design_unproved, why_unproved
 
 # Over an interval T with the gain f, its error is multiplied by (1 - f) exp(T).
 GROWING = isa.Plant([[1.0]], [[1.0]])
@@ -23,7 +23,7 @@ def test_a_table_that_converges_is_certified_in_words():
     observer = tabled([0.5, 1.1, 1.5], [0.9, 0.95])
     verdict = isa.certify(observer, 0.5, 1.5)
     assert verdict.message.endswith("converges whenever the samples are 0.5 to 1.5 apart.")
-    assert flaw(observer, verdict.certificate) is None
+    assert why_unproved(observer, verdict.certificate) is None
 
 
 def test_a_table_with_a_weak_cell_gets_a_witness_in_that_cell():
@@ -58,8 +58,8 @@ def test_a_cell_within_rounding_of_the_range_counts():
     assert verdict.status is isa.Status.INCONCLUSIVE
     assert "ends on the schedule's edge 0.3" in verdict.message
     certificate = isa.certify(observer, 0.1, 0.2999).certificate
-    assert flaw(observer, certificate) is None
-    assert "cannot be proved" in flaw(observer, dataclasses.replace(certificate, T2=0.3))
+    assert why_unproved(observer, certificate) is None
+    assert "cannot be proved" in why_unproved(observer, dataclasses.replace(certificate, T2=0.3))
 
 
 def test_a_table_that_starts_a_rounding_error_late_covers_the_range():
@@ -70,9 +70,11 @@ def test_a_small_burst_spares_a_table_the_intervals_that_cannot_occur():
     observer = tabled([0.5, 1.1, 1.6], [0.9, 0.95], first=0)
     verdict = isa.certify(observer, 0.5, 10, mean_interval=1.1, burst=0.5)
     assert verdict.message.endswith("0.5 to 10 apart, with a mean of 1.1 and a burst of 0.5.")
-    assert flaw(observer, verdict.certificate) is None
+    assert why_unproved(observer, verdict.certificate) is None
     networks.attack_schedule(observer, verdict.certificate)
-    assert "does not cover" in flaw(observer, dataclasses.replace(verdict.certificate, burst=0.6))
+    assert "does not cover" in why_unproved(
+        observer, dataclasses.replace(verdict.certificate, burst=0.6)
+    )
 
 
 def least_certificate(short=None):
@@ -124,13 +126,13 @@ def least_certificate(short=None):
     ],
 )
 def test_under_a_mean_each_claim_of_a_table_fails_just_beyond_its_closed_form(short, claim):
-    assert claim in flaw(tabled([0.5, 1, 2], [0.9, 0.8]), least_certificate(short))
+    assert claim in why_unproved(tabled([0.5, 1, 2], [0.9, 0.8]), least_certificate(short))
 
 
 def test_the_worst_use_of_a_burst_stays_below_the_closed_forms():
     """Value iteration over the reserve, in steps of 0.05, finds the worst of all sequences."""
     observer, c = tabled([0.5, 1, 2], [0.9, 0.8]), least_certificate()
-    assert flaw(observer, c) is None
+    assert why_unproved(observer, c) is None
     T = np.linspace(0.5, 2, 31)
     f, growth = observer.F_at(T).ravel(), np.exp(2 * T)
     left = np.minimum(np.arange(25)[:, None] + 16 - np.arange(10, 41), 24)
@@ -186,16 +188,16 @@ def test_a_certificate_without_knots_is_refused():
     sensors = [isa.Sensor("y1", 0.5, 1), isa.Sensor("y2", 1, 1)]
     observer = isa.Observer(TWINS, F=0.9 * np.eye(2), sensors=sensors)
     c = isa.certify(observer).certificate
-    assert "knots" in flaw(observer, dataclasses.replace(c, parts=c.parts | {"knots": []}))
+    assert "knots" in why_unproved(observer, dataclasses.replace(c, parts=c.parts | {"knots": []}))
 
 
 @pytest.mark.filterwarnings("error")
 def test_an_overflow_fails_the_proof_quietly(noise_design):
     observer = dataclasses.replace(noise_design.observer, F=1e300 * noise_design.observer.F)
-    assert "cannot be proved" in flaw(observer, noise_design.certificate)
+    assert "cannot be proved" in why_unproved(observer, noise_design.certificate)
 
 
 def test_a_mean_that_the_proof_would_not_read_cannot_hide_among_the_options(noise_design):
     c = dataclasses.replace(noise_design.certificate, parts={"outage_rate": 5.0})
     changed = dataclasses.replace(noise_design, certificate=c, options={"mean_interval": 0.6})
-    assert "mean_interval is not one of the options" in design_flaw(changed)
+    assert "mean_interval is not one of the options" in why_design_unproved(changed)

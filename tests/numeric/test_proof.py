@@ -13,7 +13,7 @@ from intersample.numeric.proof.balls import Ball
 from intersample.numeric.proof.cover import Inequality, unproved_at
 from intersample.numeric.proof.divergence import diverges
 from intersample.numeric.proof.steps import Steps
-from intersample.numeric.recheck import flaw
+from intersample.numeric.recheck import why_unproved
 
 exactly = np.vectorize(Fraction, otypes=[object])
 
@@ -92,21 +92,21 @@ def test_the_cover_finds_a_violation_of_one_part_in_a_billion(frequency):
 )
 def test_an_improved_claim_is_refused(request, which, field, factor):
     d = request.getfixturevalue(which)
-    assert flaw(d.observer, d.certificate) is None
+    assert why_unproved(d.observer, d.certificate) is None
     better = dataclasses.replace(d.certificate, **{field: getattr(d.certificate, field) * factor})
-    assert flaw(d.observer, better)
+    assert why_unproved(d.observer, better)
 
 
 def test_a_smaller_covariance_is_refused(noise_design):
     c = noise_design.certificate
     smaller = dataclasses.replace(c, covariance=0.99 * c.covariance)
-    assert "covariance" in flaw(noise_design.observer, smaller)
+    assert "covariance" in why_unproved(noise_design.observer, smaller)
 
 
 def test_an_indefinite_P_cannot_certify_an_unstable_observer(hybrid_design):
     fields = {name: np.eye(1) for name in ("QF", "QJ", "X0")} | {"P": -100 * np.eye(1)}
     forged = dataclasses.replace(hybrid_design.certificate, **fields)
-    assert "positive definite" in flaw(isa.Observer(isa.Plant(1, 1)), forged)
+    assert "positive definite" in why_unproved(isa.Observer(isa.Plant(1, 1)), forged)
 
 
 def test_a_marginal_or_stable_pattern_is_no_witness():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import intersample as isa
-from intersample.numeric.recheck import design_flaw
+from intersample.numeric.recheck import why_design_unproved
 
 pytestmark = pytest.mark.slow
 
@@ -40,4 +40,4 @@ def test_a_designed_table_ends_where_a_small_burst_ends_the_intervals(plant):
     wide, narrow = (isa.design(plant, 0.5, T2, **options) for T2 in (10, 1.6))
     assert wide.objective == pytest.approx(narrow.objective, rel=1e-3)
     assert wide.certificate.T2 == 10
-    assert design_flaw(wide) is None
+    assert why_design_unproved(wide) is None

@@ -10,7 +10,7 @@ import pytest
 import scipy.linalg
 
 import intersample as isa
-from intersample.numeric.recheck import design_flaw
+from intersample.numeric.recheck import why_design_unproved
 
 pytestmark = pytest.mark.slow
 
@@ -19,7 +19,7 @@ NOISE = isa.Noise(process=0.01, sensor=0.01)
 
 def scheduled(plant, T2, **options):
     d = isa.design(plant, 0.5, T2, structure="scheduled", **options)
-    assert design_flaw(d) is None
+    assert why_design_unproved(d) is None
     networks.attack_schedule(d.observer, d.certificate)
     return d
 
@@ -120,12 +120,12 @@ def test_every_cell_and_part_is_checked(design, noise_design, run):
     for k in range(len(table.F)):
         F = table.F * np.where(np.arange(len(table.F)) == k, 0.3, 1)[:, None, None]
         observer = dataclasses.replace(design.observer, schedule=isa.Schedule(table.edges, F))
-        assert design_flaw(dataclasses.replace(design, observer=observer))
+        assert why_design_unproved(dataclasses.replace(design, observer=observer))
     changes = [{"parts": c.parts | {name: 0.9 * x}} for name, x in c.parts.items()]
     changes += [{"parts": {}}, {"P": 0.99 * c.P}, {"T1": 0.4}, {"method": "exact"}]
     changes += [{"decay_rate": 1.1 * c.decay_rate}, {"overshoot": 0.9 * c.overshoot}]
     for change in changes:
-        assert design_flaw(
+        assert why_design_unproved(
             dataclasses.replace(design, certificate=dataclasses.replace(c, **change))
         )
     # A table must not slip into a design whose proof would not look at it.
@@ -144,7 +144,7 @@ def test_a_table_need_not_reach_beyond_the_mean_plus_the_burst(plant):
     assert far.observer.schedule.edges[-1] == pytest.approx(2)
     assert far.objective == pytest.approx(near.objective, rel=0.01)
     assert far.certificate.T2 == 50
-    assert design_flaw(far) is None
+    assert why_design_unproved(far) is None
 
 
 def test_a_mode_that_dies_within_an_interval_does_not_upset_a_table_for_noise(plant):

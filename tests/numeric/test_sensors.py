@@ -9,8 +9,8 @@ import pytest
 import scipy.linalg
 
 import intersample as isa
-from intersample.numeric.kinds import make_problem
-from intersample.numeric.recheck import design_flaw
+from intersample.numeric.methods import make_problem
+from intersample.numeric.recheck import why_design_unproved
 from intersample.numeric.sensors import seeds, synthesis
 from intersample.numeric.sensors.network import Network
 from intersample.numeric.sensors.scaling import typical_bound
@@ -87,7 +87,7 @@ def test_a_stiff_mode_in_rotated_coordinates_costs_as_much_as_a_fast_one():
         for speed in (1e4, 1e7)
     )
     assert stiff.objective == pytest.approx(fast.objective, rel=0.05)
-    assert design_flaw(stiff) is None
+    assert why_design_unproved(stiff) is None
 
 
 @pytest.mark.parametrize("missing", [(), ("lone_seeds",)])
@@ -106,7 +106,10 @@ def test_a_stable_plant_has_a_design_though_no_filter_is_found(monkeypatch):
 
     for name in ("_mean_kalman_gains", "periodic_gain"):
         monkeypatch.setattr(seeds, name, fails)
-    assert design_flaw(isa.design(isa.Plant(np.diag([-1e6, -1]), PLANT.C), sensors=SENSORS)) is None
+    assert (
+        why_design_unproved(isa.design(isa.Plant(np.diag([-1e6, -1]), PLANT.C), sensors=SENSORS))
+        is None
+    )
 
 
 def test_the_typical_bounds_are_those_of_a_plain_loop():
@@ -197,9 +200,9 @@ def test_every_part_of_the_certificate_is_checked(design):
     changes += [{"parts": c.parts | {"knots": c.parts["knots"] * 0.9}}, {"P": 0.99 * c.P}]
     changes += [{"decay_rate": 1.1 * c.decay_rate}, {"overshoot": 0.9 * c.overshoot}, {"T2": 5.0}]
     changes += [{"noise": isa.Noise(process=0.011, sensor=NOISE.sensor)}, {"QJ": 2 * c.QJ}]
-    assert design_flaw(design) is None
+    assert why_design_unproved(design) is None
     for change in changes:
-        assert design_flaw(
+        assert why_design_unproved(
             dataclasses.replace(design, certificate=dataclasses.replace(c, **change))
         )
     wider = dataclasses.replace(
@@ -207,7 +210,7 @@ def test_every_part_of_the_certificate_is_checked(design):
         observer=dataclasses.replace(design.observer, sensors=stretched),
         certificate=dataclasses.replace(c, sensors=stretched, T1=0.2),
     )
-    assert "cannot be proved" in design_flaw(wider)
+    assert "cannot be proved" in why_design_unproved(wider)
 
 
 @pytest.mark.parametrize(

@@ -70,11 +70,11 @@ def _judge(
 
 
 def _recheck(design: "Design") -> NoReturn:
-    from ....numeric.recheck import design_flaw, rounded_outwards
+    from ....numeric.recheck import rounded_outwards, why_design_unproved
 
-    if flaw := design_flaw(design):
+    if reason := why_design_unproved(design):
         message = (
-            f"The saved certificate does not hold: {flaw}. Give --solver auto, or another range,"
+            f"The saved certificate does not hold: {reason}. Give --solver auto, or another range,"
             " to judge the gains afresh."
         )
         answer(

@@ -8,13 +8,13 @@ import oracles
 import pytest
 
 import intersample as isa
-from intersample.numeric.recheck import flaw
+from intersample.numeric.recheck import why_unproved
 from intersample.pipeline.export import proving
 from intersample.pipeline.export.precision import DOUBLE, FLOAT
 
 
 def assert_holds(observer, certificate):
-    assert flaw(observer, certificate) is None
+    assert why_unproved(observer, certificate) is None
     if observer.schedule:
         networks.attack_schedule(observer, certificate, samples=10)
     elif observer.sensors:

@@ -1,4 +1,4 @@
-"""The kinds of certificate, and which of them a caller's options select."""
+"""The methods, and which of them a caller's options select."""
 
 from __future__ import annotations
 
@@ -7,19 +7,21 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .core.errors import InputError
-from .core.kind import SomeKind
+from .core.method import SomeMethod
 from .core.options import Option
-from .exact.kind import Exact
-from .lmi.kind import Lmi
-from .scheduled.kind import Scheduled
-from .sensors.kind import Sensors
+from .exact.method import Exact
+from .lmi.method import Lmi
+from .scheduled.method import Scheduled
+from .sensors.method import Sensors
 
 if TYPE_CHECKING:
     from .core.problem import Problem
     from .core.systems import Plant
 
-# The first kind that takes all of a caller's options is the one that is used.
-KINDS: dict[str, SomeKind] = {kind.name: kind for kind in (Exact(), Scheduled(), Sensors(), Lmi())}
+# The first method that takes all of a caller's options is the one that is used.
+METHODS: dict[str, SomeMethod] = {
+    method.name: method for method in (Exact(), Scheduled(), Sensors(), Lmi())
+}
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 _Value = TypeVar("_Value")
@@ -27,13 +29,13 @@ Wanted = Callable[[Option], bool]
 
 
 def all_options(wanted: Wanted = lambda _: True) -> dict[str, Option]:
-    """Return the options of every kind, by name."""
-    declared = (kind.point.options() for kind in KINDS.values())
+    """Return the options of every method, by name."""
+    declared = (method.point.options() for method in METHODS.values())
     return {name: x for options in declared for name, x in options.items() if wanted(x)}
 
 
 def all_structures() -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name for kind in KINDS.values() for name in kind.structures))
+    return tuple(dict.fromkeys(name for method in METHODS.values() for name in method.structures))
 
 
 def given_options(
@@ -72,56 +74,56 @@ def make_problem(
     sensors: object = None,
     **fixed: Any,
 ) -> Problem:
-    """Choose the kind, and check what is fixed. `given` names the options that have a value."""
+    """Choose the method, and check what is fixed. `given` names the options that have a value."""
     from .core.checks import choice
     from .core.clocks import checked_sensors
     from .core.problem import Problem
 
     structure = choice("structure", structure, all_structures())
-    method = None if method is None else choice("method", method, tuple(KINDS))
+    method = None if method is None else choice("method", method, tuple(METHODS))
     given = [name for name in given if name in all_options()]
     if "burst" in given and "mean_interval" not in given:
         raise InputError("burst is counted from a mean. Give mean_interval too, or leave it out.")
     clocks = () if sensors is None else checked_sensors(sensors, plant.output_names)
     asked = [*given, *["noise"] * (fixed.get("noise") is not None), f"structure={structure!r}"]
-    kind = _kind_for(method, asked + ["sensors"] * (len(clocks) > 1))
-    if kind.takes_sensors and len(clocks) < 2:
-        raise InputError(f"method={kind.name!r} is for two sensors or more. Leave it out.")
-    return Problem.checked(plant, kind, given, structure=structure, sensors=clocks, **fixed)
+    chosen = _method_for(method, asked + ["sensors"] * (len(clocks) > 1))
+    if chosen.takes_sensors and len(clocks) < 2:
+        raise InputError(f"method={chosen.name!r} is for two sensors or more. Leave it out.")
+    return Problem.checked(plant, chosen, given, structure=structure, sensors=clocks, **fixed)
 
 
-def takes(kind: SomeKind) -> list[str]:
-    """List what a caller may ask of `kind`."""
-    fixed = ["noise"] * kind.takes_noise + ["sensors"] * kind.takes_sensors
-    return [*kind.point.options(), *fixed, *(f"structure={name!r}" for name in kind.structures)]
+def takes(method: SomeMethod) -> list[str]:
+    """List what a caller may ask of `method`."""
+    fixed = ["noise"] * method.takes_noise + ["sensors"] * method.takes_sensors
+    return [*method.point.options(), *fixed, *(f"structure={name!r}" for name in method.structures)]
 
 
-def _kind_for(method: str | None, asked: list[str]) -> SomeKind:
-    def misfits(kind: SomeKind) -> list[str]:
-        return [name for name in asked if name not in takes(kind)]
+def _method_for(name: str | None, asked: list[str]) -> SomeMethod:
+    def not_taken(method: SomeMethod) -> list[str]:
+        return [option for option in asked if option not in takes(method)]
 
-    allowed = [kind for kind in KINDS.values() if method in (None, kind.name, kind.family)]
-    for kind in allowed:
-        if not misfits(kind):
-            return kind
-    # On a tie, keep what the more special kind is for.
-    nearest = min(reversed(allowed), key=lambda kind: len(misfits(kind)))
-    foreign = misfits(nearest)
+    allowed = [method for method in METHODS.values() if name in (None, method.name, method.family)]
+    for method in allowed:
+        if not not_taken(method):
+            return method
+    # On a tie, keep what the more special method is for.
+    nearest = min(reversed(allowed), key=lambda method: len(not_taken(method)))
+    foreign = not_taken(nearest)
     owner = min(
-        (x for x in KINDS.values() if foreign[0] in takes(x)), key=lambda x: len(misfits(x))
+        (x for x in METHODS.values() if foreign[0] in takes(x)), key=lambda x: len(not_taken(x))
     )
     remedy = f"The nearest that works leaves out {' and '.join(foreign)}."
     if owner not in allowed:
         raise InputError(
             f"{foreign[0]} is an option of method={owner.family or owner.name!r}, not of "
-            f"method={method!r}. Leave it out, or change the method."
+            f"method={name!r}. Leave it out, or change the method."
         )
     clash = {
         owner.family or owner.name: foreign[0],
-        nearest.family or nearest.name: misfits(owner)[0],
+        nearest.family or nearest.name: not_taken(owner)[0],
     }
     if len(clash) == 1:
-        raise InputError(f"{foreign[0]} does not go with {misfits(owner)[0]}. {remedy}")
+        raise InputError(f"{foreign[0]} does not go with {not_taken(owner)[0]}. {remedy}")
     first, second = sorted(clash, reverse=True)
     raise InputError(
         f"{clash[first]} belongs to method={first!r} and {clash[second]} to method={second!r}. "

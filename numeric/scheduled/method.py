@@ -1,13 +1,13 @@
-"""The kind "scheduled": a table of jump gains, and one quadratic function after each sample."""
+"""The method "scheduled": a table of jump gains, and one quadratic function after each sample."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..core.kind import OUTAGE_RATE, SCHEDULE, Effort, Kind, Part
+from ..core.method import OUTAGE_RATE, SCHEDULE, Effort, Method, Part
 from ..core.options import DECAY, MAX_F, MeanPoint
-from ..exact.kind import Exact
+from ..exact.method import Exact
 
 if TYPE_CHECKING:
     from ..core.checks import Array
@@ -26,7 +26,7 @@ class ScheduledPoint(MeanPoint):
     max_F: float | None = MAX_F.field()
 
 
-class Scheduled(Kind[ScheduledPoint]):
+class Scheduled(Method[ScheduledPoint]):
     """Where no table beats a constant gain, the design has that gain and its certificate."""
 
     name = "scheduled"
@@ -47,14 +47,14 @@ class Scheduled(Kind[ScheduledPoint]):
 
         return certify_scheduled(problem, observer, point, effort)
 
-    def flaw(self, observer: Observer, certificate: Certificate) -> str | None:
-        from ..proof.cells import flaw
+    def why_unproved(self, observer: Observer, certificate: Certificate) -> str | None:
+        from ..proof.cells import why_unproved
 
         needed = {_AFTER.name, *[_COVARIANCE_AFTER.name] * bool(certificate.noise)}
         found = certificate.parts.keys() - {OUTAGE_RATE.name}
         if found != (needed if observer.schedule else set()):
             return f"a schedule and {' and '.join(sorted(needed))} go together"
-        return (flaw if observer.schedule else Exact().flaw)(observer, certificate)
+        return (why_unproved if observer.schedule else Exact().why_unproved)(observer, certificate)
 
     def lyapunov(self, observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
         """With a schedule, `tau` has a second column: the length of the whole interval."""
@@ -68,7 +68,7 @@ class Scheduled(Kind[ScheduledPoint]):
         noise, mean = bool(problem.noise), "mean_interval" in problem.given
         return *SCHEDULE, _AFTER, *[_COVARIANCE_AFTER] * noise, *[OUTAGE_RATE] * mean
 
-    def unmet(self, design: Design, point: ScheduledPoint) -> str | None:
+    def exceeded_limit(self, design: Design, point: ScheduledPoint) -> str | None:
         from ..core.checks import exceeds_norm
 
         gains = [design.observer.F, *([table.F] if (table := design.observer.schedule) else [])]

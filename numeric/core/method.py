@@ -1,4 +1,4 @@
-"""The interface of a kind of certificate. docs/architecture.md has the recipe for a new one."""
+"""The interface of a method. docs/architecture.md has the recipe for a new one."""
 
 from __future__ import annotations
 
@@ -30,9 +30,9 @@ class Effort:
 
 @dataclass(frozen=True)
 class Part:
-    """A number or an array that a kind keeps with each design, beyond what all kinds keep.
+    """A number or an array that a method keeps with each design, beyond what all methods keep.
 
-    `dims` are among state, state2, output and output2. The first may instead be one of the kind's
+    `dims` are among state, state2, output and output2. The first may instead be one of the method's
     own, along which the part has up to `most` entries.
     """
 
@@ -44,7 +44,7 @@ class Part:
 
 
 MOST_CELLS = 64
-# These two are the observer's table. A kind that lists them gets observers with a schedule.
+# These two are the observer's table. A method that lists them gets observers with a schedule.
 SCHEDULE = (
     Part("schedule_edges", "ends of the schedule's cells", ("edge",), MOST_CELLS + 1, True),
     Part(
@@ -58,11 +58,11 @@ SCHEDULE = (
 OUTAGE_RATE = Part("outage_rate", "rate c that weighs the reserve of a mean interval")
 
 
-class Kind(ABC, Generic[OwnPoint]):
+class Method(ABC, Generic[OwnPoint]):
     """One way to certify an observer.
 
-    A kind imports its solvers and its proofs inside its methods. So ``--help`` and a deployed
-    observer load neither, and no kind waits for the libraries of another.
+    It imports its solvers and its proofs only when they are called for. So ``--help`` and a
+    deployed observer load neither, and no method waits for the libraries of another.
     """
 
     name: str
@@ -70,9 +70,9 @@ class Kind(ABC, Generic[OwnPoint]):
     structures: tuple[str, ...]
     takes_noise = False
     takes_sensors = False
-    # A `method` other than its name that selects this kind too.
+    # Another value of the argument `method` that selects it too.
     family = ""
-    # The first format of stores and of saved designs that can hold this kind.
+    # The first format of stores and of saved designs that can hold this method.
     since = 2
 
     @abstractmethod
@@ -86,7 +86,7 @@ class Kind(ABC, Generic[OwnPoint]):
         """Judge given gains."""
 
     @abstractmethod
-    def flaw(self, observer: Observer, certificate: Certificate) -> str | None:
+    def why_unproved(self, observer: Observer, certificate: Certificate) -> str | None:
         """Prove the claims again, without a solver. Name the first that fails."""
 
     @abstractmethod
@@ -101,7 +101,7 @@ class Kind(ABC, Generic[OwnPoint]):
         """Return what the objective adds to the certified bound."""
         return 0.0
 
-    def unmet(self, design: Design, point: OwnPoint) -> str | None:
+    def exceeded_limit(self, design: Design, point: OwnPoint) -> str | None:
         """Name an option of `point` that `design` does not meet."""
         return None
 
@@ -118,4 +118,4 @@ class Kind(ABC, Generic[OwnPoint]):
         return 0.5 * max(1, problem.plant.n_states / 4) ** 4
 
 
-SomeKind = Kind[Any]
+SomeMethod = Method[Any]

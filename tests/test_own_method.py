@@ -1,4 +1,4 @@
-"""A new kind of certificate is one file. This one touches nothing but the list of kinds."""
+"""A new method is one file. This one touches nothing but the list of methods."""
 
 import dataclasses
 import json
@@ -11,9 +11,9 @@ import pytest
 
 import intersample as isa
 from intersample.numeric.core.batch import as_design
-from intersample.numeric.core.kind import Kind, Part
+from intersample.numeric.core.method import Method, Part
 from intersample.numeric.core.options import Option, Point
-from intersample.numeric.kinds import KINDS
+from intersample.numeric.methods import METHODS
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -23,7 +23,7 @@ class ScalarPoint(Point):
     )
 
 
-class Scalar(Kind[ScalarPoint]):
+class Scalar(Method[ScalarPoint]):
     """For one unstable state that is measured directly, where everything has a closed form."""
 
     name = "scalar"
@@ -45,7 +45,7 @@ class Scalar(Kind[ScalarPoint]):
             return isa.Verdict(isa.Status.INCONCLUSIVE)
         return isa.Verdict(isa.Status.CERTIFIED, as_design(problem, point, values).certificate)
 
-    def flaw(self, observer, c):
+    def why_unproved(self, observer, c):
         q = abs(1 - observer.F.item()) * math.exp(observer.plant.A.item() * c.T2)
         holds = q <= c.parts["contraction"] and q * math.exp(c.decay_rate * c.T2) <= 1
         pays = (1 - q * q) * c.P.item() >= c.QJ.item() + q * q * c.QF.item() * c.T2
@@ -67,7 +67,7 @@ PLANT = isa.Plant(0.3, 1)
 
 @pytest.fixture(autouse=True)
 def registered(monkeypatch):
-    monkeypatch.setitem(KINDS, "scalar", Scalar())
+    monkeypatch.setitem(METHODS, "scalar", Scalar())
 
 
 def test_its_option_selects_it_and_it_is_saved_and_proved_again(run):

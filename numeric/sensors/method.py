@@ -1,11 +1,11 @@
-"""The kind "sensors": one jump gain for each sensor, for every interleaving of their clocks."""
+"""The method "sensors": one jump gain for each sensor, for every interleaving of their clocks."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
-from ..core.kind import Effort, Kind, Part
+from ..core.method import Effort, Method, Part
 from ..core.options import DECAY, Point, Ranges
 
 if TYPE_CHECKING:
@@ -33,11 +33,11 @@ class SensorsPoint(Point):
     def ranges(self) -> Ranges:
         return self.each
 
-    def fault(self) -> str | None:
-        return next(filter(None, (Point(T1=T1, T2=T2).fault() for T1, T2 in self.each)), None)
+    def why_invalid(self) -> str | None:
+        return next(filter(None, (Point(T1=T1, T2=T2).why_invalid() for T1, T2 in self.each)), None)
 
 
-class Sensors(Kind[SensorsPoint]):
+class Sensors(Method[SensorsPoint]):
     name = "sensors"
     family = "exact"
     point = SensorsPoint
@@ -57,10 +57,10 @@ class Sensors(Kind[SensorsPoint]):
 
         return certify_sensors(problem, observer, effort.tick)
 
-    def flaw(self, observer: Observer, certificate: Certificate) -> str | None:
-        from ..proof.clocks import flaw
+    def why_unproved(self, observer: Observer, certificate: Certificate) -> str | None:
+        from ..proof.clocks import why_unproved
 
-        return flaw(observer, certificate)
+        return why_unproved(observer, certificate)
 
     def lyapunov(self, observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
         """Here `tau` has a column for each sensor: the time since its last sample."""

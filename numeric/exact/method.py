@@ -1,11 +1,11 @@
-"""The kind "exact": one quadratic function that falls from each sample to the next."""
+"""The method "exact": one quadratic function that falls from each sample to the next."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..core.kind import OUTAGE_RATE, Effort, Kind, Part
+from ..core.method import OUTAGE_RATE, Effort, Method, Part
 from ..core.options import DECAY, MAX_F, MeanPoint, Option
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class ExactPoint(MeanPoint):
         return f"{self.where} with {options}" if options else self.where
 
 
-class Exact(Kind[ExactPoint]):
+class Exact(Method[ExactPoint]):
     name = "exact"
     point = ExactPoint
     structures = ("hybrid", "jump", "predictor", "hold")
@@ -62,10 +62,10 @@ class Exact(Kind[ExactPoint]):
 
         return certify_exact(problem, observer, point, effort.tick)
 
-    def flaw(self, observer: Observer, certificate: Certificate) -> str | None:
-        from ..proof.claims import flaw
+    def why_unproved(self, observer: Observer, certificate: Certificate) -> str | None:
+        from ..proof.claims import why_unproved
 
-        return flaw(observer, certificate)
+        return why_unproved(observer, certificate)
 
     def lyapunov(self, observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
         from ..linalg.transitions import cost_to_go
@@ -75,7 +75,7 @@ class Exact(Kind[ExactPoint]):
     def parts(self, problem: Problem) -> tuple[Part, ...]:
         return (OUTAGE_RATE,) if "mean_interval" in problem.given else ()
 
-    def unmet(self, design: Design, point: ExactPoint) -> str | None:
+    def exceeded_limit(self, design: Design, point: ExactPoint) -> str | None:
         from ..core.checks import exceeds_norm
 
         if exceeds_norm(design.observer.F, point.max_F):

@@ -1,11 +1,11 @@
-"""The kind "lmi": the paper's Lyapunov function."""
+"""The method "lmi": the paper's Lyapunov function."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..core.kind import Effort, Kind, Part
+from ..core.method import Effort, Method, Part
 from ..core.options import Option, Point
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class LmiPoint(Point):
     alpha2: float = _penalty("F", "alpha2").field(1.0)
 
 
-class Lmi(Kind[LmiPoint]):
+class Lmi(Method[LmiPoint]):
     name = "lmi"
     point = LmiPoint
     structures = ("hybrid", "predictor")
@@ -56,10 +56,10 @@ class Lmi(Kind[LmiPoint]):
 
         return certify_lmi(problem, observer, point, effort)
 
-    def flaw(self, observer: Observer, certificate: Certificate) -> str | None:
-        from ..proof.theorems import flaw
+    def why_unproved(self, observer: Observer, certificate: Certificate) -> str | None:
+        from ..proof.theorems import why_unproved
 
-        return flaw(observer, certificate)
+        return why_unproved(observer, certificate)
 
     def lyapunov(self, observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
         from ..proof.theorems import lyapunov_values
