@@ -2,7 +2,7 @@
 
 from functools import cache, cached_property
 
-from . import dynamics, lyapunov, networks
+from . import disturbances, dynamics, lyapunov, networks
 from . import model as typed_in
 from .model import Model
 
@@ -20,6 +20,8 @@ class Derivation:
         The paper's inequalities for given gains, and for design.
     jumps, outages
         The conditions for several sensors and for a schedule, and the weights of a mean interval.
+    bounded
+        The conditions for an ellipsoid that bounded disturbances cannot make the error leave.
     """
 
     def __init__(self, model: Model) -> None:
@@ -56,6 +58,10 @@ class Derivation:
     @cached_property
     def outages(self) -> networks.OutageWeights:
         return networks.outage_weights(self.model)
+
+    @cached_property
+    def bounded(self) -> disturbances.BoundedConditions:
+        return disturbances.bounded_conditions()
 
 
 _derivation_of = cache(Derivation)

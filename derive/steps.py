@@ -12,7 +12,7 @@ from .network_steps import network_steps
 def steps(derived: Derivation) -> list[Step]:
     """Return the steps from the model to the conditions."""
     one_clock = (_model, _errors, _flow, _jump, _design, _exact)
-    return [stage(derived) for stage in one_clock] + network_steps(derived)
+    return [stage(derived) for stage in one_clock] + network_steps(derived) + [_bounded(derived)]
 
 
 def _model(derived: Derivation) -> Step:
@@ -140,6 +140,28 @@ def _exact(derived: Derivation) -> Step:
             r"$Phi(T)' P Phi(T) - P + W(T) + QJ|\Phi(T)^\top P \Phi(T) - P + W(T) + Q_J$ is"
             r" negative "
             "semidefinite for every $T$ in $[T1, T2]|[T_1, T_2]$.",
+        ],
+    )
+
+
+def _bounded(derived: Derivation) -> Step:
+    bounded = derived.bounded
+    return Step(
+        "Bounded disturbances",
+        [
+            r"Let $x = (e, theta)|x = (\varepsilon, \theta)$, with the matrices of the exact "
+            r"condition. Let $w w' <= alpha W|w w^\top \preceq \alpha W$ at all times, and "
+            r"$v v' <= beta V|v v^\top \preceq \beta V$ at all samples, with "
+            r"$beta < 1|\beta < 1$. Completing a square removes the products of $x$ with $w$ and "
+            r"$v$. So $x x'|x x^\top$ stays below a matrix $S_x$ that flows by:",
+            Equation("dS_x/dt", r"\dot{S}_x", bounded.rate),
+            r"Where $e e' <= S|\varepsilon \varepsilon^\top \preceq S$ just before a sample, it "
+            "starts again from:",
+            Equation("S_x+", "S_x^+", bounded.after),
+            "These are the equations of a covariance, with a shift of the flow, and a growth of "
+            "what a sample carries over:",
+            Equation("shift", r"\mathrm{shift}", bounded.shift),
+            Equation("growth", r"\mathrm{growth}", bounded.growth),
         ],
     )
 

@@ -43,3 +43,12 @@ tau = Symbol("tau", nonnegative=True)
 T1, T2, delta, eta = symbols("T1 T2 delta eta", positive=True)
 mu, mu_tilde, gamma1, gamma2 = symbols("mu mu_tilde gamma1 gamma2", positive=True)
 T, r, c, b, mean, burst = symbols("T r c b mean burst", nonnegative=True)
+
+# For bounded disturbances: the state x = (e, theta), a bound Sx on x x', and what acts on x.
+n_x = Symbol("n_x", integer=True, positive=True)
+x = MatrixSymbol("x", n_x, 1)
+N, Sx = MatrixSymbol("N", n_x, n_x), MatrixSymbol("S_x", n_x, n_x)
+R, Bw = MatrixSymbol("R", n_x, n_z), MatrixSymbol("B_w", n_x, n_z)
+Rv = MatrixSymbol("R_v", n_x, n_y)
+# The sums of the multipliers of the entries of w, and of those of v.
+alpha, beta = symbols("alpha beta", positive=True)
