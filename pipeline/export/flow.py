@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from ...numeric.core.checks import Array
-from .precision import Precision, plus_product
+from .precision import Precision, Sums, plus_product
 
 # A step is at most this many of the fastest time constant. In a longer one the terms would cancel.
 _LONGEST_STEP = 2
@@ -82,17 +82,19 @@ class Flow:
         """The most entries of the tables that a time within the span multiplies by."""
         return self.steps[1:].size + self.series.size
 
-    def advance(self, x: np.ndarray, dt: np.floating) -> None:
-        """Move `x` on in place by less than the span, with the roundings that a header makes."""
-        real, own = x.dtype.type, x[: self.steps.shape[-1]]
-        s, change = dt * real(self.spans_per_time), (zero := np.zeros_like(own))
+    def advance(self, state: Sums, dt: np.floating) -> None:
+        """Move `state` on by less than the span, with the roundings that a header makes."""
+        x, real = state.x, state.x.dtype.type
+        change = zero = np.zeros(self.steps.shape[-1], real)
+        s = dt * real(self.spans_per_time)
         for step in self.steps[1:].astype(real):
             digit, s = divmod(s + s, real(1))
-            own += digit * plus_product(zero, step, x)
+            if digit:
+                state.add(plus_product(zero, step, x))
         weights = polyval(s, self.series.weights.astype(real))
         for matrix, weight in zip(self.series.matrices[::-1], weights[::-1], strict=True):
             change = (change + weight * plus_product(zero, matrix.astype(real), x)) * s
-        own += change
+        state.add(change)
 
 
 def economised(taylor: Array, allowed: Array) -> Array:
@@ -104,7 +106,8 @@ def economised(taylor: Array, allowed: Array) -> Array:
     while (degree := len(series) - 1) > 0:
         chebyshev = _shifted_chebyshev(degree)
         multiple = series[-1] / chebyshev[-1]
-        if ((error := error + np.abs(multiple)) > allowed).any():
+        error = error + np.abs(multiple)
+        if (error > allowed).any():
             break
         series = series[:-1] - np.multiply.outer(chebyshev[:-1], multiple)
     return series

@@ -9,21 +9,25 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
+from ... import __version__
 from ...numeric.core.checks import Array
 from ...numeric.core.results import Certificate
 from ...numeric.core.rounding import shown
 from ...numeric.core.systems import Observer
-from .names import quoted
+from .names import indices_by_word, quoted
 from .precision import DOUBLE
 from .tables import Tables
 
 _COMMENT_WIDTH = 96
 
 
-def header(name: str, observer: Observer, certificate: Certificate, tables: Tables) -> str:
+def header(
+    name: str, observer: Observer, certificate: Certificate, tables: Tables, checksum: str
+) -> str:
     """Return the header's text. `certificate` must be proved for `observer`."""
     plant, precision = observer.plant, tables.precision
     has_theta = tables.jumps.rows > plant.n_states
+    parts = {"zhat": True, "theta": has_theta, "u": plant.n_inputs > 0}
     lines = _description(observer, certificate, tables)
     values = vars(tables) | {
         "name": name,
@@ -32,7 +36,10 @@ def header(name: str, observer: Observer, certificate: Certificate, tables: Tabl
         "schedule": observer.schedule,
         "edges": observer.schedule and observer.schedule.edges[:-1],
         "has_theta": has_theta,
-        "layout": ", ".join(["zhat", *["theta"] * has_theta, *["u"] * bool(plant.n_inputs)]),
+        "layout": ", ".join(part for part, is_there in parts.items() if is_there),
+        "state_indices": indices_by_word(plant.state_names),
+        "version": __version__,
+        "checksum": checksum,
         "real": precision.name,
         "floor": f"floor{precision.suffix}",
         "largest": f"{precision.macro}_MAX",

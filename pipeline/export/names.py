@@ -2,6 +2,8 @@
 
 import json
 import re
+import unicodedata
+from collections.abc import Sequence
 
 from ...numeric.core.errors import InputError
 
@@ -42,6 +44,24 @@ def checked_name(name: object) -> str:
             f"from it, such as {name}_t. Take another, such as '{name}_observer'."
         )
     return name
+
+
+def indices_by_word(names: Sequence[str]) -> dict[str, int]:
+    """Map the names, as words for macros, to their places. Names that read alike get no word."""
+    words = [_word(name) for name in names]
+    return {word: i for i, word in enumerate(words) if word and words.count(word) == 1}
+
+
+def _word(name: str) -> str:
+    """Write "Höhe [m]" as HOHE_M, and a Greek letter by its name."""
+    spelled = ""
+    for character in unicodedata.normalize("NFKD", name):
+        greek = re.fullmatch(r"GREEK \w+ LETTER (\w+)", unicodedata.name(character, ""))
+        if greek:
+            spelled += f" {greek[1]} "
+        elif not unicodedata.combining(character):
+            spelled += character
+    return "_".join(re.findall(r"[A-Za-z0-9]+", spelled)).upper()
 
 
 def quoted(text: str) -> str:

@@ -17,6 +17,7 @@ class Precision:
     """`suffix` ends its literals and its functions, and `macro` begins its limits in float.h.
 
     `truncation` is the share of each entry of the flow that its series may leave out.
+    `is_compensated` says that each state keeps what rounding leaves out of its updates.
     """
 
     name: str
@@ -24,6 +25,7 @@ class Precision:
     suffix: str
     macro: str
     truncation: float
+    is_compensated: bool
 
     @property
     def time_rounding(self) -> float:
@@ -67,12 +69,31 @@ class Precision:
         return np.format_float_scientific(x, trim="-") + self.suffix
 
 
+class Sums:
+    """A vector that takes changes as a header's does: by Kahan's summation, if it is compensated.
+
+    `x` is changed in place. A change covers its first entries, and leaves out the held inputs.
+    """
+
+    def __init__(self, x: np.ndarray, precision: Precision) -> None:
+        self.x, self._rest, self._is_compensated = x, np.zeros_like(x), precision.is_compensated
+
+    def add(self, change: np.ndarray) -> None:
+        x, rest = self.x[: len(change)], self._rest[: len(change)]
+        wanted = change + rest
+        total = x + wanted
+        if self._is_compensated:
+            rest[:] = wanted - (total - x)
+        x[:] = total
+
+
 def plus_product(start: np.ndarray, columns: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Add one column after another, as C does. `sum` and `@` take other orders."""
     return np.vstack([start, columns * x[:, None]]).cumsum(axis=0)[-1]
 
 
-# In double, the last two digits would cost one more term, and no sensor has them.
-DOUBLE = Precision("double", np.float64, "", "DBL", truncation=1e-14)
-FLOAT = Precision("float", np.float32, "f", "FLT", truncation=2.0**-24)
+# In double, the last two digits would cost one more term, and no sensor has them. Nor does it need
+# compensation: a billion updates, all rounded the same way, leave seven digits.
+DOUBLE = Precision("double", np.float64, "", "DBL", truncation=1e-14, is_compensated=False)
+FLOAT = Precision("float", np.float32, "f", "FLT", truncation=2.0**-24, is_compensated=True)
 PRECISIONS = {x.name: x for x in (DOUBLE, FLOAT)}

@@ -32,7 +32,7 @@ class Limits:
     longest: Array
     mean: float | None
     burst: float
-    least_credit: float
+    least_reserve: float
     allowance: float
 
     @staticmethod
@@ -44,7 +44,7 @@ class Limits:
             longest=np.array([clock.T2 * (1 + allowance) for clock in clocks]),
             mean=first.mean_interval and first.mean_interval * (1 + allowance),
             burst=float(first.burst),
-            least_credit=-precision.time_rounding * first.burst,
+            least_reserve=-precision.time_rounding * first.burst,
             allowance=allowance,
         )
 

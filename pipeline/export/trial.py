@@ -12,7 +12,7 @@ from ...numeric.estimation.assumptions import Clock, clocks_of
 from ...numeric.estimation.gaps import Gaps
 from ...numeric.estimation.recorded import estimate
 from ...numeric.estimation.system import NO_SAMPLE
-from .precision import Precision, plus_product
+from .precision import Precision, Sums, plus_product
 from .tables import Tables
 
 # About this many samples of the quickest sensor.
@@ -63,15 +63,17 @@ def emulated(observer: Observer, tables: Tables, record: Record) -> Array:
     reported = ~(np.isnan(record.y) @ masks.T)
     indices = Gaps.of(observer, None, record.dt.cumsum(), reported).indices
     x, zero, estimates = np.zeros(len(reset), real), np.zeros(jumps.rows, real), []
-    x[:n], own = record.zhat0, x[: jumps.rows]
+    x[:n] = record.zhat0
+    state = Sums(x, tables.precision)
     for dt, y, u, row in zip(record.dt, record.y.astype(real), record.u, indices, strict=True):
-        tables.flow.advance(x, real(dt))
+        tables.flow.advance(state, real(dt))
         x[jumps.rows :] = u
         for mask, index in zip(masks[row != NO_SAMPLE], row[row != NO_SAMPLE], strict=True):
             residual = plus_product(y[mask], -output[mask].T, x)
             change = plus_product(zero, gains[index if observer.schedule else 0][mask], residual)
-            own += plus_product(zero, reset, x)
-            own += change
+            if reset.any():
+                state.add(plus_product(zero, reset, x))
+            state.add(change)
         estimates.append(x[:n].astype(float))
     return np.array(estimates)
 

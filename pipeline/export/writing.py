@@ -11,6 +11,7 @@ from ...numeric.core.results import Certificate, Design
 from ...numeric.core.rounding import shown
 from ...numeric.core.systems import Observer
 from ..files.access import writable, write_text
+from ..files.designs import checksum
 from .header import header
 from .names import checked_name
 from .precision import DOUBLE, PRECISIONS
@@ -63,11 +64,11 @@ def export_design(design: Design, path: str | PathLike[str], name: str, precisio
     real = PRECISIONS[checks.choice("precision", precision, tuple(PRECISIONS))]
     observer, certificate = proved(design, real)
     tables = Tables.of(observer, certificate, real)
-    text = header(name, observer, certificate, tables)
+    text = header(name, observer, certificate, tables, checksum(design))
     error = None if real is DOUBLE else measured_error(design, observer, tables)
     write_text(target, text)
-    for trouble in _troubles(design, certificate, tables, error):
-        warnings.warn(trouble, stacklevel=3)
+    for warning in _warnings(design, certificate, tables, error):
+        warnings.warn(warning, stacklevel=3)
     return Export(
         path=target,
         name=name,
@@ -79,7 +80,7 @@ def export_design(design: Design, path: str | PathLike[str], name: str, precisio
     )
 
 
-def _troubles(
+def _warnings(
     design: Design, certificate: Certificate, tables: Tables, error: float | None
 ) -> Iterator[str]:
     if weaker := ", ".join(_weakened(design, certificate)):

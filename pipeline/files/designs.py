@@ -105,6 +105,11 @@ def save_design(design: Design, path: str | PathLike[str]) -> None:
         scipy.io.savemat(file, variables)
 
 
+def checksum(design: Design) -> str:
+    """Return the "sha256" of the file that `save_design` writes."""
+    return _digest(_content(design))
+
+
 def _matlab_variables(design: Design) -> dict[str, object]:
     variables = dict[str, object]()
     for name, value in _content(design).items():
@@ -191,7 +196,7 @@ def read_design(path: str | PathLike[str]) -> tuple[Design, bool]:
         )
         if as_path(path).suffix.lower() == ".mat":
             _require_same_variables(path, design)
-        return design, saved.sha256 == _digest(_content(design))
+        return design, saved.sha256 == checksum(design)
 
 
 def is_saved_design(path: str | PathLike[str]) -> bool:

@@ -15,7 +15,8 @@ STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic", "-Wconversion", "-Wshadow"
 STRICT += ["-Wdouble-promotion", "-Wcast-qual", "-Wundef"]
 # On kernels with many random address bits, the sanitizer crashes in a relocatable program.
 SANITIZED = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-SANITIZED += ["-no-pie"] * (sys.platform == "linux")
+if sys.platform == "linux":
+    SANITIZED.append("-no-pie")
 NOISE = isa.Noise(process=0.01, sensor=0.01)
 
 
@@ -81,7 +82,7 @@ def compile_c():
         language = ["-x", "c++", "-std=c++11"] if compiler.endswith("++") else ["-std=c99"]
         command = [compiler, *language, *STRICT, *map(str, arguments)]
         done = subprocess.run(command, capture_output=True, text=True)
-        assert (done.returncode == 0) == works, done.stderr
+        assert works is None or (done.returncode == 0) == works, done.stderr
         return done
 
     return run
@@ -89,7 +90,9 @@ def compile_c():
 
 class Answers(NamedTuple):
     flags: np.ndarray
+    why_uncertified: np.ndarray
     sensor_flags: np.ndarray
+    residual: np.ndarray
     zhat: np.ndarray
 
 
@@ -99,7 +102,7 @@ def build(compile_c, tmp_path_factory):
 
     @functools.cache
     def built(design, precision="double", compiler="gcc"):
-        folder, n = tmp_path_factory.mktemp("c"), design.plant.n_states
+        folder, n, p = tmp_path_factory.mktemp("c"), design.plant.n_states, design.plant.n_outputs
         export = design.export(folder / "observer.h", precision=precision)
         source, program = Path(__file__).with_name("driver.c"), folder / "driver"
         checks = SANITIZED if compiler == "gcc" else ["-O2"]
@@ -111,7 +114,9 @@ def build(compile_c, tmp_path_factory):
             quiet = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}
             output = subprocess.check_output(program, input=text, text=True, env=quiet, timeout=60)
             table = np.loadtxt(output.splitlines(), ndmin=2)
-            return Answers(table[:, 0].astype(int), table[:, 1:-n].astype(int), table[:, -n:])
+            flags, residual, zhat = np.split(table, [-n - p, -n], axis=1)
+            flags = flags.astype(int)
+            return Answers(flags[:, 0], flags[:, 1], flags[:, 2:], residual, zhat)
 
         run.export = export
         return run

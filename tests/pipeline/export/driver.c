@@ -1,4 +1,4 @@
-/* Makes the calls that standard input lists, and prints the flags and the estimate after each.
+/* Makes the calls that standard input lists, and prints what the caller can see after each.
  * A line is a letter and its numbers: "i zhat0", "m", "a dt u", "r times dt u" or "c y u". */
 #include <stdio.h>
 
@@ -35,8 +35,9 @@ int main(void)
             numbers(y, OBSERVER_OUTPUTS);
             flags = observer_correct(&o, y, numbers(u, OBSERVER_INPUTS));
         }
-        printf("%u", flags);
+        printf("%u %u", flags, observer_why_uncertified(&o));
         for (int i = 0; i < OBSERVER_SENSORS; i++) printf(" %d", o.sensor_flags[i]);
+        for (int i = 0; i < OBSERVER_OUTPUTS; i++) printf(" %.17g", (double)o.residual[i]);
         for (int i = 0; i < OBSERVER_STATES; i++) printf(" %.17g", (double)o.zhat[i]);
         printf("\n");
     }

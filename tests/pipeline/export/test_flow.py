@@ -5,7 +5,7 @@ import oracles
 import pytest
 
 from intersample.pipeline.export.flow import Flow
-from intersample.pipeline.export.precision import DOUBLE
+from intersample.pipeline.export.precision import DOUBLE, Sums
 
 HARD_FLOWS = {
     "nothing moves": np.zeros((2, 3)),
@@ -29,7 +29,7 @@ def test_the_tables_give_each_entry_of_a_hard_flow(name):
     times = np.array([1e-10, 1e-4, 0.123, 0.77, 1.0])
     found = np.tile(np.eye(columns)[-1], (len(times), 1))
     for x, dt in zip(found, times, strict=True):
-        flow.advance(x, dt)
+        flow.advance(Sums(x, DOUBLE), dt)
     expected = np.array(
         [list(oracles.precise_flow(square, dt)[:, columns - 1]) for dt in times], float
     )

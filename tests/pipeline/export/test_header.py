@@ -37,7 +37,7 @@ def test_it_cross_compiles_with_no_heap_and_no_global_state(kind, precision, des
 def test_the_header_holds_the_very_gains_that_were_proved(kind, design_of):
     export = design_of(kind).export("observer.h", precision="float")
     o, text = export.observer, export.path.read_text()
-    table = re.search(r"observer_gains\[\d+\] = (.*?);", text, re.DOTALL)[1]
+    table = re.search(r"observer_gains_\[\d+\] = (.*?);", text, re.DOTALL)[1]
     written = np.array(re.findall(r"[-+.e\d]+", table), np.float32)
     gains = np.array([o.F, *(o.schedule.F if o.schedule else [])]).mT
     assert (written.reshape(*gains.shape[:2], -1)[..., : gains.shape[2]] == gains).all()
@@ -143,6 +143,54 @@ def test_observers_share_a_program(compiler, design_of, compile_c):
     )
     compile_c(compiler, "-O2", "start.c", "main.c", "-o", "both", "-lm")
     subprocess.run("./both", check=True)
+
+
+@pytest.mark.slow
+def test_private_names_clash_with_nothing(design_of, compile_c):
+    design_of("scheduled mean").export("imu.h", name="imu")
+    design_of("conflicting sensors").export("imu_first.h", name="imu_first", precision="float")
+    own = "void imu_step(void), imu_load(void); int imu_timer, imu_output, IMU_ROWS, IMU_CELLS;"
+    Path("main.c").write_text(f'#include "imu.h"\n#include "imu_first.h"\n{own}\n')
+    compile_c("gcc", "-fsyntax-only", "main.c")
+    source = Path(tables.__file__).with_name("observer.h.jinja").read_text()
+    names = set(re.findall(r"\b(?:observer|OBSERVER)_(\w*[A-Za-z0-9]_?)\b", source))
+    manual = Path(isa.__file__).with_name("docs").joinpath("export.md").read_text()
+    for name in names - {"H_"}:
+        is_private = re.fullmatch("[A-Za-z]+_", name)
+        assert is_private or re.search(rf"[_`]{name}\b", manual), name
+
+
+def test_the_header_names_its_states_and_its_origin(compile_c):
+    names = ["speed", "Höhe [m]", "θ", "x'", "x", "%"]
+    design = isa.design(isa.Plant(-np.eye(6), np.ones(6), state_names=names), 1, 2)
+    design.save("design.json")
+    isa.load_design("design.json").export("car.h", name="car", precision="float")
+    listing = compile_c("gcc", "-E", "-dM", "car.h").stdout
+    macros = dict(re.findall(r"#define CAR_(\w+) (.*)", listing))
+    indices = {name: value for name, value in macros.items() if name.startswith("ZHAT")}
+    assert indices == {"ZHAT_SPEED": "0", "ZHAT_HOHE_M": "1", "ZHAT_THETA": "2"}
+    saved = json.loads(Path("design.json").read_text())
+    assert json.loads(macros["DESIGN_SHA256"]) == saved["sha256"]
+    assert json.loads(macros["INTERSAMPLE_VERSION"]) == isa.__version__
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "g++"])
+def test_the_released_interface_keeps_its_types(compiler, design_of, compile_c):
+    design_of("jump").export("observer.h")
+    Path("old.c").write_text(
+        """#include "observer.h"
+        void (*init)(observer_t *, const observer_real *) = observer_init;
+        void (*measured)(observer_t *) = observer_init_measured;
+        unsigned (*advance)(observer_t *, observer_real, const double *) = observer_advance;
+        unsigned (*correct)(observer_t *, const double *, const double *) = observer_correct;
+        observer_t o;
+        double (*zhat)[OBSERVER_STATES] = &o.zhat;
+        unsigned char (*own)[OBSERVER_SENSORS] = &o.sensor_flags;
+        char sizes[OBSERVER_OUTPUTS == 1 && OBSERVER_INPUTS == 0 ? 1 : -1];
+        char all[(OBSERVER_OUTSIDE | OBSERVER_OVERDUE | OBSERVER_BAD_DT | OBSERVER_BAD_INPUT |
+                  OBSERVER_BAD_SAMPLE | OBSERVER_NOT_FINITE) == 63 ? 1 : -1];\n"""
+    )
+    compile_c(compiler, "-fsyntax-only", "old.c")
 
 
 def test_builds_that_would_go_wrong_in_silence_are_stopped(design_of, compile_c):

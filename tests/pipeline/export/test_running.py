@@ -8,6 +8,7 @@ from pathlib import Path
 import mpmath
 import numpy as np
 import oracles
+import pandas as pd
 import pytest
 
 import intersample as isa
@@ -19,6 +20,7 @@ from intersample.pipeline.export.tables import Tables
 
 pytestmark = pytest.mark.slow
 OUTSIDE, OVERDUE, BAD_DT, BAD_INPUT, BAD_SAMPLE, NOT_FINITE = 1, 2, 4, 8, 16, 32
+NOT_BEGUN = 128
 NAN, INF = np.nan, np.inf
 
 
@@ -65,7 +67,8 @@ def test_estimates_and_flags_are_those_of_python(kind, compiler, design_of, buil
             expected = isa.estimate(design, t, y, u=u if u.size else None, zhat0=zhat0)
         start = [] if zhat0 is None else [("m",) if isinstance(zhat0, str) else ("i", zhat0)]
         calls = start + calls_for(np.diff(t, prepend=t[0]), y, u)
-        flags, own, zhat = (x[len(start) :] for x in build(design, "double", compiler)(calls))
+        answers = build(design, "double", compiler)(calls)
+        flags, why, own, residual, zhat = (x[len(start) :] for x in answers)
         assert off_by(zhat[::2], expected.prior) < 1e-9
         assert off_by(zhat[1::2], expected.posterior) < 1e-9
         outside = expected.outside_by_sensor & expected.sampled_by_sensor
@@ -73,6 +76,14 @@ def test_estimates_and_flags_are_those_of_python(kind, compiler, design_of, buil
         wanted = OUTSIDE * outside + OVERDUE * expected.overdue + BAD_SAMPLE * unused
         assert own[1::2].tolist() == wanted.tolist()
         assert flags[1::2].tolist() == np.bitwise_or.reduce(wanted, axis=1).tolist()
+        begun = expected.sampled_by_sensor.cumsum(axis=0).all(axis=1)
+        late = expected.overdue.any(axis=1)
+        assert why[1::2].tolist() == (NOT_BEGUN * ~begun + OVERDUE * late).tolist()
+        predicted = expected.prior @ design.plant.C.T
+        if design.plant.D is not None:
+            predicted += pd.DataFrame(u).ffill().to_numpy() @ design.plant.D.T
+        wanted = np.where(expected.sampled_by_sensor @ masks, y - predicted, NAN)
+        np.testing.assert_allclose(residual[1::2], wanted, atol=1e-9 * np.abs(predicted).max())
         seen |= np.bitwise_or.reduce(flags)
     assert seen & OUTSIDE
     assert seen & OVERDUE
@@ -83,7 +94,7 @@ def test_the_error_in_float_is_that_of_the_compiled_header(kind, design_of, buil
     run = build(design, "float")
     observer = run.export.observer
     record = trial.Record.seeded(observer, design.certificate, FLOAT)
-    flags, _, zhat = run([("i", record.zhat0), *calls_for(record.dt, record.y, record.u)])
+    flags, *_, zhat = run([("i", record.zhat0), *calls_for(record.dt, record.y, record.u)])
     emulated = trial.emulated(observer, Tables.of(observer, design.certificate, FLOAT), record)
     assert zhat[2::2].tolist() == emulated.tolist()
     assert not flags.any()
@@ -115,7 +126,7 @@ def test_advance_is_accurate_for_any_dt(kind, precision, tolerance, design_of, b
 @pytest.mark.parametrize(("precision", "largest"), [("double", 1.7e308), ("float", 3.4e38)])
 def test_the_longest_dt_ends_in_the_steady_state(precision, largest, build):
     run = build(isa.design(isa.Plant([[-1, 1], [0, -2]], [1, 0], B=[0, 4]), 0.01, 0.1), precision)
-    flags, _, zhat = run(
+    flags, *_, zhat = run(
         [("c", 5, 1), *[("a", dt, 1) for dt in (1e12, largest, largest)], ("c", 2, 1)]
     )
     assert zhat[1:] == pytest.approx(np.full((4, 2), 2), rel=1e-6)
@@ -137,6 +148,23 @@ def test_a_mean_that_is_just_kept_is_never_flagged(precision, design_of, build):
     calls = [call for gap in [0, *gaps] for call in (("r", 7, gap / 7), ("c", 0))]
     flags = build(design_of("mean"), precision)(calls).flags[3::2]
     assert np.flatnonzero(flags).tolist() == [len(gaps) - 3, len(gaps) - 1]
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_a_silence_is_overdue_as_soon_as_it_breaks_the_mean(precision, design_of, build):
+    """The mean is 1.1 and the burst 2.9. A gap of 3.1 leaves 0.9 of that, though T2 is 4."""
+    calls = [("c", 0), ("a", 3.1), ("c", 0), ("a", 1.999), ("a", 0.002), ("c", NAN), ("c", 0)]
+    answers = build(design_of("mean"), precision)([*calls, ("a", 3.999), ("a", 0.002)])
+    assert answers.flags.tolist() == [0, 0, 0, 0, OVERDUE, OVERDUE, OUTSIDE, 0, OVERDUE]
+    assert answers.why_uncertified.tolist() == [0, 0, 0, 0, OVERDUE, OVERDUE, 0, 0, OVERDUE]
+
+
+def test_the_claims_begin_when_every_sensor_has_reported(design_of, build):
+    """The angle comes every 0.04. The position is due after 0.2, and first comes after 0.28."""
+    rows = [[NAN, 0]] * 6 + [[1, 0]]
+    answers = build(design_of("sensors"))([x for y in rows for x in (("a", 0.04, 0), ("c", y, 0))])
+    assert answers.flags[1::2].tolist() == [0] * 5 + [OVERDUE, 0]
+    assert answers.why_uncertified[1::2].tolist() == [NOT_BEGUN] * 5 + [NOT_BEGUN | OVERDUE, 0]
 
 
 def test_a_gap_on_an_edge_takes_the_later_cell_and_a_flagged_one_takes_F(design_of, build):
@@ -162,10 +190,10 @@ def test_bad_arguments_are_flagged_and_harm_nothing(precision, design_of, build)
     }
     for flag, calls in harmless.items():
         for call in calls:
-            flags, _, zhat = run([*good[:2], call, ("a", 0.4, [NAN, NAN]), *good[3:]])
+            flags, *_, zhat = run([*good[:2], call, ("a", 0.4, [NAN, NAN]), *good[3:]])
             assert zhat.tolist() == expected.zhat[[0, 1, 1, 2, 3, 4, 5]].tolist()
             assert flags.tolist() == [0, 0, flag, flag, flag, 0, 0]
-    flags, _, zhat = run([*good[:2], ("c", INF, u), *good[2:]])
+    flags, *_, zhat = run([*good[:2], ("c", INF, u), *good[2:]])
     assert zhat[3:].tolist() == expected.zhat[2:].tolist()
     assert flags.tolist() == [0, 0, BAD_SAMPLE, 0, 0, 0, 0]
 
@@ -202,7 +230,7 @@ static int products;
 HOOK __cyg_profile_func_enter(void *function, void *site)
 {
     (void)site;
-    products += (uintptr_t)function == (uintptr_t)observer_product;
+    products += (uintptr_t)function == (uintptr_t)observer_product_;
 }
 
 int main(void)
@@ -212,7 +240,7 @@ int main(void)
         observer_init(&o, NULL);
         products = 0;
         observer_advance(&o, T2 * k / 997, NULL);
-        printf("%d ", products * OBSERVER_COLUMNS);
+        printf("%d ", products * OBSERVER_COLUMNS_);
     }
 }
 """
