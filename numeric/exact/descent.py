@@ -11,10 +11,10 @@ from ..core.checks import Array
 from ..core.systems import Gains
 from ..linalg.congruences import packed
 from ..linalg.scaling import spectral_radius
+from ..linalg.sdp import Lmis, conic, solvers_for
 from ..linalg.solvers import Outcome, solve, solver_order
 from .exchange import Exchange, first_reference
 from .gridded import Bound, GriddedProgram
-from .sdp import Lmis, conic, solvers_for
 from .seeds import Freedom
 
 _STEPS, _DISCOUNTS, _GRIDS = 60, 25, 5  # Only to end a search that makes no headway.
@@ -145,7 +145,7 @@ class Descent:
         condition, T = self.exchange.condition, self.exchange.T
         program = GriddedProgram(condition, gains, T, condition.filled(guess), discount=discount)
         # A breakdown only rejects one trial, so a second solver would not earn its time.
-        result = program.solve(solvers_for(condition.problem)[0])
+        result = program.solve(solvers_for(condition.problem.solver, len(guess))[0])
         return None if isinstance(result, Outcome) else _Trial(result, program)
 
 
@@ -161,7 +161,7 @@ class _Model:
         half = program.M.mT @ X @ dM
         slopes = -program.U.mT @ (half + half.mT + dQ) @ program.U
         (rows, floor), c = map(Lmis.of, program.rows), packed(program.weight)
-        lmis = [rows.with_slopes(slopes.swapaxes(0, 1)), floor.padded(len(dM))]
+        lmis = [rows.with_slopes(slopes.swapaxes(0, 1)), floor]
         for name, limit in (("F", freedom.max_F), ("L", freedom.max_L)):
             if name in freedom.free and limit < np.inf:
                 lmis.append(self._norm_limit(name, limit, len(c)))

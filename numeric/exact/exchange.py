@@ -13,13 +13,13 @@ from ..core.checks import Array
 from ..core.method import Tick
 from ..core.systems import Gains
 from ..linalg.scaling import inverse_root, open_loop, repeated_sum, root, spectral_radius
+from ..linalg.sdp import solvers_for
 from ..linalg.solvers import Outcome
 from ..linalg.transitions import transition_up_to
 from ..proof.balls import is_positive_definite
 from ..proof.cover import unproved_at
 from .condition import Condition
 from .gridded import DECAY_SURPLUS, LEAST_MARGIN, Bound, GriddedProgram
-from .sdp import solvers_for
 from .worst_case import minima, probes
 
 # Shares of the objective: given up between the points, spent on the margin, and kept to spare.
@@ -61,7 +61,7 @@ class Exchange:
     def bound(self, gains: Gains | None, guess: Array | None = None) -> Bound | Outcome:
         """Return the least bound that holds on all of [T1, T2]. With no gains, design F too."""
         result = Outcome.FAILED
-        for solver in solvers_for(self.condition.problem):
+        for solver in solvers_for(self.condition.problem.solver, self.condition.plant.n_states):
             with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
                 result = self._rounds(gains, guess, solver)
             if result is not Outcome.FAILED or self._is_quick:

@@ -9,10 +9,10 @@ from ..core.checks import Array
 from ..core.systems import Gains
 from ..linalg.congruences import Rows, packed, unpacked
 from ..linalg.scaling import inverse_root, open_loop, output_scale, root
-from ..linalg.solvers import Outcome, solve
+from ..linalg.sdp import OWN_SOLVERS, Lmis, minimise, minimise_traces
+from ..linalg.solvers import Outcome
 from ..proof.claims import Claims
 from .condition import Condition
-from .sdp import OWN_SOLVERS, Lmis, conic, least_trace
 
 LEAST_MARGIN = 1e-7
 # A smaller fall of X, in the inner coordinates, is within a solver's tolerance of none.
@@ -102,7 +102,7 @@ class GriddedProgram:
 
     def solve(self, solver: str) -> Bound | Outcome:
         """Return the least bound, or why there is none."""
-        found = least_trace(self.weight, self.rows, solver)
+        found = minimise_traces(self.weight[None], self.rows, solver)
         self._lost_at = found.lost_at
         if found.X is None:
             return found.outcome
@@ -168,7 +168,7 @@ class GriddedProgram:
 
 
 def _least_for_unit_fall(rows: list[Rows], weight: Array, solver: str) -> Array | Outcome:
-    found = least_trace(weight, rows, solver)
+    found = minimise_traces(weight[None], rows, solver)
     if found.X is not None:
         return found.X[0]
     return Outcome.INFEASIBLE if found.outcome is Outcome.INFEASIBLE else Outcome.FAILED
@@ -181,7 +181,7 @@ def _greatest_fall(rows: list[Rows], weight: Array, solver: str) -> Array | Outc
     ]
     size = np.r_[packed(weight), 0]
     lmis.append(Lmis(np.ones((1, 1, 1)), -size.reshape(1, -1, 1)))
-    if (x := solve(conic(np.r_[0 * size[1:], -1], lmis), solver).x) is None:
+    if (x := minimise(np.r_[0 * size[1:], -1], lmis, solver).x) is None:
         return Outcome.FAILED
     return Outcome.INFEASIBLE if x[-1] < _LEAST_FALL else unpacked(x[:-1]) / x[-1]
 

@@ -10,13 +10,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from ..core.checks import Array
-from . import solvers
 from .block_cholesky import Solver
-from .congruences import Rows, Schur, careful_solver, packed, packed_slopes, unpacked
-from .solvers import Conic, Outcome, Proposal
+from .congruences import Rows, Schur, careful_solver
+from .solvers import Outcome
 
 # Well below the share of the objective that a proof gives up.
 _GAP = 1e-6
@@ -46,51 +44,6 @@ class Solution:
     X: Array | None = None
     multipliers: Sequence[Array] = ()
     lost_at: Array | None = None
-
-    @staticmethod
-    def of(proposal: Proposal, unknowns: int, rows: Sequence[Rows]) -> "Solution":
-        """Unpack the answer of a general solver."""
-        if proposal.x is None or proposal.dual is None:
-            return Solution(proposal.outcome)
-        multipliers, rest = [], proposal.dual
-        for count, size, _ in (x.constant.shape for x in rows):
-            length = count * size * (size + 1) // 2
-            multipliers.append(unpacked(rest[:length].reshape(count, -1)))
-            rest = rest[length:]
-        return Solution(proposal.outcome, unpacked(proposal.x.reshape(unknowns, -1)), multipliers)
-
-
-def minimise_traces(
-    weights: Array, rows: Sequence[Rows], solver: str = "auto", *, gap: float = _GAP
-) -> Solution:
-    """Minimise the sum of ``trace(weights[k] X[k])``, to a relative `gap`.
-
-    The data should be scaled so that X is near the identity. "auto" is the method of this module,
-    and Clarabel where that breaks down.
-    """
-    if (
-        solver == "auto"
-        and (found := follow_path(weights, rows, gap)).outcome is not Outcome.FAILED
-    ):
-        return found
-    return by_general_solver(weights, rows, solvers.solver_order(solver)[0])
-
-
-def by_general_solver(weights: Array, rows: Sequence[Rows], solver: str) -> Solution:
-    """Hand the same problem to Clarabel or SCS."""
-    size, blocks = packed(weights).shape[1], []
-    identity = scipy.sparse.csr_array(scipy.sparse.eye_array(size * len(weights)))
-    for stack in rows:
-        for unknowns, U, factors in zip(stack.unknowns, stack.U, stack.factors, strict=True):
-            slopes = np.concatenate(packed_slopes(U[:, None], -factors[:, None])).T
-            columns = (unknowns[:, None] * size + np.arange(size)).ravel()
-            place = identity[columns]
-            blocks.append(scipy.sparse.csr_array(slopes) @ place)
-    b = np.concatenate([packed(x.constant).ravel() for x in rows])
-    sizes = tuple(x.constant.shape[-1] for x in rows for _ in x.constant)
-    A = scipy.sparse.csc_array(scipy.sparse.vstack(blocks))
-    conic = Conic(packed(weights).ravel(), A, b, sizes)
-    return Solution.of(solvers.solve(conic, solver), len(weights), rows)
 
 
 class _Step(NamedTuple):

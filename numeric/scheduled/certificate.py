@@ -12,9 +12,9 @@ from ..core.rounding import upper_trace
 from ..core.systems import Observer
 from ..linalg.congruences import Rows, Term
 from ..linalg.flows import exponential
-from ..linalg.interior_point import minimise_traces
 from ..linalg.outage_rate import factor
 from ..linalg.scaling import inverse_root, root
+from ..linalg.sdp import minimise_traces
 from ..linalg.solvers import Outcome
 from ..proof.balls import is_positive_definite
 from ..proof.cells import CellClaims, cells_within, first_unproved

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.checks import Array
 from ..linalg.congruences import Rows, Term
-from ..linalg.interior_point import minimise_traces
 from ..linalg.scaling import root
+from ..linalg.sdp import minimise_traces
 from ..linalg.solvers import Outcome
 from .network import Network
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..core.checks import Array
 from ..linalg.congruences import Rows, Term
-from ..linalg.interior_point import minimise_traces
 from ..linalg.scaling import open_loop
+from ..linalg.sdp import minimise_traces
 from .program import ClockBound, ClockProgram
 
 # The curvature that a direction without any of its own is given, for each unit of damping.

@@ -6,11 +6,8 @@ import scipy.linalg
 
 from intersample.numeric.linalg import block_cholesky
 from intersample.numeric.linalg.congruences import Rows, Term, packed, packed_slopes
-from intersample.numeric.linalg.interior_point import (
-    by_general_solver,
-    follow_path,
-    minimise_traces,
-)
+from intersample.numeric.linalg.interior_point import follow_path
+from intersample.numeric.linalg.sdp import minimise_traces
 from intersample.numeric.linalg.solvers import Outcome
 
 
@@ -42,7 +39,7 @@ def test_one_row_gives_the_solution_of_lyapunovs_equation(n, radius):
 def test_it_tells_feasible_from_infeasible_as_clarabel_does(seed):
     rows = lyapunov_rows(contractions(np.random.default_rng(seed), 3, 4, 0.45 + 0.03 * seed))
     own = follow_path(np.eye(4)[None], rows, 1e-7)
-    peer = by_general_solver(np.eye(4)[None], rows, "clarabel")
+    peer = minimise_traces(np.eye(4)[None], rows, "clarabel")
     assert own.outcome is peer.outcome
     if peer.X is not None:
         assert np.trace(own.X[0]) == pytest.approx(np.trace(peer.X[0]), rel=1e-5)
@@ -86,3 +83,15 @@ def test_the_careful_solver_copes_with_modes_that_hardly_decay(seed):
     rows = [Rows.of(-np.eye(6), Term(0, U), Term(0, M @ U, -1)), Rows.of(0 * U, Term(0, np.eye(6)))]
     found = follow_path(np.eye(6)[None], rows, careful=True)
     np.testing.assert_allclose(found.X[0], np.eye(6), atol=1e-3)
+
+
+@pytest.mark.parametrize("solver", ["structured", "clarabel"])
+def test_an_unknown_may_appear_twice_in_a_row_beside_another(solver):
+    M, identity = contractions(np.random.default_rng(2), 1, 3, 0.8), np.eye(3)
+    rows = [
+        Rows.of(-identity, Term(1, identity), Term(1, M, -1)),
+        Rows.of(0 * identity, Term(0, identity), Term(1, identity, -2)),
+    ]
+    found = minimise_traces(np.array([identity, 0 * identity]), rows, solver)
+    expected = 2 * scipy.linalg.solve_discrete_lyapunov(M[0].T, identity)
+    np.testing.assert_allclose(found.X[0], expected, atol=1e-3 * expected.max())
