@@ -135,7 +135,7 @@ def _ceiling(
         for x in (ROUNDING, NEARLY)
     )
     # A period above the mean cannot be repeated for ever, so it hides nothing.
-    mean = options.get("mean_interval", math.inf)
+    mean = replace(point.timing, T2=math.inf).longest_period
     clear, near = (x if x and x.period <= mean * (1 + x.tolerance) else None for x in (clear, near))
     doubtful = near and not (clear and clear.period <= near.period * (1 + NEARLY))
     return near if near and doubtful and not attempt(max(near.period, point.T1)) else clear

@@ -97,7 +97,7 @@ def as_design(problem: Problem, point: Point, values: Mapping[str, Array]) -> De
     options = {name: x for name, x in point.applied().items() if name not in parts}
     assumed = {x.name: options.pop(x.name) for x in fields(Certificate) if x.name in options}
     if isinstance(point, MeanPoint) and point.mean_interval:
-        assumed["burst"] = point.reserve
+        assumed["burst"] = point.timing.burst
     certificate = Certificate(
         method=problem.method.name,
         T1=point.T1,

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import InputError
-from .options import Point
+from .timing import Timing
 
 Array = NDArray[np.floating]
 
@@ -126,7 +126,7 @@ def count(name: str, value: object, *, least: int = 0) -> int:
 def sampling_range(T1: object, T2: object) -> tuple[float, float]:
     """Return the shortest and the longest time between two samples."""
     shortest, longest = positive("T1", T1), positive("T2", T2)
-    if reason := Point(T1=shortest, T2=longest).why_invalid():
+    if reason := Timing(shortest, longest).why_invalid():
         raise InputError(reason)
     return shortest, longest
 

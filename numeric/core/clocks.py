@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 from . import checks
 from .checks import Array
 from .errors import InputError
-
-# A gap this close to the end of a range, relatively, differs from it by rounding alone.
-GAP_ROUNDING = 1e-9
+from .timing import GAP_ROUNDING
 
 
 @dataclass(frozen=True, init=False)

@@ -4,9 +4,11 @@ Python, the command line, studies and the axes of a sweep all follow from that d
 This module loads no library, because ``--help`` reads it.
 """
 
-import math
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
+
+from .rounding import shown_range
+from .timing import Timing
 
 SOLVERS = ("auto", "clarabel", "scs")
 FREE_GAINS = {"hybrid": "LFH", "jump": "F", "predictor": "LH", "hold": "L", "scheduled": "F"}
@@ -67,18 +69,18 @@ class Point:
         """Return the options that have a value."""
         return {name: x for name in self.options() if (x := getattr(self, name)) is not None}
 
+    @property
+    def timing(self) -> Timing:
+        """What is assumed of the sampling. With sensors, ask `Problem.timing_at`."""
+        return Timing(self.T1, self.T2)
+
     def why_invalid(self) -> str | None:
         """Say why these values contradict each other, if they do."""
-        if self.T1 <= self.T2:
-            return None
-        return (
-            f"T1 = {self.T1} is above T2 = {self.T2}. T1 is the shortest time between two "
-            "samples and T2 the longest: swap them, or raise T2."
-        )
+        return self.timing.why_invalid()
 
     @property
     def where(self) -> str:
-        return f"[{self.T1:g}, {self.T2:g}]"
+        return f"[{', '.join(shown_range(self.T1, self.T2))}]"
 
 
 MAX_F = Option(
@@ -108,20 +110,5 @@ class MeanPoint(Point):
     burst: float | None = _BURST.field()
 
     @property
-    def reserve(self) -> float:
-        """The burst, which by default allows one longest gap. It needs a mean."""
-        if self.burst is not None or self.mean_interval is None:
-            return self.burst or 0.0
-        burst = max(0.0, self.T2 - self.mean_interval)
-        is_short = math.fsum([burst, self.mean_interval, -self.T2]) < 0
-        return math.nextafter(burst, math.inf) if is_short else burst
-
-    def why_invalid(self) -> str | None:
-        if self.mean_interval is not None and self.mean_interval < self.T1:
-            return (
-                f"mean_interval = {self.mean_interval:g} is below T1 = {self.T1:g}, so no samples "
-                "can keep to it. Raise the mean, or lower T1."
-            )
-        if self.burst is not None and self.burst < 0:
-            return f"burst = {self.burst:g} is negative. Give zero or more, or leave it out."
-        return super().why_invalid()
+    def timing(self) -> Timing:
+        return Timing.of(self.T1, self.T2, self.mean_interval, self.burst)

@@ -13,6 +13,7 @@ from .errors import InputError
 from .method import SomeMethod
 from .options import RANGE, SOLVERS, Option, Point
 from .systems import Noise, Plant, as_noise
+from .timing import Timing
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +120,10 @@ class Problem:
         """Return the sensors with the ranges of `point`, or nothing for one clock."""
         pairs = zip(self.sensors, point.ranges, strict=True) if len(self.sensors) > 1 else ()
         return tuple(Sensor(x.outputs, T1, T2, name=x.name) for x, (T1, T2) in pairs)
+
+    def timing_at(self, point: Point) -> Timing:
+        """Return all that `point` assumes of the sampling."""
+        return replace(point.timing, sensors=self.sensors_at(point))
 
 
 def checked(name: str, option: Option, value: object) -> float:

@@ -11,6 +11,7 @@ from .checks import Array
 from .clocks import Sensor
 from .rounding import shown, shown_range, upper_trace
 from .systems import Noise, Observer, Plant
+from .timing import Timing
 
 if TYPE_CHECKING:
     from ...pipeline.export.writing import Export
@@ -115,6 +116,11 @@ class Certificate:
                 vars(self)[name] = checks.frozen(checks.real_array(name, value))
         parts = {name: checks.frozen(checks.real_array(name, x)) for name, x in self.parts.items()}
         vars(self)["parts"] = parts
+
+    @property
+    def timing(self) -> Timing:
+        """The range, the sensors, the mean interval and the burst, as one record."""
+        return Timing(self.T1, self.T2, self.mean_interval, self.burst or 0.0, self.sensors)
 
     @property
     def variance_bound(self) -> float | None:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .checks import Array
 
-# The direction in which each figure of a certificate stays true.
+# The directions in which a number may be rounded and stay true.
+UP, DOWN = ROUND_CEILING, ROUND_FLOOR
 _UPPER = ("cost_bound", "variance_bound", "objective", "overshoot", "T1", "ceiling")
 _LOWER = ("T2", "decay_rate", "mean_interval", "burst")
-OUTWARDS: dict[str, str] = dict.fromkeys(_UPPER, ROUND_CEILING)
-OUTWARDS.update(dict.fromkeys(_LOWER, ROUND_FLOOR))
+OUTWARDS: dict[str, str] = dict.fromkeys(_UPPER, UP) | dict.fromkeys(_LOWER, DOWN)
 
 
 def upper_trace(weight: "Array", X: "Array") -> float:
@@ -27,17 +27,22 @@ def upper_quadratic(P: "Array", e: "Array") -> float:
     return _above([a * Fraction(P.item(i, j)) * b for i, a in exact for j, b in exact])
 
 
+def written(value: float, direction: str | None, digits: int = 6) -> str:
+    """Write `value` with fewer digits, rounded UP, DOWN, or for None to the nearest."""
+    if direction and math.isfinite(value):
+        # From the shortest form, so that a T2 typed as 1.1 stays 1.1.
+        value = float(Context(digits, direction).create_decimal(repr(float(value))))
+    return f"{value:.{digits}g}"
+
+
 def shown(name: str, value: float, digits: int = 6) -> str:
     """Write the figure `name` with fewer digits, and never as more than was proved."""
-    if name in OUTWARDS and math.isfinite(value):
-        # From the shortest form, so that a T2 typed as 1.1 stays 1.1.
-        value = float(Context(digits, OUTWARDS[name]).create_decimal(repr(float(value))))
-    return f"{value:.{digits}g}"
+    return written(value, OUTWARDS.get(name), digits)
 
 
 def shown_range(T1: float, T2: float) -> tuple[str, str]:
     """Write the ends of a range inwards, or in full where rounding would make them cross."""
-    low, high = shown("T1", T1), shown("T2", T2)
+    low, high = written(T1, UP), written(T2, DOWN)
     return (low, high) if float(low) <= float(high) else (repr(float(T1)), repr(float(T2)))
 
 

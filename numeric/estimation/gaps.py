@@ -40,10 +40,13 @@ class Gaps:
         for i, clock in enumerate(clocks_of(certificate, reported.shape[1])):
             rows, silent = np.flatnonzero(reported[:, i]), np.flatnonzero(~reported[:, i])
             ends, gaps = rows[1:], between(rows[:-1], rows[1:])
-            flagged[ends, i] = clock.flags(gaps, resolution[ends])
+            flagged[ends, i], reserves = clock.judge_all(gaps, resolution[ends])
             indices[rows[:1], i] = gain_index(observer, i, np.nan, False)
             indices[ends, i] = gain_index(observer, i, gaps, flagged[ends, i], resolution[ends])
             # Until a sensor first reports, its silence counts from the first row.
-            waits = between(np.r_[0, rows][np.searchsorted(rows, silent)], silent)
-            overdue[silent, i] = clock.is_overdue(waits, resolution[silent])
+            heard = np.searchsorted(rows, silent)
+            waits = between(np.r_[0, rows][heard], silent)
+            # The reserve is full until the second sample.
+            reserve = np.r_[clock.burst, clock.burst, reserves][heard]
+            overdue[silent, i] = clock.is_overdue(waits, reserve, resolution[silent])
         return Gaps(flagged, overdue, indices)

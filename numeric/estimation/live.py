@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Array
-from ..core.clocks import GAP_ROUNDING
 from ..core.errors import InputError
 from ..core.results import Design
 from ..core.signals import elapsed, signal, time_stamps
 from ..core.systems import Observer, as_observer
-from .assumptions import Flags, certificate_of, clocks_of
+from ..core.timing import GAP_ROUNDING, Flags
+from .assumptions import certificate_of, clocks_of
 from .system import NO_SAMPLE, System, gain_index
 
 # A float, an exact integer or a NumPy date. No type covers the arithmetic of all three.
@@ -39,7 +39,7 @@ class _Moment(NamedTuple):
     x: Array
     first_time: _Stamp
     sample_times: list[_Stamp]
-    credit: float
+    reserve: float
     flagged: bool
     outside: int
     outside_by_sensor: list[int]
@@ -89,8 +89,8 @@ class LiveObserver:
         )
         # The rows that may still change, and the moments before the first and after each.
         self._rows: list[_Row] = []
-        credit, start = self._clocks[0].burst, self._system.start
-        self._moments = [_Moment(None, start, None, [None] * count, credit, False, 0, [0] * count)]
+        reserve, start = self._clocks[0].burst, self._system.start
+        self._moments = [_Moment(None, start, None, [None] * count, reserve, False, 0, [0] * count)]
         self._count_offset = 0
 
     @property
@@ -116,7 +116,8 @@ class LiveObserver:
             return np.zeros(len(self._clocks), bool)
         since = (now.first_time if time is None else time for time in now.sample_times)
         waits = zip(self._clocks, (self._between(time, now.time) for time in since), strict=True)
-        return np.array([clock.is_overdue(wait, _resolution(now.time)) for clock, wait in waits])
+        resolution = _resolution(now.time)
+        return np.array([clock.is_overdue(wait, now.reserve, resolution) for clock, wait in waits])
 
     def update(self, t: object, y: ArrayLike | None, *, u: ArrayLike | None = None) -> Array:
         """Take the measurement `y` made at time `t`, and return the estimate at the latest time.
@@ -257,7 +258,7 @@ class LiveObserver:
         x, resolution = self._flowed(before, row.time), _resolution(row.time)
         if row.u:
             np.copyto(x[-len(row.u) :], row.u, where=~np.isnan(row.u))
-        times, counts, credit = before.sample_times[:], before.outside_by_sensor[:], before.credit
+        times, counts, reserve = before.sample_times[:], before.outside_by_sensor[:], before.reserve
         indices = [NO_SAMPLE] * len(times)
         for i, last in enumerate(before.sample_times):
             if not row.reported[i]:
@@ -266,7 +267,7 @@ class LiveObserver:
             if last is not None:
                 if (gap := self._between(last, row.time)) == 0:
                     raise self._repeat(row.time, i)
-                flagged, credit = self._clocks[i].judge(gap, credit, resolution)
+                flagged, reserve = self._clocks[i].judge(gap, reserve, resolution)
             indices[i] = self._gain_index(i, gap, flagged, resolution)
             times[i], counts[i] = row.time, counts[i] + int(flagged)
         heard = [time is not None for time in before.sample_times]
@@ -274,7 +275,7 @@ class LiveObserver:
         first_time = row.time if before.time is None else before.first_time
         flagged = counts != before.outside_by_sensor
         outside = before.outside + flagged
-        return _Moment(row.time, x, first_time, times, credit, flagged, outside, counts)
+        return _Moment(row.time, x, first_time, times, reserve, flagged, outside, counts)
 
     def __repr__(self) -> str:
         time = self._moments[-1].time

@@ -26,10 +26,8 @@ def certify_exact(
     exchange = Exchange(Condition.at(problem, point), tick)
     bound = least_bound(exchange, observer.gains)
     if not isinstance(bound, Outcome) and (certificate := complete(bound, point)):
-        message = f"The error converges whenever the samples are {point.T1:g} to {point.T2:g} apart"
-        if point.mean_interval is not None:
-            message += f", with a mean of {point.mean_interval:g} and a burst of {point.reserve:g}"
-        return Verdict(Status.CERTIFIED, certificate, message=message + ".")
+        message = f"The error converges {certificate.timing}."
+        return Verdict(Status.CERTIFIED, certificate, message=message)
     # The intervals that defeated the proof are the likeliest to diverge.
     for among in (search.periodic, search.switching):
         tick()

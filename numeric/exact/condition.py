@@ -38,8 +38,10 @@ class Condition:
     def at(problem: Problem, point: ExactPoint) -> "Condition":
         """Return the condition on the cost. Under a mean interval, c is zero until it is chosen."""
         mean = point.mean_interval
-        outages = None if mean is None else Outages(mean, point.reserve, 0.0)
-        return Condition(problem, point.T1, point.longest_gap, point.decay or 0.0, outages=outages)
+        outages = None if mean is None else Outages(mean, point.timing.burst, 0.0)
+        return Condition(
+            problem, point.T1, point.timing.longest_gap, point.decay or 0.0, outages=outages
+        )
 
     def at_rate(self, c: float) -> "Condition":
         return replace(self, outages=self.outages and replace(self.outages, c=c))

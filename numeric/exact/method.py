@@ -26,17 +26,6 @@ class ExactPoint(MeanPoint):
     max_L: float | None = MAX_L.field()
 
     @property
-    def longest_period(self) -> float:
-        """The longest interval that may be repeated for ever."""
-        return min(self.T2, self.mean_interval or self.T2)
-
-    @property
-    def longest_gap(self) -> float:
-        from ..proof.claims import longest_gap
-
-        return longest_gap(self.T2, self.mean_interval, self.reserve)
-
-    @property
     def posed(self) -> str:
         """The range and the options, for a message."""
         options = ", ".join(f"{name} = {value:g}" for name, value in self.applied().items())

@@ -48,7 +48,9 @@ def design_exact(problem: Problem, point: ExactPoint, tick: Tick = lambda: None)
     later = Rigour.PROVED if condition.outages else Rigour.SCANNED
     may_be_jump = "F" in freedom.free and not problem.noise
     exchange = Exchange(condition, tick, rigour=Rigour.PROVED if may_be_jump else later)
-    with blaming_hidden_modes(problem.plant, point.T1, point.longest_period, point.decay or 0.0):
+    with blaming_hidden_modes(
+        problem.plant, point.T1, point.timing.longest_period, point.decay or 0.0
+    ):
         jump = least_cost_jump(exchange)
         if isinstance(jump, Outcome):
             raise _refusal(jump, point)

@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import reduce
-from itertools import accumulate, chain
+from itertools import chain
 
 import numpy as np
 
@@ -43,7 +42,7 @@ class WitnessSearch:
 
     def periodic(self, suspects: Iterable[float] = ()) -> Witness | None:
         """Look for a constant period that diverges, also close to the `suspects`."""
-        plant, T1, T2 = self.observer.plant, self.point.T1, self.point.longest_period
+        plant, T1, T2 = self.observer.plant, self.point.T1, self.point.timing.longest_period
         # Instability can sit in a narrow window where two modes alias, or at a table's edge.
         suspects = [*suspects, *self._edges]
         grid = probes(
@@ -60,7 +59,7 @@ class WitnessSearch:
     def switching(self, suspects: Iterable[float] = ()) -> Witness | None:
         """Look for a product of different intervals that diverges."""
         point, suspects = self.point, [*self._edges, *suspects]
-        ends = dict.fromkeys((point.longest_period, point.longest_gap))
+        ends = dict.fromkeys((point.timing.longest_period, point.timing.longest_gap))
         patterns = [self._words(T2, suspects) for T2 in ends]
         with np.errstate(all="ignore"):
             return self._first_proved(chain(patterns[0], self._outages(), *patterns[1:]))
@@ -76,13 +75,13 @@ class WitnessSearch:
             words = sorted(search(maps), key=lambda found: -found[0])
             # The shortest pattern is the easiest to read, and the easiest to prove.
             yield from sorted((letters[word] for growth, word in words if growth > 1), key=len)
-            if self.point.longest_period >= T2:  # Polishing pays no heed to a mean.
+            if self.point.timing.longest_period >= T2:  # Polishing pays no heed to a mean.
                 yield from (self._polished(letters[word], T2) for _, word in words[:_POLISHED])
 
     def _outages(self) -> Iterator[Array]:
         """Yield long gaps that are followed by enough short ones to keep to the mean."""
-        point, mean, burst = self.point, self.point.mean_interval, self.point.reserve
-        if mean is None or not point.T1 < mean < point.longest_gap:
+        point, mean, burst = self.point, self.point.mean_interval, self.point.timing.burst
+        if mean is None or not point.T1 < mean < point.timing.longest_gap:
             return
         found = []
         for count in _OUTAGES:
@@ -120,7 +119,10 @@ class WitnessSearch:
     def _first_proved(self, candidates: Iterable[Array]) -> Witness | None:
         for intervals in chain.from_iterable(map(self._clear_of_edges, candidates)):
             product = _product(self._maps(intervals))
-            if not (1 < spectral_radius(product) < np.inf and self._allowed(intervals)):
+            if not (
+                1 < spectral_radius(product) < np.inf
+                and self.point.timing.allows_for_ever(intervals.tolist())
+            ):
                 continue
             radius, direction = self._fastest_mode(product)
             if radius > 1 and diverges(self.observer, intervals):
@@ -151,18 +153,6 @@ class WitnessSearch:
             errors, terms = vectors.T @ first, np.abs(vectors.T) @ np.abs(first)
             radii = np.abs(eigenvalues) * (np.abs(errors) > _REMOVED * terms).any(axis=1)
         return float(radii.max()), errors[radii.argmax()]
-
-    def _allowed(self, intervals: Array) -> bool:
-        """Decide, without rounding, whether `intervals` may be repeated for ever."""
-        point = self.point
-        if not point.T1 <= intervals.min() <= intervals.max() <= point.T2:
-            return False
-        if point.mean_interval is None:
-            return True
-        excess = [Fraction(T) - Fraction(point.mean_interval) for T in intervals.tolist()]
-        # If a whole round has no excess, the worst run is shorter than one, and so lies within two.
-        owed = accumulate(2 * excess, lambda debt, more: max(debt, 0) + more)
-        return sum(excess) <= 0 and max(owed) <= Fraction(point.reserve)
 
     def _maps(self, T: Array) -> Array:
         """Return each interval's map. With a schedule, it ends with the jump that T selects."""

@@ -11,13 +11,13 @@ import numpy as np
 
 from ...derive import derivation
 from ..core.checks import Array
-from ..core.clocks import GAP_ROUNDING, Schedule
+from ..core.clocks import Schedule
 from ..core.outages import Outages
 from ..core.results import Certificate
 from ..core.systems import Noise, Observer
+from ..core.timing import GAP_ROUNDING
 from ..linalg.evaluate import evaluate, observer_values
 from .balls import BALLS, Ball, as_balls, is_positive_definite
-from .claims import longest_gap
 from .cover import Inequality, unproved_at
 from .outages import Weights, balance, contraction
 
@@ -32,7 +32,7 @@ class Claim(NamedTuple):
 
 def why_unproved(observer: Observer, c: Certificate) -> str | None:
     """Name the first claim that cannot be proved."""
-    T2 = longest_gap(c.T2, c.mean_interval, c.burst)
+    T2 = c.timing.longest_gap
     if not (observer.schedule and covers(observer.schedule, c.T1, T2)):
         return "the schedule does not cover [T1, T2]"
     claims, R = CellClaims(observer, c.T1, T2, Outages.of(c)), c.parts["P_after"]

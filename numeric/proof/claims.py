@@ -1,7 +1,5 @@
 """The claims of an exact certificate, each as something that can be proved."""
 
-import math
-
 import numpy as np
 
 from ...derive import derivation
@@ -70,16 +68,9 @@ class Claims:
         return self._N + rate * np.eye(len(self._N.mid))
 
 
-def longest_gap(T2: float, mean: float | None, burst: float | None) -> float:
-    """Bound any one interval from above. A small burst puts that bound below T2."""
-    if mean is None or burst is None:
-        return T2
-    return min(T2, math.nextafter(mean + burst, math.inf) if burst else mean)
-
-
 def why_unproved(observer: Observer, c: Certificate) -> str | None:
     """Name the first claim of an exact certificate that cannot be proved."""
-    claims, T2 = Claims(observer, Outages.of(c)), longest_gap(c.T2, c.mean_interval, c.burst)
+    claims, T2 = Claims(observer, Outages.of(c)), c.timing.longest_gap
     if not T2 >= c.T1:
         return "no interval keeps to the mean and the burst"
     inequalities = {

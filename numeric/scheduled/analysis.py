@@ -9,7 +9,7 @@ from ..core.method import Effort, Tick
 from ..core.outages import Outages
 from ..core.problem import Problem
 from ..core.results import Certificate, Status, Verdict
-from ..core.rounding import shown, shown_range
+from ..core.rounding import shown_range
 from ..core.systems import Observer
 from ..exact.analysis import unstable
 from ..exact.method import ExactPoint
@@ -32,10 +32,11 @@ def certify_scheduled(
         T1=point.T1, T2=point.T2, mean_interval=point.mean_interval, burst=point.burst
     )
     found = None
-    if covers(table, sampling.T1, sampling.longest_gap):
+    if covers(table, sampling.T1, sampling.timing.longest_gap):
         found = _certificate(problem, observer, sampling, effort.tick)
     if isinstance(found, Certificate):
-        return Verdict(Status.CERTIFIED, found, message=_converges(found))
+        message = f"With its schedule, the error converges {found.timing}."
+        return Verdict(Status.CERTIFIED, found, message=message)
     note = _beyond(table) if found is None else _on_an_edge(table, sampling)
     search = WitnessSearch(observer, sampling)
     # Where any certificate will do, the caller has no use for a witness.
@@ -56,10 +57,12 @@ def certify_scheduled(
 def _certificate(
     problem: Problem, observer: Observer, point: ExactPoint, tick: Tick
 ) -> Certificate | Outcome:
-    base = Condition(problem, point.T1, point.longest_gap, 0.0, None, of_noise=False)
+    base = Condition(problem, point.T1, point.timing.longest_gap, 0.0, None, of_noise=False)
 
     def bounds_at(rate: float) -> TableBounds:
-        outages = Outages(point.mean_interval, point.reserve, rate) if point.mean_interval else None
+        outages = (
+            Outages(point.mean_interval, point.timing.burst, rate) if point.mean_interval else None
+        )
         condition = replace(base, outages=outages)
         return TableBounds(condition, observer, condition.guess, tick)
 
@@ -76,17 +79,6 @@ def _certificate(
     return found if isinstance(found, Outcome) else replace(found, T2=point.T2)
 
 
-def _converges(c: Certificate) -> str:
-    message = (
-        "With its schedule, the error converges whenever the samples are "
-        f"{' to '.join(shown_range(c.T1, c.T2))} apart"
-    )
-    if c.mean_interval is not None and c.burst is not None:
-        mean, burst = shown("mean_interval", c.mean_interval), shown("burst", c.burst)
-        message += f", with a mean of {mean} and a burst of {burst}"
-    return message + "."
-
-
 def _beyond(table: Schedule) -> str:
     low, high = shown_range(table.edges[0], table.edges[-1])
     return (
@@ -97,7 +89,7 @@ def _beyond(table: Schedule) -> str:
 
 def _on_an_edge(table: Schedule, point: ExactPoint) -> str:
     """Name a cell that counts only because an end of the range touches it."""
-    edges = cells_within(table, point.T1, point.longest_gap)[1]
+    edges = cells_within(table, point.T1, point.timing.longest_gap)[1]
     ends = edges[1:][np.diff(edges) == 0]
     if len(edges) == 2 or not ends.size:
         return ""

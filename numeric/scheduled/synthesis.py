@@ -18,7 +18,6 @@ from ..exact.method import Exact, ExactPoint
 from ..linalg.modes import aliasing_periods, blaming_hidden_modes
 from ..linalg.outage_rate import best_rate
 from ..linalg.solvers import Outcome
-from ..proof.claims import longest_gap
 from .cells import cut, with_kalman_gains
 from .certificate import TableBounds, certificate_for
 from .condition import Condition
@@ -45,7 +44,7 @@ _INSIDE = 1 - 1e-6
 def design_scheduled(problem: Problem, point: ScheduledPoint, effort: Effort) -> Design:
     """Return the better of the best table and the best constant gain, or raise a DesignError."""
     found: list[Design] = []
-    longest_period = _without_a_table(point).longest_period
+    longest_period = point.timing.longest_period
     with blaming_hidden_modes(problem.plant, point.T1, longest_period, point.decay or 0.0):
         try:
             found.append(_tabled(problem, point, effort))
@@ -78,7 +77,7 @@ def _without_a_table(point: ScheduledPoint) -> ExactPoint:
 
 def _tabled(problem: Problem, point: ScheduledPoint, effort: Effort) -> Design:
     # A small burst rules out the longest intervals, so the table needs no cells for them.
-    possible = replace(point, T2=longest_gap(point.T2, point.mean_interval, point.reserve))
+    possible = replace(point, T2=point.timing.longest_gap)
     try:
         with np.errstate(all="ignore"):
             condition, ideal = _ideal(problem, possible, effort)
@@ -104,7 +103,9 @@ def _ideal(problem: Problem, point: ScheduledPoint, effort: Effort) -> tuple[Con
     results: dict[float, tuple[Condition, Table | Outcome]] = {}
 
     def objective(rate: float) -> float:
-        outages = Outages(point.mean_interval, point.reserve, rate) if point.mean_interval else None
+        outages = (
+            Outages(point.mean_interval, point.timing.burst, rate) if point.mean_interval else None
+        )
         condition = replace(base, outages=outages)
         found = [x for _, x in results.values() if isinstance(x, Table)]
         guess = min(found, key=lambda x: x.objective).X if found else condition.guess

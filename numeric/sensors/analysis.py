@@ -24,7 +24,7 @@ def certify_sensors(problem: Problem, observer: Observer, tick: Tick) -> Verdict
     except np.linalg.LinAlgError:
         found = Outcome.FAILED
     if not isinstance(found, Outcome):
-        message = "The error converges for every interleaving of the sensors' clocks."
+        message = f"The error converges {found.timing}."
         return Verdict(Status.CERTIFIED, found, message=message)
     if witness := diverging_schedule(network, observer, tick):
         message = (

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 from ..core.method import Effort, Method, Part
 from ..core.options import DECAY, Point, Ranges
+from ..core.timing import Timing
 
 if TYPE_CHECKING:
     from ..core.checks import Array
@@ -34,7 +35,7 @@ class SensorsPoint(Point):
         return self.each
 
     def why_invalid(self) -> str | None:
-        return next(filter(None, (Point(T1=T1, T2=T2).why_invalid() for T1, T2 in self.each)), None)
+        return next(filter(None, (Timing(T1, T2).why_invalid() for T1, T2 in self.each)), None)
 
 
 class Sensors(Method[SensorsPoint]):

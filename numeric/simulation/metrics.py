@@ -9,7 +9,8 @@ from ..core.checks import Array
 from ..core.problem import Problem
 from ..core.results import Design
 from ..core.systems import Observer
-from ..estimation.assumptions import Clock, clocks_of
+from ..core.timing import Timing
+from ..estimation.assumptions import clocks_of
 from ..estimation.system import NO_SAMPLE, jump_gains
 from ..linalg.scaling import root
 from ..linalg.transitions import sampled_matrices
@@ -43,7 +44,7 @@ class Trials:
         rows = [self._score(problem, d.observer, clocks_of(d.certificate, 1)) for d in designs]
         return dict(zip(METRICS, np.reshape(rows, (-1, len(METRICS))).T, strict=True))
 
-    def _score(self, problem: Problem, observer: Observer, clocks: Sequence[Clock]) -> Array:
+    def _score(self, problem: Problem, observer: Observer, clocks: Sequence[Timing]) -> Array:
         random, n = np.random.default_rng(self.seed), problem.plant.n_states
         directions = random.standard_normal((self.runs, n))
         error0 = directions / np.linalg.norm(directions, axis=1, keepdims=True) @ root(problem.X0)
@@ -71,10 +72,12 @@ class Trials:
         return np.array([cost.max(), cost.mean(), jump.max(), settling.max()])
 
 
-def _drawn(clock: Clock, shape: tuple[int, int], random: np.random.Generator) -> Array:
+def _drawn(clock: Timing, shape: tuple[int, int], random: np.random.Generator) -> Array:
     if clock.mean_interval is None:
         return random.uniform(clock.T1, clock.T2, shape)
-    return Sampling.outages(**vars(clock), seed=int(random.integers(2**32))).intervals(*shape)
+    rare = {"mean_interval": clock.mean_interval, "burst": clock.burst}
+    pattern = Sampling.outages(clock.T1, clock.T2, **rare, seed=int(random.integers(2**32)))
+    return pattern.intervals(*shape)
 
 
 def _jump_and_settling(observer: Observer, events: Events, piece: Piece) -> tuple[Array, Array]:

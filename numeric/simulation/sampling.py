@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
+from ..core.timing import Timing
 
 MAX_SAMPLES = 5_000_000
 
@@ -118,15 +119,15 @@ class Sampling:
             checks.sampling_range(T1, T2),
             checks.positive("mean_interval", mean_interval),
         )
-        if mean < T1:
-            raise InputError(f"mean_interval = {mean:g} is below T1 = {T1:g}. Raise it.")
-        burst = checks.positive(
-            "burst", max(0, T2 - mean) if burst is None else burst, or_zero=True
-        )
+        if burst is not None:
+            burst = checks.positive("burst", burst, or_zero=True)
+        timing = Timing.of(T1, T2, mean, burst)
+        if reason := timing.why_invalid():
+            raise InputError(reason)
         if (chance := checks.positive("chance", chance, or_zero=True)) > 1:
             raise InputError(f"chance = {chance:g} is a probability. Keep it at most 1.")
-        draw = partial(_outages, T1, min(mean, T2), T2, burst, chance, checks.count("seed", seed))
-        return Sampling("outages", T1, min(T2, mean + burst), draw)
+        draw = partial(_outages, timing, chance, checks.count("seed", seed))
+        return Sampling("outages", T1, min(T2, mean + timing.burst), draw)
 
     def intervals(self, runs: int, samples: int) -> Array:
         """Return an array of shape (runs, samples), as `simulate_batch` takes it."""
@@ -186,19 +187,12 @@ def _lossy(
     return ticks * period + np.diff(delays.uniform(-jitter, jitter, (shape[0], shape[1] + 1)))
 
 
-def _outages(
-    T1: float,
-    mean: float,
-    T2: float,
-    burst: float,
-    chance: float,
-    seed: int,
-    shape: tuple[int, int],
-) -> Array:
+def _outages(timing: Timing, chance: float, seed: int, shape: tuple[int, int]) -> Array:
+    T1, mean, T2, burst = timing.T1, timing.longest_period, timing.T2, timing.burst
     kinds, shares = (x.uniform(size=shape) for x in np.random.default_rng(seed).spawn(2))
     intervals = np.where(kinds < chance, mean + (T2 - mean) * shares, T1 + (mean - T1) * shares)
-    credit = np.full(shape[0], burst)
+    reserve = np.full(shape[0], burst)
     for T in intervals.T:
-        np.minimum(T, mean + credit, out=T)
-        credit = np.minimum(credit + mean - T, burst)
+        np.minimum(T, mean + reserve, out=T)
+        reserve = np.minimum(reserve + mean - T, burst)
     return intervals

@@ -5,7 +5,6 @@ import numpy as np
 from ..core.checks import Array
 from ..core.results import Certificate
 from ..core.systems import Gains, Observer
-from ..estimation.assumptions import clocks_of
 from ..linalg.transitions import transition, transition_and_cost
 from .batch import simulate_batch
 from .events import balanced_counts
@@ -30,26 +29,26 @@ def worst_intervals(
 
 def _by_beam(observer: Observer, c: Certificate, error0: Array, samples: int) -> Array:
     """Add one interval at a time, and keep the sequences with the most cost, spent and to come."""
-    letters, (clock,) = _letters(observer, c), clocks_of(c, 1)
+    letters, clock = _letters(observer, c), c.timing
     Phi, Q, first = _steps(observer, c, letters)
 
     def search(to_come: Array) -> tuple[float, Array]:
         errors, costs, words = (first @ error0)[None], np.zeros(1), np.empty((1, 0))
-        credits = np.full(1, clock.burst)
+        reserves = np.full(1, clock.burst)
         for _ in range(samples):
-            gaps, credits = np.broadcast_arrays(letters[:, None], credits)
-            broken, credits = clock.judge(gaps, credits, 0.0)
+            gaps, reserves = np.broadcast_arrays(letters[:, None], reserves)
+            broken, reserves = clock.judge(gaps, reserves, 0.0)
             costs = (costs + np.einsum("bi,kij,bj->kb", errors, Q, errors)).ravel()
             errors = (errors @ Phi.mT).reshape(len(costs), -1)
             ranked = np.argsort(-costs - np.sum(errors @ to_come * errors, axis=1), kind="stable")
             kept = ranked[~np.ravel(broken)[ranked]][:_CANDIDATES]
             words = np.c_[words[kept % len(words)], letters[kept // len(words)]]
-            errors, costs, credits = errors[kept], costs[kept], credits.ravel()[kept]
+            errors, costs, reserves = errors[kept], costs[kept], reserves.ravel()[kept]
         return costs.max(), words[costs.argmax()]
 
     # P overrates what is to come once a burst is spent. So the cost of repeating the longest
     # interval that can be kept up is tried as well.
-    usual, steady = np.abs(letters - (c.mean_interval or c.T2)).argmin(), np.zeros_like(c.P)
+    usual, steady = np.abs(letters - clock.longest_period).argmin(), np.zeros_like(c.P)
     for _ in range(samples):
         steady = Q[usual] + Phi[usual].T @ steady @ Phi[usual]
     return max(search(c.P), search(steady), key=lambda found: found[0])[1]

@@ -4,10 +4,11 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ...numeric.core.clocks import GAP_ROUNDING, Sensor, checked_sensors
+from ...numeric.core.clocks import Sensor, checked_sensors
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Design
 from ...numeric.core.systems import Noise, Observer, Plant
+from ...numeric.core.timing import GAP_ROUNDING
 from ..files.access import as_path, writable
 from ..files.designs import is_saved_design, load_design
 from ..files.plants import load_plant, load_sensor_tables

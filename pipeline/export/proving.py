@@ -34,7 +34,8 @@ def proved(design: Design, precision: Precision) -> tuple[Observer, Certificate]
     raise InconclusiveError(
         f"The design was not exported: with its gains rounded to {precision.name}, "
         f"{why_unproved(observer, certificate)}, and no other certificate was found. "
-        "Export in double, or design with more margin: a shorter T2, a required decay, or smaller gains."
+        "Export in double, or design with more margin: a shorter T2, a required decay, or smaller "
+        "gains."
     )
 
 

@@ -69,7 +69,9 @@ def test_a_table_that_starts_a_rounding_error_late_covers_the_range():
 def test_a_small_burst_spares_a_table_the_intervals_that_cannot_occur():
     observer = tabled([0.5, 1.1, 1.6], [0.9, 0.95], first=0)
     verdict = isa.certify(observer, 0.5, 10, mean_interval=1.1, burst=0.5)
-    assert verdict.message.endswith("0.5 to 10 apart, with a mean of 1.1 and a burst of 0.5.")
+    assert verdict.message.endswith(
+        "0.5 to 10 apart and no gap is above 1.6, with a mean of 1.1 and a burst of 0.5."
+    )
     assert why_unproved(observer, verdict.certificate) is None
     networks.attack_schedule(observer, verdict.certificate)
     assert "does not cover" in why_unproved(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ....numeric.core.errors import InputError
+from ....numeric.core.timing import Timing
 from .. import options
 from ..options import option
 from ..output import ExitStatus, answer, json_option, outwards, table
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from ....numeric.core.checks import Array
     from ....numeric.core.results import Design, Witness
     from ....numeric.core.systems import Observer
-    from ....numeric.estimation.assumptions import Clock
     from ....numeric.simulation.sampling import Sampling
 
 # Each pattern, with the options that belong to it.
@@ -154,7 +154,7 @@ class _Request:
     ) -> list[Sampling] | Witness | Array:
         """Return a pattern for each sensor, or else a witness or the instants."""
         from ....numeric.core.systems import as_observer
-        from ....numeric.estimation.assumptions import Clock, certificate_of, clocks_of
+        from ....numeric.estimation.assumptions import certificate_of, clocks_of
 
         certificate, sensors = certificate_of(subject), as_observer(subject).sensors
         pattern = self._pattern(has_mean=bool(certificate and certificate.mean_interval))
@@ -166,14 +166,15 @@ class _Request:
                 f"--{next(iter(span), 'pattern outages and its options')}."
             )
         if sensors:
-            clocks = [Clock(x.T1, x.T2) for x in (certificate and certificate.sensors) or sensors]
+            clocks = Timing.of_sensors((certificate and certificate.sensors) or sensors).clocks()
         else:
             (own,) = clocks_of(certificate, 1)
             is_known = certificate or self.period is not None
             T1, T2 = options.required_range((vars(own) if is_known else {}) | span)
             mean = own.mean_interval if self.mean_interval is None else self.mean_interval
-            burst = max(0, T2 - (mean or T2)) if self.mean_interval is not None else own.burst
-            clocks = [Clock(T1, T2, mean, burst if self.burst is None else self.burst)]
+            # A new mean has its own default burst.
+            keeps_burst = self.burst is None and self.mean_interval is None
+            clocks = Timing.of(T1, T2, mean, own.burst if keeps_burst else self.burst).clocks()
         if pattern == "witness":
             return _witness(subject, clocks[0])
         return [self._sampling(pattern, x, seed * len(clocks) + i) for i, x in enumerate(clocks)]
@@ -193,7 +194,7 @@ class _Request:
             )
         return pattern
 
-    def _sampling(self, pattern: str, clock: Clock, seed: int) -> Sampling:
+    def _sampling(self, pattern: str, clock: Timing, seed: int) -> Sampling:
         from ....numeric.simulation.sampling import Sampling
 
         T1, T2, period = clock.T1, clock.T2, self.period
@@ -211,10 +212,12 @@ class _Request:
         if clock.mean_interval is None:
             raise InputError("Outages keep to a mean interval. Add --mean-interval.")
         chance = {} if self.chance is None else {"chance": self.chance}
-        return Sampling.outages(**vars(clock), **chance, seed=seed)
+        return Sampling.outages(
+            T1, T2, mean_interval=clock.mean_interval, burst=clock.burst, **chance, seed=seed
+        )
 
 
-def _witness(subject: Observer | Design, clock: Clock) -> Witness | list[Sampling]:
+def _witness(subject: Observer | Design, clock: Timing) -> Witness | list[Sampling]:
     from ....numeric.certify import certify
     from ....numeric.core.systems import as_observer
     from ....numeric.simulation.sampling import Sampling
@@ -223,7 +226,9 @@ def _witness(subject: Observer | Design, clock: Clock) -> Witness | list[Samplin
     if observer.sensors:
         verdict = certify(observer)
     elif clock.mean_interval is not None:
-        verdict = certify(observer, **vars(clock))
+        verdict = certify(
+            observer, clock.T1, clock.T2, mean_interval=clock.mean_interval, burst=clock.burst
+        )
     elif clock.burst:
         raise InputError("--burst goes with a mean interval. Add --mean-interval.")
     else:
