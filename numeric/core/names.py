@@ -4,11 +4,16 @@ import re
 from collections.abc import Iterator, Sequence
 
 from .errors import InputError
+from .units import UNIT_SPELLINGS
 
-# An index such as y[0] belongs to the name, and so do the ends of i_d and level_min.
+# The ends of i_d, level_min and pulse_hr belong to the name, and so does an index such as y[0].
+_TIME_SUFFIXES = "|".join(
+    word
+    for word, unit in UNIT_SPELLINGS.items()
+    if unit not in ("min", "d") and word not in ("hr", "milli", "micro", "nano")
+)
 _WITH_UNIT = re.compile(
-    r"(.+?)(?: ?[(\[](?![0-9]+[)\]])([^()\[\]]*)[)\]]"
-    r"|(?: in | ?/ ?|[_ ])([num\u03bc]?s(?:ecs?)?|(?:nano|micro|milli)?(?:seconds?|s)|h|hours?))"
+    rf"(.+?)(?: ?[(\[](?![0-9]+[)\]])([^()\[\]]*)[)\]]|(?: in | ?/ ?|[_ ])({_TIME_SUFFIXES}))"
 )
 _LONGEST_NAME = 200
 

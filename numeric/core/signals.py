@@ -16,9 +16,7 @@ from .checks import Array
 from .errors import InputError
 from .names import find_column, namings
 from .systems import Plant
-
-TIME_UNITS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
-TIME_UNITS |= {"min": 60 * 10**9, "h": 3600 * 10**9, "d": 86400 * 10**9}
+from .units import TIME_UNITS
 
 
 def time_stamps(name: str, value: object) -> np.ndarray:

@@ -4,29 +4,7 @@ import re
 from enum import IntEnum
 
 from ....numeric.core.names import folded, name_and_unit
-
-_SECOND = [
-    "s",
-    "sec",
-    "secs",
-    "second",
-    "seconds",
-    "sek",
-    "sekunde",
-    "sekunden",
-    "seconde",
-    "secondes",
-    "segundos",
-]
-_PREFIXES = {"ns": "n nano", "us": "u \u03bc micro mikro", "ms": "m milli mili"}
-_WHOLE_UNITS = {"min": "min mins minute minutes minuten", "h": "h hr hrs hour hours stunden"}
-UNITS = (
-    dict.fromkeys(_SECOND, "s")
-    | {p + x: unit for unit, all_ in _PREFIXES.items() for p in all_.split() for x in _SECOND}
-    | {"nano": "ns", "micro": "us", "milli": "ms", "millitm": "ms"}
-    | {word: unit for unit, words in _WHOLE_UNITS.items() for word in words.split()}
-    | dict.fromkeys(("d", "day", "days"), "d")
-)
+from ....numeric.core.units import UNIT_SPELLINGS
 
 
 def _set(words: str) -> frozenset[str]:
@@ -47,22 +25,11 @@ _INDEX_WORDS = _set(
     "index idx sample samples no nr num number record rec row line seq sequence id frame packet"
     " count counter point points scan step unnamed n k i iteration iter loop cycle entry"
 )
-_KEY_WORDS = frozenset(
-    {
-        "ch",
-        "entity",
-        "field",
-        "measurement",
-        "sensor",
-        "series",
-        "signal",
-        "channel",
-        "topic",
-        "tag",
-    }
-    | {"name", "variable", "parameter", "metric", "quantity", "device", "node", "key", "type", "id"}
+_KEY_WORDS = _set(
+    "ch entity field measurement sensor series signal channel topic tag name variable parameter"
+    " metric quantity device node key type id"
 )
-_VALUE_WORDS = frozenset({"value", "val", "state", "reading", "payload", "wert"})
+_VALUE_WORDS = _set("value val state reading payload wert")
 # Spelt so, a unit alone is as likely a height, a distance or a least value.
 _DOUBTFUL_UNITS = _set("s h d min hr nano micro milli")
 _SHORT_UNIT = r"[num]s|[num]?secs?|millis|micros|nanos"
@@ -99,8 +66,8 @@ def time_likelihood(name: str, unit: str = "") -> Likelihood:
     words, unit = words_of(name), stated_unit(name) or unit
     if is_index_unit(unit):
         return Likelihood.NONE
-    subject = [word for word in words if word not in UNITS and word != "in"]
-    if subject == ["t"] and unit not in UNITS and (unit or "T" in name):
+    subject = [word for word in words if word not in UNIT_SPELLINGS and word != "in"]
+    if subject == ["t"] and unit not in UNIT_SPELLINGS and (unit or "T" in name):
         return Likelihood.MENTIONS  # It may well be a temperature.
     if "".join(subject) in _PLAIN_NAMES:
         return Likelihood.NAMES
@@ -110,7 +77,7 @@ def time_likelihood(name: str, unit: str = "") -> Likelihood:
     if (
         not telling
         and not any(map(str.isdigit, words))
-        and set(words) & (UNITS.keys() - _DOUBTFUL_UNITS)
+        and set(words) & (UNIT_SPELLINGS.keys() - _DOUBTFUL_UNITS)
     ):
         return Likelihood.DESCRIBES
     return Likelihood.NONE
@@ -123,10 +90,14 @@ def stated_unit(name: str) -> str:
         return multiple[0]
     words = words_of(name)
     # The day in time_of_day is no unit.
-    units = {UNITS[x] for i, x in enumerate(words) if x in UNITS and words[i - 1 : i] != ["of"]}
+    units = {
+        UNIT_SPELLINGS[x]
+        for i, x in enumerate(words)
+        if x in UNIT_SPELLINGS and words[i - 1 : i] != ["of"]
+    }
     found = [unit_in(x) for x in reversed(bracketed)] + ["/".join(sorted(units))]
     # Beside a unit, (UTC) is a remark, but (x1000) changes it.
-    known = [x for x in found if x in UNITS and not re.search(r"\d", "".join(found))]
+    known = [x for x in found if x in UNIT_SPELLINGS and not re.search(r"\d", "".join(found))]
     return (known or found)[0]
 
 
@@ -136,7 +107,7 @@ def unit_in(cell: str) -> str:
     match = re.fullmatch(
         r"(?:in |unix |epoch )?(\w+)\.?(?:,? (?:since|from|utc|unix|epoch).*)?", text
     )
-    return UNITS.get(match[1], text) if match else text
+    return UNIT_SPELLINGS.get(match[1], text) if match else text
 
 
 def is_index_name(name: str) -> bool:

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from ....numeric.core.checks import suggestion
 from ....numeric.core.errors import InputError
 from ....numeric.core.names import find_column, folded, name_and_unit
+from ....numeric.core.units import UNIT_SPELLINGS
 from ..text.tables import Row, Sheet
 from .cells import Kind, is_data, kind_of
-from .column_names import UNITS, Likelihood, stated_unit, time_likelihood, unit_in
+from .column_names import Likelihood, stated_unit, time_likelihood, unit_in
 
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 _UP_TO_UNIT = re.compile(r"(?:^|(?<=[)\]] ))[^()\[\]]+[(\[][^()\[\]]*[)\]]")
@@ -153,7 +154,7 @@ class _Search:
         if len(row) < 2:
             # A row of units may have one for the time alone.
             return (
-                unit_in(row[0]) in UNITS
+                unit_in(row[0]) in UNIT_SPELLINGS
                 and i > 0
                 and self.names(self.rows[i - 1], Likelihood.NAMES)
             )
@@ -168,7 +169,7 @@ class _Search:
             and 0 in self.columns
             and (
                 time_likelihood(row[0]) >= Likelihood.DESCRIBES
-                or folded(row[0]) in UNITS
+                or folded(row[0]) in UNIT_SPELLINGS
                 or any(map(_is_units, self.rows[i + 1 : i + 2]))
             )
         )
@@ -234,16 +235,18 @@ def _header(names: list[str], rows: list[list[str]], start: int, notes: list[lis
     units = []
     for i, name in enumerate(names):
         others = [unit_in(row[i]) if i < len(row) else "" for row in below + above]
-        known = [unit for unit in others if unit in UNITS]
+        known = [unit for unit in others if unit in UNIT_SPELLINGS]
         units.append(stated_unit(name) or (known or others[: len(below)] or [""])[0])
     return Header([name.strip() for name in names], units, start, rows, notes)
 
 
 def _is_units(row: list[str]) -> bool:
     cells = [folded(cell) for cell in row]
-    sure = [x in UNITS or x in _UNIT_WORDS or bool(_BRACKETED.fullmatch(x)) for x in cells]
+    sure = [x in UNIT_SPELLINGS or x in _UNIT_WORDS or bool(_BRACKETED.fullmatch(x)) for x in cells]
     # Where it is the only unit, a word such as "seconds" is the name of its column.
-    is_name = sum(sure) == 1 and any(x in UNITS and len(x) > _LONGEST_SYMBOL for x in cells)
+    is_name = sum(sure) == 1 and any(
+        x in UNIT_SPELLINGS and len(x) > _LONGEST_SYMBOL for x in cells
+    )
     return (
         any(sure)
         and not is_name

@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 
 from ....numeric.core.names import folded
-from ....numeric.core.signals import TIME_UNITS
+from ....numeric.core.units import TIME_UNITS, UNIT_SPELLINGS
 from ..text import numerals
-from .column_names import UNITS, stated_unit, unit_in, words_of
+from .column_names import stated_unit, unit_in, words_of
 from .headers import Header
 
 _STEP_NAME = re.compile(
@@ -31,7 +31,12 @@ def noted_unit(header: Header) -> str:
         for row in header.notes
         if row not in header.rows or "unit" in folded(row[0])
     ]
-    units = {UNITS[word] for note in notes for word in _UNIT_NOTE.findall(note) if word in UNITS}
+    units = {
+        UNIT_SPELLINGS[word]
+        for note in notes
+        for word in _UNIT_NOTE.findall(note)
+        if word in UNIT_SPELLINGS
+    }
     return units.pop() if len(units) == 1 else ""
 
 
@@ -52,13 +57,13 @@ def _quantities(header: Header, wanted: re.Pattern[str]) -> Iterator[tuple[Fract
     for row, below in zip(header.notes, [*header.notes[1:], []], strict=False):
         for i, cell in enumerate(row):
             name, _, value = cell.replace("=", ":").partition(":")
-            if not wanted.fullmatch(" ".join(x for x in words_of(name) if x not in UNITS)):
+            if not wanted.fullmatch(" ".join(x for x in words_of(name) if x not in UNIT_SPELLINGS)):
                 continue
             for cells in [[value]] if value.strip() else [row[i + 1 : i + 3], below[i : i + 1]]:
                 if not (cells and (match := _QUANTITY.fullmatch(cells[0].strip()))):
                     continue
                 number = numerals.canonical(match[1]) or numerals.canonical(match[1], ",")
-                beside = [x for x in map(unit_in, cells[1:]) if x in UNITS or x in _HERTZ]
+                beside = [x for x in map(unit_in, cells[1:]) if x in UNIT_SPELLINGS or x in _HERTZ]
                 if number and 0 < float(number) < np.inf:
                     yield (
                         Fraction(number),

@@ -11,8 +11,8 @@ import numpy as np
 from ....numeric.core.checks import Array, choice
 from ....numeric.core.errors import InputError
 from ....numeric.core.names import namings
-from ....numeric.core.signals import TIME_UNITS
 from ....numeric.core.systems import Plant, as_plant
+from ....numeric.core.units import TIME_UNITS
 from ..access import as_path, naming
 from . import arrivals
 from .columns import Columns, Series, Source, reserved_columns, rows_of

@@ -8,10 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from ....numeric.core.errors import InputError
-from ....numeric.core.signals import TIME_UNITS
+from ....numeric.core.units import TIME_UNITS, UNIT_SPELLINGS
 from .cells import Kind, is_data
 from .column_names import (
-    UNITS,
     Likelihood,
     is_index_name,
     is_index_unit,
@@ -122,7 +121,7 @@ def _by_name(table: Table, free: list[int], options: LogOptions) -> list[int]:
 def _best_named(table: Table, named: list[int], likely: list[int]) -> list[int]:
     """A column named "time" yields only if it is unfit, and then to one with a known unit."""
     rising = [i for i in named if rises(table, i)]
-    has_unit = [i for i in likely if table.header.units[i] in UNITS or table.is_dated(i)]
+    has_unit = [i for i in likely if table.header.units[i] in UNIT_SPELLINGS or table.is_dated(i)]
     return (
         [i for i in rising if not _hides_unit(table, i)]
         or [i for i in has_unit if rises(table, i)]
@@ -159,7 +158,10 @@ def _by_content(table: Table, free: list[int]) -> list[int]:
     candidates = list(dict.fromkeys([first] * is_first + dated + others))
     if len(candidates) != 1:
         raise InputError(_why_no_time(table, first, free, candidates))
-    if _steps_by_one(table, candidates[0]) and table.header.units[candidates[0]] not in UNITS:
+    if (
+        _steps_by_one(table, candidates[0])
+        and table.header.units[candidates[0]] not in UNIT_SPELLINGS
+    ):
         _announce(table, candidates[0], ", though it counts up like a sample index")
     elif table.header.rows:
         _announce(table, candidates[0])
@@ -197,7 +199,7 @@ def _likelihood(table: Table, column: int) -> Likelihood:
     # A first column such as x-axis, with "second" in the row of units.
     return (
         max(likelihood, Likelihood.DESCRIBES)
-        if column == 0 and unit in UNITS and (not stated_unit(table.header.names[0]))
+        if column == 0 and unit in UNIT_SPELLINGS and (not stated_unit(table.header.names[0]))
         else likelihood
     )
 
@@ -224,7 +226,7 @@ def _could_be_time(table: Table, column: int) -> bool:
 
 def _is_index(table: Table, column: int) -> bool:
     name, unit = table.header.names[column], table.header.units[column]
-    is_timed = unit in UNITS or " ".join(words_of(name)) in _PERIODS
+    is_timed = unit in UNIT_SPELLINGS or " ".join(words_of(name)) in _PERIODS
     return is_index_name(name) or is_index_unit(unit) or (_counts(table, column) and not is_timed)
 
 
@@ -248,7 +250,9 @@ def _steps_by_one(table: Table, column: int) -> bool:
 
 
 def _hides_unit(table: Table, column: int) -> bool:
-    is_bare = table.kinds[column] is Kind.NUMBER and table.header.units[column] not in UNITS
+    is_bare = (
+        table.kinds[column] is Kind.NUMBER and table.header.units[column] not in UNIT_SPELLINGS
+    )
     return is_bare and epoch_unit(first_values(table, column)[0]) is not None
 
 

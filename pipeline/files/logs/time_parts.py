@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from ....numeric.core.signals import TIME_UNITS
+from ....numeric.core.units import TIME_UNITS, UNIT_SPELLINGS
 from .cells import Kind, is_data, numbers
-from .column_names import UNITS, Likelihood, time_likelihood, words_of
+from .column_names import Likelihood, time_likelihood, words_of
 from .table import Table
 from .trends import first_values, rises
 
@@ -20,7 +20,7 @@ def in_parts(table: Table, named: list[int], likely: list[int], free: list[int])
     for first in named or free:
         is_calendar = words[first : first + 3] == CALENDAR
         whole = list(range(first, first + (3 if is_calendar else 1)))
-        is_unit = " ".join(words[first]) in UNITS
+        is_unit = " ".join(words[first]) in UNIT_SPELLINGS
         if not (is_calendar or is_unit or first in likely) or table.is_dated(first):
             continue
         parts = smaller_parts(table, whole[-1], free)
@@ -37,7 +37,7 @@ def _may_be_signal(table: Table, column: int) -> bool:
     names = [name.lower() for name in table.header.names]
     others = [i for i in range(table.width) if i not in (column - 1, column)]
     return (
-        all(names[i] in UNITS or table.is_dated(i) for i in others)
+        all(names[i] in UNIT_SPELLINGS or table.is_dated(i) for i in others)
         or (names[column] == "min" and "max" in names)
         or (names[column] in ("h", "hours", "s") and rises(table, column - 1))
     )
@@ -60,7 +60,7 @@ def smaller_parts(table: Table, column: int, free: list[int]) -> list[int]:
         return []
     name, own = table.header.names[part], table.header.units[part]
     # Unlike "min", "latency (ms)" is about something else.
-    is_about_time = time_likelihood(name) >= Likelihood.DESCRIBES or name.lower() in UNITS
+    is_about_time = time_likelihood(name) >= Likelihood.DESCRIBES or name.lower() in UNIT_SPELLINGS
     if not (is_about_time and (unit := _resolution(table, column)) and (unit, own) in _NEXT_UNITS):
         return []
     if _may_be_signal(table, part):

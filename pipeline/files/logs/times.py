@@ -13,10 +13,9 @@ import numpy as np
 from ....numeric.core.checks import Array
 from ....numeric.core.errors import InputError
 from ....numeric.core.names import folded
-from ....numeric.core.signals import TIME_UNITS
+from ....numeric.core.units import TIME_UNITS, UNIT_SPELLINGS
 from ..text import dates, numerals
 from .cells import Text, numbers
-from .column_names import UNITS
 from .options import LogOptions
 from .table import SKIP_ADVICE
 from .time_columns import TimeColumns, epoch_unit
@@ -140,7 +139,11 @@ def unit_of(
         fault = f"The column {name!r} is in {unit}"
         remedy = "State the plant's unit of time, such as --time-unit s."
         # Who heads a column "hours" mostly has a model in hours.
-        if options.log_time_unit or folded(name) not in UNITS or TIME_UNITS[unit] < TIME_UNITS["s"]:
+        if (
+            options.log_time_unit
+            or folded(name) not in UNIT_SPELLINGS
+            or TIME_UNITS[unit] < TIME_UNITS["s"]
+        ):
             raise InputError(f"{fault}. {remedy}")
         warnings.warn(f"{fault}, which is taken as the plant's unit too. {remedy}", stacklevel=2)
     return unit, f"{unit}, {source}"

@@ -12,7 +12,7 @@ import numpy as np
 
 from ....numeric.core.checks import Array
 from ....numeric.core.errors import InputError
-from ....numeric.core.signals import TIME_UNITS
+from ....numeric.core.units import TIME_UNITS
 from ..text import dates, numerals
 from .cells import TEXT, Kind, Text, decimal_mark, numbers
 from .column_names import is_key_name, is_value_name, words_of

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ....numeric.core.signals import TIME_UNITS
+from ....numeric.core.units import TIME_UNITS
 from ..text import dates, numerals
 from .cells import Kind
 from .table import Table

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ....numeric.core.checks import choice
 from ....numeric.core.errors import InputError
-from ....numeric.core.signals import TIME_UNITS
+from ....numeric.core.units import TIME_UNITS
 
 DATE_ORDERS = ("ymd", "dmy", "mdy")
 
