@@ -13,8 +13,7 @@ from ..numeric.lmi.variant import Variant, solve_variant
 from ..numeric.simulation.arc import Arc
 from ..numeric.simulation.sampling import Sampling
 from ..numeric.simulation.single import simulate
-from .files.examples import DATA
-from .files.plants import example
+from .files.plants import DATA, example
 from .files.text.documents import read_document
 
 _FIGURE_END = 20.0

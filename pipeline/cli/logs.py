@@ -62,8 +62,8 @@ def read(
     *,
     with_inputs: bool = True,
 ) -> "Log":
-    from ..files.logs.options import LogOptions
     from ..files.logs.reading import read_log
+    from ..files.logs.table import LogOptions
     from .loading import text_options
 
     options = LogOptions(**columns, **text_options(reading))

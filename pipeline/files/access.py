@@ -9,7 +9,9 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import BinaryIO, TypeVar
 
 from ...numeric.core.checks import suggestion
@@ -187,3 +189,14 @@ def output_folder(value: object) -> Path:
         raise InputError(f"{path} is a file. Name a folder to write into.")
     path.mkdir(parents=True, exist_ok=True)
     return path
+
+
+def require(module: str, extra: str, files: str) -> ModuleType:
+    """Import `module`, or say how to install the `extra` that these `files` need."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{files} need {module.partition('.')[0]}. Install it with: pip install"
+            f' "intersample[{extra}]"'
+        ) from None

@@ -18,7 +18,7 @@ import scipy.sparse
 from ...numeric.core.errors import InputError
 from .access import MAX_BINARY_BYTES, MAX_TEXT_BYTES, MEGABYTE, existing_file, read_text
 from .models import hdf5, octave, scripts
-from .models.variables import OBJECT, STRUCT_DEPTH, TOO_DEEP, TOO_LARGE, Variable, fits
+from .models.workspace import OBJECT, STRUCT_DEPTH, TOO_DEEP, TOO_LARGE, Variable, fits
 
 _MAT_HEADER_BYTES = 128
 _MAT_COMPRESSED = 15

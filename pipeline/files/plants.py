@@ -3,16 +3,19 @@
 import warnings
 from collections.abc import Mapping
 from os import PathLike
+from pathlib import Path
 
+from ... import data
+from ...numeric.core.checks import choice, suggestion
 from ...numeric.core.errors import InputError
 from ...numeric.core.systems import Plant
 from . import archives
 from .access import as_path, naming
-from .examples import example_or_path, example_path
 from .models.workspace import plant_in_workspace
 from .sensors import SensorTable, sensor_tables
 from .text import documents, matrices
 
+DATA = Path(data.__file__).parent
 STUDY_TABLES = ("plant", "design", "grid", "simulation")
 
 _NAME_LISTS = ("state_names", "output_names", "input_names")
@@ -115,7 +118,25 @@ def example(name: str) -> Plant:
     -------
     Plant
     """
-    return load_plant(example_path(name))
+    name = choice("The example", name, _examples("plants"))
+    return load_plant(DATA / "plants" / f"{name}.toml")
+
+
+def example_or_path(value: object, folder: str = "plants") -> Path:
+    """Return the file that `value` names: the user's own if there is one, or else an example."""
+    path = as_path(value)
+    if path.suffix or path.is_file():
+        return path
+    if str(value).lower() in (names := _examples(folder)):
+        return DATA / folder / f"{str(value).lower()}.toml"
+    raise InputError(
+        f"{value} is neither a file nor one of the examples"
+        f" ({', '.join(names)}).{suggestion(str(value), names)}"
+    )
+
+
+def _examples(folder: str) -> list[str]:
+    return sorted(path.stem for path in (DATA / folder).glob("*.toml"))
 
 
 def plant_from_table(table: object, given: Mapping[str, object] | None = None) -> Plant:

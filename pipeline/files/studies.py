@@ -7,8 +7,7 @@ from ...numeric.core.errors import InputError
 from ...numeric.core.systems import Noise
 from ...numeric.methods import all_options
 from .access import naming
-from .examples import example_or_path
-from .plants import STUDY_TABLES, example, plant_from_table
+from .plants import STUDY_TABLES, example, example_or_path, plant_from_table
 from .sensors import sensors_from_tables
 from .text import matrices
 from .text.documents import keyed, read_document
@@ -25,7 +24,8 @@ def read_study(source: str | PathLike[str], encoding: str | None = None) -> dict
         tables = keyed(read_document(path, encoding), (*STUDY_TABLES, "sensors"), "The study")
         sensors = {"sensors": sensors_from_tables(tables["sensors"])} if "sensors" in tables else {}
         # With sensors, their own tables give the ranges.
-        if missing := [x for x in ("plant", *["grid"] * (not sensors)) if x not in tables]:
+        needed = ["plant"] if sensors else ["plant", "grid"]
+        if missing := [x for x in needed if x not in tables]:
             raise InputError(f"The study lacks a [{missing[0]}] table. Add one.")
         grid = keyed(tables.get("grid", {}), ("T1", "T2", *all_options()), "[grid]")
         if not sensors and (missing := [name for name in ("T1", "T2") if name not in grid]):

@@ -19,8 +19,7 @@ from .column_names import (
     is_value_name,
     time_likelihood,
 )
-from .options import LogOptions
-from .table import Table
+from .table import LogOptions, Table
 from .trends import rises
 
 # A column with more different words than this holds remarks, not the names of series.

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, BinaryIO
 import numpy as np
 
 from ....numeric.core.errors import InputError
-from ..access import MAX_LOG_BYTES, MEGABYTE
-from ..extras import require
+from ..access import MAX_LOG_BYTES, MEGABYTE, require
 from ..text.tables import Row, Sheet, filled
 from .cells import LONGEST_CELL, TEXT
 

@@ -17,11 +17,9 @@ from ..access import as_path, naming
 from . import arrivals
 from .columns import Columns, Series, Source, reserved_columns, rows_of
 from .log import Log, positions
-from .merging import merged
-from .options import LogOptions
-from .table import Table
+from .table import LogOptions, Table
 from .time_columns import TimeColumns, choose_time
-from .tracks import Track, read_track
+from .tracks import Track, merged, read_track
 
 _Path = str | PathLike[str]
 _Names = str | Sequence[str]

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
@@ -16,7 +17,6 @@ from . import monitors, parquet, workbooks
 from .cells import TEXT, Kind, Text, kind_of, shared_unit
 from .column_names import unit_in
 from .headers import find_header
-from .options import LogOptions
 
 NO_DATA = "no data"
 SKIP_ADVICE = "drop such lines with --skip-bad-lines"
@@ -25,6 +25,25 @@ SKIP_ADVICE = "drop such lines with --skip-bad-lines"
 _ROWS_AT_ONCE = 500
 _SPOILT = "\N{REPLACEMENT CHARACTER}"
 _ODD_QUOTES = re.compile(r'^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"[^"\n]*+$', re.MULTILINE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogOptions:
+    """The options of `load_log`, which describes them."""
+
+    time_column: Sequence[str] = ()
+    output_column: Sequence[str] = ()
+    input_column: Sequence[str] = ()
+    time_unit: str | None = None
+    log_time_unit: str | None = None
+    date_order: str | None = None
+    sheet: str | int | None = None
+    keep_last: bool = False
+    skip_bad_lines: bool = False
+    changes_only: bool = False
+    held: Sequence[str] = ()
+    decimal: str | None = None
+    encoding: str | None = None
 
 
 class Table:

@@ -19,10 +19,9 @@ from .column_names import (
     time_likelihood,
     words_of,
 )
-from .notes import noted_step, noted_unit
-from .options import LogOptions
+from .headers import noted_step, noted_unit
 from .spellings import Spelling, spelling_of
-from .table import Table
+from .table import LogOptions, Table
 from .time_parts import CALENDAR, in_parts, smaller_parts
 from .trends import first_values, is_clock, rises
 

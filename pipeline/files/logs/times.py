@@ -16,8 +16,7 @@ from ....numeric.core.names import folded
 from ....numeric.core.units import TIME_UNITS, UNIT_SPELLINGS
 from ..text import dates, numerals
 from .cells import Text, numbers
-from .options import LogOptions
-from .table import SKIP_ADVICE
+from .table import SKIP_ADVICE, LogOptions
 from .time_columns import TimeColumns, epoch_unit
 
 # From this size on, a float has too few digits left for the gaps.

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
@@ -17,8 +17,7 @@ from ..text import dates, numerals
 from .cells import TEXT, Kind, Text, decimal_mark, numbers
 from .column_names import is_key_name, is_value_name, words_of
 from .columns import Source, key_columns, listed, rows_of
-from .options import LogOptions
-from .table import NO_DATA, SKIP_ADVICE
+from .table import NO_DATA, SKIP_ADVICE, LogOptions
 from .time_columns import TimeColumns
 from .times import Times, Where, added, dated_times, numeric_times, unit_of
 
@@ -263,3 +262,36 @@ def _fault(track: Track, is_faulty: np.ndarray, fault: str) -> str:
         + f"Lines {shown}{', ...' * (len(others) > _LISTED_LINES)} are at fault too. "
         * bool(others)
     )
+
+
+def merged(tracks: Mapping[tuple[int, ...], Track]) -> tuple[Array, Array, np.ndarray, np.ndarray]:
+    """Return every time of any track, with the values, the stamp and the line that it has.
+
+    The key of a track has the column of the result for each of its signals.
+    """
+    if len(kinds := {track.times.kind for track in tracks.values()}) > 1:
+        raise InputError(
+            f"The files' times are {' and '.join(sorted(kinds))}, which cannot be merged. Export"
+            " them alike."
+        )
+    start = min(track.times.start for track in tracks.values())
+    with np.errstate(over="ignore", invalid="ignore"):
+        times = [track.times.since(start) for track in tracks.values()]
+        if not all(np.isfinite(x[-1]) and (np.diff(x) > 0).all() for x in times):
+            raise InputError("The times lie too far apart for their gaps to show. Check the first.")
+    if len(tracks) == 1:
+        (track,) = tracks.values()
+        return times[0], track.values, track.stamps, track.lines
+    if max(x[0] for x in times) > min(x[-1] for x in times):
+        warnings.warn(
+            "One signal ends before another begins. Check that they share a clock and a unit.",
+            stacklevel=2,
+        )
+    t, firsts = np.unique(np.concatenate(times), return_index=True)
+    values = np.full((len(t), sum(map(len, tracks))), np.nan)
+    for (places, track), own in zip(tracks.items(), times, strict=True):
+        values[np.ix_(np.searchsorted(t, own), np.array(places))] = track.values
+    stamps = np.concatenate([track.stamps for track in tracks.values()])[firsts]
+    if len({track.unit.partition(",")[0] for track in tracks.values()}) > 1:
+        stamps = t.astype(TEXT)
+    return t, values, stamps, np.concatenate([track.lines for track in tracks.values()])[firsts]

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..access import MAX_TEXT_BYTES
-from ..extras import require
-from .variables import OBJECT, STRUCT_DEPTH, TOO_DEEP, TOO_LARGE, Variable, fits
+from ..access import MAX_TEXT_BYTES, require
+from .workspace import OBJECT, STRUCT_DEPTH, TOO_DEEP, TOO_LARGE, Variable, fits
 
 if TYPE_CHECKING:
     from h5py import Dataset, Group

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .variables import OBJECT, STRUCT_DEPTH, TOO_DEEP, TOO_LARGE, Variable, fits
+from .workspace import OBJECT, STRUCT_DEPTH, TOO_DEEP, TOO_LARGE, Variable, fits
 
 _START = re.compile(rb"\W*[#%] (?:Created by Octave|name: .*\s+[#%] type: )")
 _NAME = re.compile(r"^[#%] name: *", re.MULTILINE)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....numeric.core.errors import InputError
 from ..text import matrices
-from .variables import Variable
+from .workspace import Variable
 
 _TOKEN = re.compile(
     r"(?P<comment>[%#].*)|(?P<continued>\.\.\..*\n?)"

@@ -1,17 +1,43 @@
-"""Pick a plant's matrices from among the variables of a file."""
+"""The variables of a file, whichever its format, and the plant's matrices among them."""
 
+import math
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from ....numeric.core import checks
 from ....numeric.core.errors import InputError
-from ....numeric.core.systems import Plant
-from .variables import Variable
+from ....numeric.core.systems import MAX_STATES, Plant
+
+STRUCT_DEPTH = 4
+TOO_LARGE = f"too large: the limit is {MAX_STATES} rows or columns"
+TOO_DEEP = "a struct array or a deep struct; save its matrices alone"
+OBJECT = (
+    "a MATLAB object, which only MATLAB can read; for an ss object, save its matrices there "
+    "with [A,B,C,D] = ssdata(sys); save('plant.mat','A','B','C','D')"
+)
 
 _LISTED = 40
 _SAMPLING_NAMES = ("ts", "dt", "fs", "tsam", "sample_time", "sampletime")
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A variable's shape and its value, or else why it has none."""
+
+    shape: tuple[int, ...]
+    value: np.ndarray | None = None
+    obstacle: str = ""
+
+    def __str__(self) -> str:
+        return ", ".join(filter(None, ["x".join(map(str, self.shape)), self.obstacle])) or "scalar"
+
+
+def fits(shape: tuple[int, ...]) -> bool:
+    """Say whether a matrix is small enough to load. One may hold all of A, B, C and D."""
+    return max(shape, default=0) <= 2 * MAX_STATES and math.prod(shape) <= (2 * MAX_STATES) ** 2
 
 
 def plant_in_workspace(
@@ -136,7 +162,6 @@ def _refuse_discrete(variables: dict[str, Variable], prefix: str, plant: Plant) 
 
 def _listing(variables: dict[str, Variable]) -> str:
     listed = [f"{name[:60]} ({variable})" for name, variable in list(variables.items())[:_LISTED]]
-    return (
-        ", ".join(listed + [f"and {len(variables) - _LISTED} more"] * (len(variables) > _LISTED))
-        or "nothing"
-    )
+    if len(variables) > _LISTED:
+        listed.append(f"and {len(variables) - _LISTED} more")
+    return ", ".join(listed) or "nothing"
