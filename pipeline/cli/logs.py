@@ -122,7 +122,7 @@ def log_text(log: "Log", groups: Sequence[Sequence[str]]) -> str:
     """Lay out what `log_fields` says."""
     rows = [[f"{role} from", ", ".join(names)] for role, names in log.columns.items() if names]
     rows.insert(1, ["log's unit", log.unit])
-    merged = f", merged into {len(log.t):,}" * (len(log.t) < log.rows_used)
+    merged = f", merged into {len(log.t):,}" if len(log.t) < log.rows_used else ""
     dropped = "; ".join(f"{count:,} ({reason})" for reason, count in log.dropped.items())
     rows += [
         ["rows", f"{log.rows_used:,} used, from line {log.lines.min()}{merged}"],
@@ -132,7 +132,7 @@ def log_text(log: "Log", groups: Sequence[Sequence[str]]) -> str:
         repeats = ", ".join(f"{count:,} of {name}" for name, count in log.repeats.items())
         rows.append(["held values", f"{repeats}: no samples"])
     for x in _samples(log, groups):
-        of = f" of {', '.join(x.outputs)}" * (len(groups) > 1)
+        of = f" of {', '.join(x.outputs)}" if len(groups) > 1 else ""
         gaps = f", with gaps from {x.T1:.6g} to {x.T2:.6g} {log.time_unit or ''}" if x.T1 else ""
         rows.append(["samples", f"{x.samples:,}{of}{gaps}"])
     return table(rows)

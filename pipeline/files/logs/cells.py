@@ -33,19 +33,19 @@ _QUANTITY = re.compile(
 )
 
 
-class Kind(Enum):
+class Content(Enum):
     MISSING = 0
     NUMBER = 1
     DATE = 2
     WORD = 3
 
 
-def kind_of(cell: str) -> Kind:
+def content_of(cell: str) -> Content:
     if cell.strip().lower() in _MISSING:
-        return Kind.MISSING
+        return Content.MISSING
     if numerals.is_number(_PADDED_SIGN.sub(r"\1", cell)) or _QUANTITY.fullmatch(cell.strip()):
-        return Kind.NUMBER
-    return Kind.DATE if is_date(cell) else Kind.WORD
+        return Content.NUMBER
+    return Content.DATE if is_date(cell) else Content.WORD
 
 
 def shared_unit(cells: Sequence[str]) -> str:
@@ -60,7 +60,7 @@ def shared_unit(cells: Sequence[str]) -> str:
 
 
 def is_data(cell: str) -> bool:
-    return kind_of(cell) in (Kind.NUMBER, Kind.DATE)
+    return content_of(cell) in (Content.NUMBER, Content.DATE)
 
 
 def decimal_mark(columns: Sequence[Text], delimiter: str | None, given: str | None) -> str:

@@ -11,7 +11,7 @@ from ....numeric.core.checks import suggestion
 from ....numeric.core.errors import InputError
 from ....numeric.core.names import find_column, folded, namings
 from ....numeric.core.systems import Plant
-from .cells import Kind, kind_of
+from .cells import Content, content_of
 from .column_names import (
     Likelihood,
     is_index_name,
@@ -116,7 +116,7 @@ class Columns:
         numeric = spare({table: self._numeric(table) for table in self._times})
         is_bare = not (u or any(table.header.rows for table in self._times))
         counts = (plant.n_outputs, plant.n_outputs + plant.n_inputs * is_bare)
-        is_wordy = any(x.table.kinds[x.column] in (Kind.WORD, Kind.DATE) for x in rest)
+        is_wordy = any(x.table.contents[x.column] in (Content.WORD, Content.DATE) for x in rest)
         chosen = rest if len(rest) in counts and not (is_wordy and len(rest) > 1) else numeric
         if len(chosen) not in counts:
             raise InputError(
@@ -143,8 +143,10 @@ class Columns:
 
         columns = [
             i
-            for i, kind in enumerate(table.kinds)
-            if kind in (Kind.NUMBER, Kind.MISSING) and i not in times and not is_bookkeeping(i)
+            for i, content in enumerate(table.contents)
+            if content in (Content.NUMBER, Content.MISSING)
+            and i not in times
+            and not is_bookkeeping(i)
             if header.rows or i > times[0]
         ]
         # A slow sensor may report only far down the file.
@@ -233,16 +235,19 @@ def key_columns(table: Table) -> list[int]:
     names = table.header.names
     keys = [
         i
-        for i, kind in enumerate(table.kinds)
+        for i, content in enumerate(table.contents)
         if not is_value_name(names[i])
-        if kind is Kind.WORD or (is_key_name(names[i]) and _repeats_whole_numbers(table.sample[i]))
+        if content is Content.WORD
+        or (is_key_name(names[i]) and _repeats_whole_numbers(table.sample[i]))
     ]
     return sorted(keys, key=lambda i: not is_key_name(names[i]))
 
 
 def words_in(table: Table, key: int) -> list[str]:
     """Return the different words in a column, in their order."""
-    words = [x for x in dict.fromkeys(table.columns([key])[0]) if kind_of(x) is not Kind.MISSING]
+    words = [
+        x for x in dict.fromkeys(table.columns([key])[0]) if content_of(x) is not Content.MISSING
+    ]
     return words if len(words) <= _MOST_SERIES else []
 
 

@@ -13,7 +13,7 @@ from ....numeric.core.names import find_column, folded, name_and_unit
 from ....numeric.core.units import TIME_UNITS, UNIT_SPELLINGS
 from ..text import numerals
 from ..text.tables import Row, Sheet
-from .cells import Kind, is_data, kind_of
+from .cells import Content, content_of, is_data
 from .column_names import Likelihood, stated_unit, time_likelihood, unit_in, words_of
 
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
@@ -37,7 +37,7 @@ _UNIT_NOTE = re.compile(
 )
 
 # The kind of data in each column that holds any.
-_Shape = frozenset[tuple[int, Kind]]
+_Shape = frozenset[tuple[int, Content]]
 
 
 @dataclass(frozen=True)
@@ -114,24 +114,24 @@ class _Search:
     def __init__(self, rows: list[list[str]], wanted: Sequence[str], is_spaced: bool) -> None:
         self.rows, self.is_spaced = rows, is_spaced
         self.wanted = {folded(name) for name in wanted if not name.isdecimal()}
-        self.kinds = [[kind_of(cell) for cell in row] for row in rows]
+        self.contents = [[content_of(cell) for cell in row] for row in rows]
         self.shapes: list[_Shape] = [
-            frozenset(x for x in enumerate(kinds) if x[1] in (Kind.NUMBER, Kind.DATE))
-            for kinds in self.kinds
+            frozenset(x for x in enumerate(contents) if x[1] in (Content.NUMBER, Content.DATE))
+            for contents in self.contents
         ]
         self.shape = self._typical_shape()
         self.columns = [column for column, _ in self.shape]
         self.has_bare_rows = any(
-            shape == self.shape and Kind.WORD not in kinds
-            for shape, kinds in zip(self.shapes, self.kinds, strict=True)
+            shape == self.shape and Content.WORD not in contents
+            for shape, contents in zip(self.shapes, self.contents, strict=True)
         )
 
     def _typical_shape(self) -> _Shape:
         """Return the commonest shape among the rows that look least like a note."""
         ranked: dict[tuple[bool, bool], list[_Shape]] = {}
-        for kinds, shape in zip(reversed(self.kinds), reversed(self.shapes), strict=True):
+        for contents, shape in zip(reversed(self.contents), reversed(self.shapes), strict=True):
             if shape:
-                is_keyed = next(x for x in kinds if x is not Kind.MISSING) is Kind.WORD
+                is_keyed = next(x for x in contents if x is not Content.MISSING) is Content.WORD
                 ranked.setdefault((not is_keyed, len(shape) > 1), []).append(shape)
         # The rows of a long table start with a word too, and one stray line must not outrank them.
         order = sorted(ranked, key=lambda x: (x != (False, False), len(ranked[x]) > 1, x))
@@ -139,7 +139,9 @@ class _Search:
 
     def is_typical(self, i: int) -> bool:
         # In a table of one column, "Samples, 3" would fit.
-        is_note = len(self.shape) == 1 and self.kinds[i][0] is Kind.WORD and self.has_bare_rows
+        is_note = (
+            len(self.shape) == 1 and self.contents[i][0] is Content.WORD and self.has_bare_rows
+        )
         return bool(self.shape) and self.shapes[i] >= self.shape and not is_note
 
     def names(self, row: list[str], likelihood: Likelihood) -> bool:
@@ -171,12 +173,14 @@ class _Search:
                 and i > 0
                 and self.names(self.rows[i - 1], Likelihood.NAMES)
             )
-        if Kind.WORD not in self.kinds[i]:
+        if Content.WORD not in self.contents[i]:
             return False
         held = [
             row[c].strip() for c, _ in sorted(self.shapes[i]) if self.is_spaced or c in self.columns
         ]
-        is_numbered = all(cell in "0123456789" for cell in held) and self.kinds[i][0] is Kind.WORD
+        is_numbered = (
+            all(cell in "0123456789" for cell in held) and self.contents[i][0] is Content.WORD
+        )
         return not held or (
             is_numbered
             and 0 in self.columns
@@ -192,7 +196,7 @@ class _Search:
 
     def _first_typical_row(self) -> int:
         typical = [i for i in range(len(self.rows)) if self.is_typical(i)] or [len(self.rows)]
-        is_keyed = [kinds[0] is Kind.WORD for kinds in self.kinds]
+        is_keyed = [contents[0] is Content.WORD for contents in self.contents]
         for i, row in enumerate(self.rows[: typical[len(typical) // 2]]):
             if not self._is_heading(i):
                 continue
@@ -216,8 +220,8 @@ class _Search:
         def has_data(i: int) -> bool:
             return any(c in self.columns for c, _ in self.shapes[i]) and not self._is_heading(i)
 
-        def is_spoilt(i: int) -> bool:
-            return 0 in self.columns and self.kinds[i][0] is Kind.WORD
+        def starts_with_word(i: int) -> bool:
+            return 0 in self.columns and self.contents[i][0] is Content.WORD
 
         last = next((i for i in reversed(range(first)) if self._is_heading(i)), None)
         if last is not None:
@@ -225,14 +229,15 @@ class _Search:
             for i in range(last, max(-1, last - _MOST_HEADER_ROWS), -1):
                 if has_data(i):
                     break
-                block[:0] = [i] * self._is_heading(i)
+                if self._is_heading(i):
+                    block.insert(0, i)
             between = [i for i in range(last + 1, first) if has_data(i)]
-            spoilt = list(filter(is_spoilt, between))
+            wordy = list(filter(starts_with_word, between))
             is_named = any(self.names(self.rows[i], Likelihood.DESCRIBES) for i in block)
             # A row that starts with a word is faulty data under a real header, and else a note.
-            if is_named or not spoilt or (last == 0 and len(spoilt) == 1):
+            if is_named or not wordy or (last == 0 and len(wordy) == 1):
                 return block, min(between, default=first)
-        while first and has_data(first - 1) and not is_spoilt(first - 1):
+        while first and has_data(first - 1) and not starts_with_word(first - 1):
             first -= 1
         return [], first
 

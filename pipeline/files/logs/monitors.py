@@ -61,8 +61,8 @@ def _stamped_rows(text: str, delimiter: str | None) -> Iterator[Row]:
         elif delimiter and len(cells) > 1:
             # The device's own header gets a stamp like any other line.
             yield number, ["received", *cells]
-        else:
-            yield number, [line.strip()] * bool(rest)
+        elif rest:
+            yield number, [line.strip()]
 
 
 def _values(line: str, decimal: str | None) -> dict[str, str]:
@@ -72,10 +72,12 @@ def _values(line: str, decimal: str | None) -> dict[str, str]:
         for label, value, unit in _LABELLED.findall(line)
     ]
     counts = Counter(label for label, _ in found)
-    return {
-        label + f" {i}" * (counts[label] > 1): value if decimal == "," else value.replace(",", ", ")
-        for i, (label, value) in enumerate(found, 1)
-    }
+    values = {}
+    for i, (label, value) in enumerate(found, 1):
+        name = f"{label} {i}" if counts[label] > 1 else label
+        # Unless it is the decimal mark, a comma must not pass for a separator of thousands.
+        values[name] = value if decimal == "," else value.replace(",", ", ")
+    return values
 
 
 def _labelled_sheet(text: str, decimal: str | None) -> Sheet:
@@ -93,13 +95,15 @@ def _labelled_sheet(text: str, decimal: str | None) -> Sheet:
     known = {label.casefold() for label in labels}
 
     def rows() -> Iterator[Row]:
-        yield 0, ["received"] * is_stamped + labels
+        yield 0, ["received", *labels] if is_stamped else labels
         has_begun = False
         for number, line, stamp, values in parsed():
             cells = [values.get(label, "") for label in labels]
             # Above the first line of data stands a banner. Below it, such a line is at fault.
             has_begun |= any(cells) or not known.isdisjoint(map(str.casefold, values))
-            if has_begun:
-                yield number, [stamp] * is_stamped + cells if any(cells) else [line]
+            if any(cells):
+                yield number, [stamp, *cells] if is_stamped else cells
+            elif has_begun:
+                yield number, [line]
 
     return Sheet(lambda: tables.filled(rows()), is_headed=True)

@@ -14,7 +14,7 @@ from ..access import MAX_LOG_BYTES, existing_file, read_text
 from ..text import tables
 from ..text.tables import Row, Sheet
 from . import monitors, parquet, workbooks
-from .cells import TEXT, Kind, Text, kind_of, shared_unit
+from .cells import TEXT, Content, Text, content_of, shared_unit
 from .column_names import unit_in
 from .headers import find_header
 
@@ -67,7 +67,7 @@ class Table:
         for i, unit in self._suffixes.items():
             self.sample[i] = [cell.removesuffix(unit) for cell in self.sample[i]]
             self.header.units[i] = unit_in(unit)
-        self.kinds = [_usual_kind(cells) for cells in self.sample]
+        self.contents = [_usual_content(cells) for cells in self.sample]
         self.lines = np.empty(0, int)
         self.dropped = Counter[str]()
         self._columns: dict[int, Text] = {}
@@ -79,7 +79,7 @@ class Table:
         return [self._columns[i] for i in wanted]
 
     def is_dated(self, column: int) -> bool:
-        return self.kinds[column] is Kind.DATE
+        return self.contents[column] is Content.DATE
 
     def _read(self, columns: list[int]) -> None:
         rows = islice(self._sheet.rows(), self.header.start, None)
@@ -129,10 +129,10 @@ class Table:
         return None
 
 
-def _usual_kind(cells: list[str]) -> Kind:
-    kinds = Counter(map(kind_of, cells))
+def _usual_content(cells: list[str]) -> Content:
+    contents = Counter(map(content_of, cells))
     # On a tie, data counts before words.
-    return max(Kind, key=lambda kind: kinds[kind] * (kind is not Kind.MISSING))
+    return max(Content, key=lambda content: contents[content] * (content is not Content.MISSING))
 
 
 def _open(path: Path, options: LogOptions) -> Sheet:

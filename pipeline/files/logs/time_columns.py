@@ -9,7 +9,7 @@ import numpy as np
 
 from ....numeric.core.errors import InputError
 from ....numeric.core.units import TIME_UNITS, UNIT_SPELLINGS
-from .cells import Kind, is_data
+from .cells import Content, is_data
 from .column_names import (
     Likelihood,
     is_index_name,
@@ -75,7 +75,7 @@ def _leading_date(
     if [words_of(header.names[i]) for i in columns[:3]] == CALENDAR:
         return 3, None
     if table.is_dated(first):
-        is_pair = len(columns) > 1 and table.kinds[columns[1]] is not Kind.NUMBER
+        is_pair = len(columns) > 1 and table.contents[columns[1]] is not Content.NUMBER
         return 1 + is_pair, None
     cells = [" ".join(row) for row in zip(*(table.sample[i] for i in columns[:2]), strict=True)]
     spelling = spelling_of(header.names[first], options.log_time_unit or header.units[first], cells)
@@ -97,7 +97,7 @@ def _by_name(table: Table, free: list[int], options: LogOptions) -> list[int]:
         named = [i for i in named if header.names[i] != "t"] or likely
     if several := _date_and_clock(table, named) or in_parts(table, named, likely, free):
         return several
-    named = [i for i in named if table.kinds[i] is not Kind.MISSING] or named
+    named = [i for i in named if table.contents[i] is not Content.MISSING] or named
     if len(named) == 1 and (options.keep_last or options.log_time_unit):
         return named
     is_bare_t = [header.names[i] for i in named] == ["t"] and not header.units[named[0]]
@@ -231,7 +231,7 @@ def _is_index(table: Table, column: int) -> bool:
 
 def _is_count(table: Table, column: int) -> bool:
     """LabVIEW leaves the column empty where others count the samples in it."""
-    return _counts(table, column) or table.kinds[column] is Kind.MISSING
+    return _counts(table, column) or table.contents[column] is Content.MISSING
 
 
 def _counts(table: Table, column: int) -> bool:
@@ -250,20 +250,25 @@ def _steps_by_one(table: Table, column: int) -> bool:
 
 def _hides_unit(table: Table, column: int) -> bool:
     is_bare = (
-        table.kinds[column] is Kind.NUMBER and table.header.units[column] not in UNIT_SPELLINGS
+        table.contents[column] is Content.NUMBER
+        and table.header.units[column] not in UNIT_SPELLINGS
     )
     return is_bare and epoch_unit(first_values(table, column)[0]) is not None
 
 
 def _date_and_clock(table: Table, columns: list[int]) -> list[int]:
     days = [
-        i for i in columns if table.kinds[i] is Kind.DATE and ":" not in "".join(table.sample[i])
+        i
+        for i in columns
+        if table.contents[i] is Content.DATE and ":" not in "".join(table.sample[i])
     ]
     clocks = [i for i in range(table.width) if is_clock(table, i)]
     clocks = [i for i in clocks if i in columns] or clocks
     if not days and len(clocks) == 1 and clocks[0] in columns and clocks[0]:
         before = clocks[0] - 1
-        days = [before] * (table.kinds[before] is Kind.DATE and ":" not in table.sample[before][0])
+        days = [before] * (
+            table.contents[before] is Content.DATE and ":" not in table.sample[before][0]
+        )
     return days + clocks if len(days) == len(clocks) == 1 else []
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ....numeric.core.units import TIME_UNITS, UNIT_SPELLINGS
-from .cells import Kind, is_data, numbers
+from .cells import Content, is_data, numbers
 from .column_names import Likelihood, time_likelihood, words_of
 from .table import Table
 from .trends import first_values, rises
@@ -56,7 +56,7 @@ def _resolution(table: Table, column: int) -> str | None:
 def smaller_parts(table: Table, column: int, free: list[int]) -> list[int]:
     """Return the columns after `column` that count what is left of its unit."""
     part = column + 1
-    if part not in free or table.kinds[part] is not Kind.NUMBER:
+    if part not in free or table.contents[part] is not Content.NUMBER:
         return []
     name, own = table.header.names[part], table.header.units[part]
     # Unlike "min", "latency (ms)" is about something else.

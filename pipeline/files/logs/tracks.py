@@ -14,7 +14,7 @@ from ....numeric.core.checks import Array
 from ....numeric.core.errors import InputError
 from ....numeric.core.units import TIME_UNITS
 from ..text import dates, numerals
-from .cells import TEXT, Kind, Text, decimal_mark, numbers
+from .cells import TEXT, Content, Text, decimal_mark, numbers
 from .column_names import is_key_name, is_value_name, words_of
 from .columns import Source, key_columns, listed, rows_of
 from .table import NO_DATA, SKIP_ADVICE, LogOptions
@@ -87,7 +87,7 @@ class _Rows:
         if self.time.dated:
             good &= np.fromiter(map(dates.is_date, self._dates()), bool)
         for column in self.time.columns[self.time.dated :]:
-            if self.table.kinds[column] is not Kind.MISSING:
+            if self.table.contents[column] is not Content.MISSING:
                 good &= np.isfinite(numbers(self.cells[column], self.mark))
         for column in self.signals:
             good &= ~np.isinf(numbers(self.cells[column], self.mark))
@@ -122,7 +122,7 @@ class _Rows:
     def times(self) -> tuple[Times, Text, str]:
         """Return the times in the plant's unit, the times as written, and the log's unit."""
         time, first, wanted = self.time, self.time.columns[0], self.options.time_unit
-        if time.step and self.table.kinds[first] is Kind.MISSING:
+        if time.step and self.table.contents[first] is Content.MISSING:
             self.cells[first] = np.arange(len(self.lines)).astype(TEXT)
         stamps = self._joined(time.columns)
         if time.dated:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....numeric.core.units import TIME_UNITS
 from ..text import dates, numerals
-from .cells import Kind
+from .cells import Content
 from .table import Table
 
 _CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}.*")
@@ -25,7 +25,7 @@ def rises(table: Table, column: int, strictly: bool = True) -> bool:
 def first_values(table: Table, column: int) -> np.ndarray:
     """Return the first values of a column, roughly: enough to tell whether they increase."""
     cells = table.sample[column]
-    if table.kinds[column] is not Kind.DATE:
+    if table.contents[column] is not Content.DATE:
         # Without their marks, the times that have a `Spelling` are numbers in the same order.
         cells = [re.sub(r"(?<=[0-9])(?:[:T](?=[0-9])|Z$)", "", cell) for cell in cells]
         texts = (numerals.canonical(x) or numerals.canonical(x, ",") for x in cells)

@@ -79,7 +79,7 @@ def read_dates(
     cells: Sequence[str], where: Callable[[int], str], order: str | None
 ) -> NDArray[np.int64]:
     """Return the nanoseconds since 1970, or since midnight for clocks without a date."""
-    zone = "Z" * cells[0].endswith("Z")
+    zone = "Z" if cells[0].endswith("Z") else ""
     # Most logs are in a form that NumPy reads, ten times as fast.
     if all(map(re.compile(_ISO + zone).fullmatch, cells)):
         with suppress(ValueError):
@@ -131,7 +131,7 @@ def _day(date: str, order: str) -> datetime.date | None:
     part = dict(zip(order, match.groups() if match else ("",) * 3, strict=True))
     named = [i for i, name in enumerate(_MONTHS, 1) if name.startswith(part["m"].lower())]
     try:
-        year = int(part["y"]) + 2000 * (len(part["y"]) == 2)
+        year = int("20" + part["y"] if len(part["y"]) == 2 else part["y"])
         day = datetime.date(year, named[0] if named else int(part["m"]), int(part["d"]))
     except ValueError:
         return None
