@@ -1,4 +1,4 @@
-"""Find the table in a sheet by its shape, its header above it, and what notes say about its times."""
+"""Find the table in a sheet by its shape, its header, and what notes say about its times."""
 
 import math
 import re

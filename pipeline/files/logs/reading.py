@@ -15,9 +15,10 @@ from ....numeric.core.systems import Plant, as_plant
 from ....numeric.core.units import TIME_UNITS
 from ..access import as_path, naming
 from . import arrivals
-from .columns import Columns, Series, Source, reserved_columns, rows_of
+from .columns import Column
 from .log import Log, positions
-from .table import LogOptions, Table
+from .sources import Source, Sources, reserved_columns
+from .table import LogOptions, LogTable, Series
 from .time_columns import TimeColumns, choose_time
 from .tracks import Track, merged, read_track
 
@@ -117,7 +118,7 @@ def read_log(
     options = _with_checked_units(options)
     times = _open_tables(paths, plant, options)
     is_merged = len(times) > 1
-    columns = Columns({table: time.columns for table, time in times.items()})
+    columns = Sources({table: time.columns for table, time in times.items()})
     with naming(", ".join(str(table.path) for table in times)):
         if plant:
             outputs, inputs = columns.of_plant(plant, options)
@@ -133,8 +134,9 @@ def read_log(
     if plant and (empty := np.isnan(y).all(axis=0)).any():
         source = outputs[int(empty.argmax())]
         raise InputError(
-            f"{source.table.path}: No row has a value for every output, since {source.name!r} has"
-            " none. Check the columns, or name others with --output-column."
+            f"{source.table.path}: No row has a value for every output, since"
+            f" {source.column.label!r} has none."
+            " Check the columns, or name others with --output-column."
         )
     names = plant.output_names if plant else tuple(labels[: len(outputs)])
     samples = _samples(t, y, names, groups, options)
@@ -149,7 +151,7 @@ def read_log(
         stamps=stamps,
         lines=lines,
         columns={
-            "time": [Source(x, i).label(is_merged) for x in used for i in times[x].columns],
+            "time": [Source(x, y).label(is_merged) for x in used for y in times[x].columns],
             "outputs": labels[: len(outputs)],
             "inputs": labels[len(outputs) :],
         },
@@ -184,18 +186,18 @@ def _with_checked_units(options: LogOptions) -> LogOptions:
 
 def _open_tables(
     paths: Sequence[object], plant: Plant | None, options: LogOptions
-) -> dict[Table, TimeColumns]:
+) -> dict[LogTable, TimeColumns]:
     """Return each file's table, with its columns of time."""
     signals = [*options.output_column, *options.input_column]
     if plant and not options.output_column:
         signals += [name for names in namings(plant.output_names, "y") for name in names]
     if plant and not options.input_column:
         signals += [name for names in namings(plant.input_names, "u") for name in names]
-    given: dict[Table, list[int | None]] = {}
+    given: dict[LogTable, list[Column | None]] = {}
     for path in map(as_path, paths):
         with naming(path):
-            table = Table(path, options, [*options.time_column, *signals])
-            given[table] = [table.header.find(name) for name in options.time_column]
+            table = LogTable(path, options, [*options.time_column, *signals])
+            given[table] = [table.find(name) for name in options.time_column]
     for i, name in enumerate(options.time_column):
         if all(found[i] is None for found in given.values()):
             table = next(iter(given))
@@ -203,13 +205,16 @@ def _open_tables(
     times = {}
     for table, found in given.items():
         with naming(table.path):
-            columns = list(dict.fromkeys(i for i in found if i is not None))
-            times[table] = choose_time(table, columns, reserved_columns(table, signals), options)
+            columns = list(dict.fromkeys(filter(None, found)))
+            times[table] = choose_time(table, columns, reserved_columns(table, signals))
     return times
 
 
 def _read_tracks(
-    sources: list[Source], times: Mapping[Table, TimeColumns], options: LogOptions, has_plant: bool
+    sources: list[Source],
+    times: Mapping[LogTable, TimeColumns],
+    options: LogOptions,
+    has_plant: bool,
 ) -> tuple[dict[tuple[int, ...], Track], dict[str, int]]:
     """Return each track by the positions of its sources, and count the rows that none holds."""
     tracks, dropped = {}, Counter[str]()
@@ -226,7 +231,7 @@ def _read_tracks(
             for places in members.values():
                 tracks[tuple(places)] = track = read_track([sources[i] for i in places], time, own)
                 dropped += track.dropped
-        is_used = np.any([rows_of(table, series) for series in members], axis=0)
+        is_used = np.any([table.rows_of(series) for series in members], axis=0)
         dropped += table.dropped + Counter({"of other series": int(np.count_nonzero(~is_used))})
     return tracks, dict(dropped)
 

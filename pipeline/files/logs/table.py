@@ -4,18 +4,20 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
+from ....numeric.core.checks import Array
 from ....numeric.core.errors import InputError
 from ..access import MAX_LOG_BYTES, existing_file, read_text
 from ..text import tables
 from ..text.tables import Row, Sheet
 from . import monitors, parquet, workbooks
-from .cells import TEXT, Content, Text, content_of, shared_unit
-from .column_names import unit_in
+from .cells import TEXT, Text, decimal_mark, numbers
+from .columns import Column
 from .headers import find_header
 
 NO_DATA = "no data"
@@ -23,8 +25,11 @@ SKIP_ADVICE = "drop such lines with --skip-bad-lines"
 
 # Few enough to stay in the processor's cache, and below the garbage collector's notice.
 _ROWS_AT_ONCE = 500
-_SPOILT = "\N{REPLACEMENT CHARACTER}"
+_UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 _ODD_QUOTES = re.compile(r'^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"[^"\n]*+$', re.MULTILINE)
+
+# The rows of a long table in which each of these columns holds its word.
+Series = tuple[tuple[Column, str], ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,80 +51,84 @@ class LogOptions:
     encoding: str | None = None
 
 
-class Table:
-    """A header, a `sample` of the first rows, and the columns read so far.
+class LogTable:
+    """A file's header and its `columns`, whose cells are read when they are first asked for.
 
     `lines` has the line of each row, and `dropped` counts the lines that are no rows, by reason.
     """
 
     def __init__(self, path: Path, options: LogOptions, wanted: Sequence[str]) -> None:
-        self.path, self._skips = path, options.skip_bad_lines
+        self.path, self.options = path, options
         self._sheet = _open(path, options)
         self.delimiter = self._sheet.delimiter
         top = list(islice(self._sheet.rows(), tables.SNIFFED_LINES))
-        self.header = find_header(self._sheet, top, wanted)
-        self.width = len(self.header.names)
-        rows = [cells for _, cells in top[self.header.start :] if cells not in self.header.notes]
-        self.sample = [
-            [row[i].strip() if i < len(row) else "" for row in rows] for i in range(self.width)
-        ]
-        self._suffixes = {i: unit for i, x in enumerate(self.sample) if (unit := shared_unit(x))}
-        for i, unit in self._suffixes.items():
-            self.sample[i] = [cell.removesuffix(unit) for cell in self.sample[i]]
-            self.header.units[i] = unit_in(unit)
-        self.contents = [_usual_content(cells) for cells in self.sample]
+        self.header = header = find_header(self._sheet, top, wanted)
+        rows = [cells for _, cells in top[header.start :] if cells not in header.notes]
+        self.columns: list[Column] = []
+        for i, (name, unit) in enumerate(zip(header.names, header.units, strict=True)):
+            sample = [row[i].strip() if i < len(row) else "" for row in rows]
+            self.columns.append(Column(i, name, header.label(i), unit, sample))
         self.lines = np.empty(0, int)
         self.dropped = Counter[str]()
-        self._columns: dict[int, Text] = {}
+        self._cells: dict[Column, Text] = {}
 
-    def columns(self, wanted: Sequence[int]) -> list[Text]:
+    def find(self, name: str, without: Sequence[Column] = ()) -> Column | None:
+        """Return the column with this name or number."""
+        index = self.header.find(name, [x.index for x in without])
+        return None if index is None else self.columns[index]
+
+    def read(self, columns: Sequence[Column]) -> list[Text]:
         """Return whole columns. Those not read before are read together."""
-        if lacking := [i for i in dict.fromkeys(wanted) if i not in self._columns]:
-            self._read(lacking)
-        return [self._columns[i] for i in wanted]
+        if lacking := [x for x in dict.fromkeys(columns) if x not in self._cells]:
+            self._read_rows(lacking)
+        return [self._cells[x] for x in columns]
 
-    def is_dated(self, column: int) -> bool:
-        return self.contents[column] is Content.DATE
+    def rows_of(self, series: Series) -> np.ndarray:
+        rows = np.ones(len(self.lines), bool)
+        for key, word in series:
+            rows &= self.read([key])[0] == word
+        return rows
 
-    def _read(self, columns: list[int]) -> None:
+    def _read_rows(self, columns: list[Column]) -> None:
         rows = islice(self._sheet.rows(), self.header.start, None)
-        lines, pieces = [], {i: list[Text]() for i in columns}
+        lines, pieces = [], {x: list[Text]() for x in columns}
         self.dropped.clear()
         while block := list(islice(rows, _ROWS_AT_ONCE)):
             block = self._fitted(block)
             lines.append(np.array([line for line, _ in block], int))
-            for i in columns:
-                column = [cells[i].strip() for _, cells in block]
-                if unit := self._suffixes.get(i):
-                    column = [cell.removesuffix(unit) for cell in column]
-                pieces[i].append(np.array(column, TEXT))
+            for column, own in pieces.items():
+                i = column.index
+                cells = [row[i].strip() for _, row in block]
+                if column.suffix:
+                    cells = [cell.removesuffix(column.suffix) for cell in cells]
+                own.append(np.array(cells, TEXT))
         if not sum(map(len, lines)):
             raise InputError("The log has a header, but no rows of data. Export it again.")
         self.lines = np.concatenate(lines)
-        self._columns |= {i: np.concatenate(pieces.pop(i)) for i in columns}
+        self._cells |= {x: np.concatenate(pieces.pop(x)) for x in columns}
 
     def _fitted(self, block: Iterable[Row]) -> list[Row]:
         """Return the rows at the header's width, without the header where it comes again."""
-        kept, headings = [], self.header.rows
+        kept, headings, width = [], self.header.rows, len(self.columns)
         for row in block:
             line, cells = row
             if cells in headings:
                 self.dropped["the header again"] += 1
-            elif len(cells) == self.width:
+            elif len(cells) == width:
                 kept.append(row)
-            elif not (fault := self._misfit(len(cells))):
-                kept.append((line, cells + [""] * (self.width - len(cells))))
-            elif self._skips:
+            elif not (reason := self._why_unfit(len(cells))):
+                kept.append((line, cells + [""] * (width - len(cells))))
+            elif self.options.skip_bad_lines:
                 self.dropped[NO_DATA] += 1
             else:
-                raise InputError(f"Line {line} has {len(cells)} cells{fault}, or {SKIP_ADVICE}.")
+                raise InputError(f"Line {line} has {len(cells)} cells{reason}, or {SKIP_ADVICE}.")
         return kept
 
-    def _misfit(self, length: int) -> str | None:
-        if length > self.width:
+    def _why_unfit(self, length: int) -> str | None:
+        if length > len(self.columns):
             return (
-                f", but there are {self.width} columns. Name every column and put a number that"
-                " holds a comma in quotes"
+                f", but there are {len(self.columns)} columns. Name every column and put a number"
+                " that holds a comma in quotes"
             )
         if not self.delimiter and length > 1:
             return (
@@ -129,10 +138,36 @@ class Table:
         return None
 
 
-def _usual_content(cells: list[str]) -> Content:
-    contents = Counter(map(content_of, cells))
-    # On a tie, data counts before words.
-    return max(Content, key=lambda content: contents[content] * (content is not Content.MISSING))
+class Rows:
+    """Some columns of a table in the rows that are `kept`, and the decimal mark of the numbers."""
+
+    def __init__(
+        self, table: LogTable, dated: list[Column], numeric: list[Column], series: Series = ()
+    ) -> None:
+        self.table = table
+        self.cells = dict(zip(dated + numeric, table.read(dated + numeric), strict=True))
+        self.kept, self.lines = np.arange(len(table.lines)), table.lines
+        self.keep(table.rows_of(series))
+        cells = [self.cells[x] for x in numeric]
+        self.mark = decimal_mark(cells, table.delimiter, table.options.decimal)
+
+    def keep(self, is_kept: np.ndarray) -> None:
+        if not is_kept.any():
+            raise InputError("No line holds data in the columns that are taken. Check their names.")
+        if not is_kept.all():
+            self.cells = {x: cells[is_kept] for x, cells in self.cells.items()}
+            self.lines, self.kept = self.lines[is_kept], self.kept[is_kept]
+
+    def place(self, column: Column, row: int) -> str:
+        return f"Line {self.lines[row]}, column {column.label!r}"
+
+    def numbers(self, column: Column) -> Array:
+        """Return the numbers, with NaN for a missing one and infinity for an unreadable one."""
+        return numbers(self.cells[column], self.mark)
+
+    def text(self, columns: Sequence[Column]) -> Text:
+        """Return the cells of each row as one text, with spaces between them."""
+        return reduce(lambda left, right: left + " " + right, (self.cells[x] for x in columns))
 
 
 def _open(path: Path, options: LogOptions) -> Sheet:
@@ -148,7 +183,7 @@ def _open(path: Path, options: LogOptions) -> Sheet:
     if not options.skip_bad_lines:
         text = read_text(path, options.encoding, MAX_LOG_BYTES)
     else:
-        # A reset or a loss of power leaves zero bytes and half of a quoted cell. Spoil that line.
-        text = read_text(path, options.encoding, MAX_LOG_BYTES, zero=_SPOILT)
-        text = _ODD_QUOTES.sub(lambda line: line[0].replace('"', _SPOILT), text)
+        # A reset or a loss of power leaves zero bytes and half of a quoted cell. Mark that line.
+        text = read_text(path, options.encoding, MAX_LOG_BYTES, zero=_UNREADABLE)
+        text = _ODD_QUOTES.sub(lambda line: line[0].replace('"', _UNREADABLE), text)
     return monitors.read_sheet(text, options.decimal) or tables.split(text)

@@ -1,5 +1,10 @@
-"""Choose the column of the time. A wrong one gives a true certificate for the wrong problem."""
+"""Choose the columns of the time. A wrong one gives a true certificate for the wrong problem.
 
+The user's choice comes first, then a column that is named as a time, and then one that looks like
+it. A guess gets a warning, and a tie is refused.
+"""
+
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,27 +13,18 @@ from fractions import Fraction
 import numpy as np
 
 from ....numeric.core.errors import InputError
-from ....numeric.core.units import TIME_UNITS, UNIT_SPELLINGS
-from .cells import Content, is_data
-from .column_names import (
-    Likelihood,
-    is_index_name,
-    is_index_unit,
-    is_value_name,
-    stated_unit,
-    time_likelihood,
-    words_of,
-)
+from ....numeric.core.units import UNIT_SPELLINGS, unit_ratio
+from ..text import dates
+from .cells import Content, numbers
+from .column_names import Likelihood, is_index_name, is_index_unit, is_value_name, time_likelihood
+from .columns import Column
 from .headers import noted_step, noted_unit
-from .spellings import Spelling, spelling_of
-from .table import LogOptions, Table
-from .time_parts import CALENDAR, in_parts, smaller_parts
-from .trends import first_values, is_clock, rises
+from .table import LogTable
 
-# About the years 2000 to 2100.
-_EPOCH_SECONDS = (9.5e8, 4.1e9)
 # Under these names, 0, 1, 2, ... is a time after all.
 _PERIODS = ("t", "week", "weeks", "month", "months", "year", "years")
+_CALENDAR = [["year"], ["month"], ["day"]]
+_NEXT_UNITS = (("d", "h"), ("h", "min"), ("min", "s"), ("s", "ms"), ("s", "us"), ("s", "ns"))
 _ADVICE = "Name the time with --time-column."
 
 
@@ -40,142 +36,123 @@ class TimeColumns:
     are those that the log states. With a `step`, in seconds, the one column counts samples.
     """
 
-    columns: list[int]
+    columns: list[Column]
     units: list[str]
     dated: int = 0
-    spelling: Spelling | None = None
+    spelling: dates.Spelling | None = None
     step: Fraction | None = None
 
 
-def choose_time(
-    table: Table, given: Sequence[int], taken: Sequence[int], options: LogOptions
-) -> TimeColumns:
+def choose_time(table: LogTable, given: Sequence[Column], taken: Sequence[Column]) -> TimeColumns:
     """Return the `given` columns, or else find the time among those that are not `taken`."""
-    header, free = table.header, [i for i in range(table.width) if i not in taken]
-    columns = list(given) or _by_name(table, free, options) or _by_content(table, free)
-    if len(columns) > 1 and is_clock(table, columns[0]) and table.is_dated(columns[1]):
+    free, given_unit = [x for x in table.columns if x not in taken], table.options.log_time_unit
+    columns = list(given) or _by_name(table, free) or _by_content(table, free)
+    if len(columns) > 1 and columns[0].is_clock and columns[1].is_dated:
         columns[:2] = columns[1], columns[0]
-    first = columns[0]
-    is_named = _likelihood(table, first) >= Likelihood.DESCRIBES
-    step = None if is_named or options.log_time_unit else noted_step(header)
-    if step and _is_count(table, first):
+    first, last = columns[0], columns[-1]
+    may_count = first.likelihood < Likelihood.DESCRIBES and not given_unit and _is_count(first)
+    if may_count and (step := noted_step(table.header)):
         return TimeColumns(columns, ["s"], step=step)
-    dated, spelling = _leading_date(table, columns, options)
-    if table.is_dated(columns[-1]) and not given:
-        columns += _parts_of_date(table, columns[-1], free)
-    units = [header.units[i] or noted_unit(header) for i in columns]
+    dated, spelling = _leading_date(columns, given_unit or first.unit)
+    if last.is_dated and not given and (parts := _smaller_parts(table, last, free)):
+        columns += parts
+        if last.rises:
+            _announce(parts[0], f", added to {last.label!r}")
+    units = [x.unit or noted_unit(table.header) for x in columns]
     return TimeColumns(columns, units, dated, spelling)
 
 
-def _leading_date(
-    table: Table, columns: list[int], options: LogOptions
-) -> tuple[int, Spelling | None]:
+def _leading_date(columns: list[Column], unit: str) -> tuple[int, dates.Spelling | None]:
     """Count the first of these columns that are a date or a clock together."""
-    header, first = table.header, columns[0]
-    if [words_of(header.names[i]) for i in columns[:3]] == CALENDAR:
+    if [x.words for x in columns[:3]] == _CALENDAR:
         return 3, None
-    if table.is_dated(first):
-        is_pair = len(columns) > 1 and table.contents[columns[1]] is not Content.NUMBER
-        return 1 + is_pair, None
-    cells = [" ".join(row) for row in zip(*(table.sample[i] for i in columns[:2]), strict=True)]
-    spelling = spelling_of(header.names[first], options.log_time_unit or header.units[first], cells)
+    if columns[0].is_dated:
+        is_pair = len(columns) > 1 and columns[1].content is not Content.NUMBER
+        return 2 if is_pair else 1, None
+    cells = [" ".join(row) for row in zip(*(x.sample for x in columns[:2]), strict=True)]
+    spelling = dates.spelling_of(f"{columns[0].name} {unit}", cells)
     return len(columns[:2]) if spelling else 0, spelling
 
 
-def epoch_unit(value: float) -> str | None:
-    """Return the unit below a second in which `value` is a recent time since 1970, if any."""
-    low, high = (seconds * TIME_UNITS["s"] for seconds in _EPOCH_SECONDS)
-    return next((x for x in ("ms", "us", "ns") if low < value * TIME_UNITS[x] < high), None)
-
-
-def _by_name(table: Table, free: list[int], options: LogOptions) -> list[int]:
-    header = table.header
-    likely = [i for i in free if _likelihood(table, i) >= Likelihood.DESCRIBES]
-    named = [i for i in likely if _likelihood(table, i) is Likelihood.NAMES]
+def _by_name(table: LogTable, free: list[Column]) -> list[Column]:
+    likely = [x for x in free if x.likelihood >= Likelihood.DESCRIBES]
+    named = [x for x in likely if x.likelihood is Likelihood.NAMES]
     # After a column such as "seconds", t is as likely a temperature.
-    if any(header.names[i] == "t" and i > likely[0] for i in named):
-        named = [i for i in named if header.names[i] != "t"] or likely
-    if several := _date_and_clock(table, named) or in_parts(table, named, likely, free):
+    if any(x.name == "t" for x in named if x is not likely[0]):
+        named = [x for x in named if x.name != "t"] or likely
+    if several := _date_and_clock(table, named) or _in_parts(table, named or free, likely, free):
         return several
-    named = [i for i in named if table.contents[i] is not Content.MISSING] or named
-    if len(named) == 1 and (options.keep_last or options.log_time_unit):
+    named = [x for x in named if x.content is not Content.MISSING] or named
+    if len(named) == 1 and (table.options.keep_last or table.options.log_time_unit):
         return named
-    is_bare_t = [header.names[i] for i in named] == ["t"] and not header.units[named[0]]
-    stamps = [
-        i for i in free if is_bare_t and i < named[0] and table.is_dated(i) and rises(table, i)
-    ]
-    if stamps and rises(table, named[0]):
-        _announce(table, named[0], f", not {header.label(stamps[0])!r}")
-    likely = list(dict.fromkeys(likely + stamps))
-    best = _best_named(table, named, likely) if named else _best_described(table, likely, free)
-    if len({tuple(table.sample[i]) for i in best}) > 1:
-        listed = ", ".join(repr(header.label(i)) for i in best)
+    if [(x.name, x.unit) for x in named] == [("t", "")]:
+        # So it is after a column of dates.
+        earlier = [x for x in free[: free.index(named[0])] if x.is_dated and x.rises]
+        if earlier and named[0].rises:
+            _announce(named[0], f", not {earlier[0].label!r}")
+        likely = list(dict.fromkeys(likely + earlier))
+    best = _best_named(named, likely) if named else _best_described(table, likely, free)
+    if not _are_alike(best):
+        listed = ", ".join(repr(x.label) for x in best)
         raise InputError(f"Several of the columns, {listed}, could be the time. {_ADVICE}")
     if named and best[0] not in named:
-        passed_over = " or ".join(repr(header.names[i]) for i in named)
-        _announce(table, best[0], f", not {passed_over}, which fails to increase or has no unit")
+        passed_over = " or ".join(repr(x.name) for x in named)
+        _announce(best[0], f", not {passed_over}, which fails to increase or has no unit")
     return best[:1]
 
 
-def _best_named(table: Table, named: list[int], likely: list[int]) -> list[int]:
+def _best_named(named: list[Column], likely: list[Column]) -> list[Column]:
     """A column named "time" yields only if it is unfit, and then to one with a known unit."""
-    rising = [i for i in named if rises(table, i)]
-    has_unit = [i for i in likely if table.header.units[i] in UNIT_SPELLINGS or table.is_dated(i)]
+    rising = [x for x in named if x.rises]
     return (
-        [i for i in rising if not _hides_unit(table, i)]
-        or [i for i in has_unit if rises(table, i)]
+        [x for x in rising if x.has_time_unit or x.is_dated or not dates.epoch_unit(x.values[0])]
+        or [x for x in likely if x.rises and (x.has_time_unit or x.is_dated)]
         or rising
         or named
     )
 
 
-def _best_described(table: Table, likely: list[int], free: list[int]) -> list[int]:
+def _best_described(table: LogTable, likely: list[Column], free: list[Column]) -> list[Column]:
     """A column such as "hours" may be a signal, so it has to increase where another one does."""
-    if 0 in free and 0 not in likely and _could_be_time(table, 0) and rises(table, 0):
-        most = len(first_values(table, 0))
-        return [i for i in likely if rises(table, i) and len(first_values(table, i)) >= most]
-    return [i for i in likely if rises(table, i)] or [
-        i for i in likely if rises(table, i, strictly=False)
-    ]
+    first, rising = table.columns[0], [x for x in likely if x.rises]
+    if first in free and first not in likely and _could_be_time(table, first) and first.rises:
+        return [x for x in rising if len(x.values) >= len(first.values)]
+    return rising or [x for x in likely if x.mostly_rises]
 
 
-def _by_content(table: Table, free: list[int]) -> list[int]:
-    first, dated = _first_column(table), [i for i in free if table.is_dated(i)]
+def _by_content(table: LogTable, free: list[Column]) -> list[Column]:
+    first, dated = _first_column(table), [x for x in free if x.is_dated]
     if pair := _date_and_clock(table, dated):
         return pair
-    dated = [i for i in dated if len(set(filter(is_data, table.sample[i]))) > 1] or dated
+    dated = [x for x in dated if len(set(x.data)) > 1] or dated
     if first in dated[:1] and len(dated) > 1:
-        _announce(table, first)
-    if first in dated or (first in free and _is_count(table, first) and noted_step(table.header)):
+        _announce(first)
+    if first in dated or (first in free and _is_count(first) and noted_step(table.header)):
         return [first]
-    is_first = first in free and _could_be_time(table, first)
-    if dated and not is_first and len({tuple(table.sample[i]) for i in dated}) == 1:
+    mentioned = [x for x in free if x is not first and x.likelihood and x.rises]
+    if first in free and _could_be_time(table, first):
+        # Beside a first column that increases, T is a temperature.
+        candidates = [first, *dated, *(x for x in mentioned if x.words != ["t"])]
+    elif dated and _are_alike(dated):
         return dated[:1]
-    mentioned = [i for i in free if i != first and _likelihood(table, i) and rises(table, i)]
-    # Beside a first column that increases, T is a temperature.
-    others = [i for i in mentioned if not (is_first and words_of(table.header.names[i]) == ["t"])]
-    candidates = list(dict.fromkeys([first] * is_first + dated + others))
-    if len(candidates) != 1:
+    else:
+        candidates = dated + mentioned
+    if len(set(candidates)) != 1:
         raise InputError(_why_no_time(table, first, free, candidates))
-    if (
-        _steps_by_one(table, candidates[0])
-        and table.header.units[candidates[0]] not in UNIT_SPELLINGS
-    ):
-        _announce(table, candidates[0], ", though it counts up like a sample index")
+    if _steps_by_one(candidates[0]) and not candidates[0].has_time_unit:
+        _announce(candidates[0], ", though it counts up like a sample index")
     elif table.header.rows:
-        _announce(table, candidates[0])
-    return candidates
+        _announce(candidates[0])
+    return candidates[:1]
 
 
-def _why_no_time(table: Table, first: int, free: list[int], candidates: list[int]) -> str:
-    if candidates:
+def _why_no_time(table: LogTable, first: Column, free: list[Column], rivals: list[Column]) -> str:
+    if rivals:
         return f"Several of the columns {table.header} could be the time. {_ADVICE}"
-    start = (
-        f"None of the columns {table.header} is named as a time, and {table.header.label(first)!r}"
-    )
-    if first not in free or is_value_name(table.header.names[first]):
+    start = f"None of the columns {table.header} is named as a time, and {first.label!r}"
+    if first not in free or is_value_name(first.name):
         return f"{start} holds a signal. {_ADVICE}"
-    if _is_index(table, first):
+    if _is_index(first):
         return (
             f"{start} is a sample index, which is not a time. {_ADVICE} If it does count units of"
             " time, name it, and its unit with --log-time-unit."
@@ -183,98 +160,122 @@ def _why_no_time(table: Table, first: int, free: list[int], candidates: list[int
     return f"{start} does not increase. {_ADVICE}"
 
 
-def _announce(table: Table, column: int, reason: str = "") -> None:
-    name = table.header.label(column)
-    which = f"The first column, {name!r}," if column == 0 else f"The column {name!r}"
+def _announce(column: Column, reason: str = "") -> None:
+    name = repr(column.label)
+    which = f"The column {name}" if column.index else f"The first column, {name},"
     warnings.warn(
-        f"{which} is taken as the time{reason}. --time-column names another.",
-        stacklevel=2,
+        f"{which} is taken as the time{reason}. --time-column names another.", stacklevel=2
     )
 
 
-def _likelihood(table: Table, column: int) -> Likelihood:
-    unit = table.header.units[column]
-    likelihood = time_likelihood(table.header.names[column], unit)
-    # A first column such as x-axis, with "second" in the row of units.
-    return (
-        max(likelihood, Likelihood.DESCRIBES)
-        if column == 0 and unit in UNIT_SPELLINGS and (not stated_unit(table.header.names[0]))
-        else likelihood
-    )
+def _are_alike(columns: list[Column]) -> bool:
+    return all(x.sample == columns[0].sample for x in columns)
 
 
-def _first_column(table: Table) -> int:
+def _first_column(table: LogTable) -> Column:
     """Without a header, the table may stand to the right of notes that fill only a few rows."""
     if table.header.rows:
-        return 0
-    shares = [sum(map(is_data, cells)) for cells in table.sample]
-    return next(
-        i
-        for i, share in enumerate(shares)
-        if share >= 0.9 * max(shares) or (share and all(table.sample[i]))
-    )
+        return table.columns[0]
+    most = max(len(x.data) for x in table.columns)
+    return next(x for x in table.columns if len(x.data) >= 0.9 * most or (x.data and all(x.sample)))
 
 
-def _could_be_time(table: Table, column: int) -> bool:
+def _could_be_time(table: LogTable, column: Column) -> bool:
     # Without a header, the first column is the time by convention, and its order is checked later.
     if not table.header.rows:
         return True
-    has_other_role = _is_index(table, column) or is_value_name(table.header.names[column])
-    return rises(table, column, strictly=False) and not has_other_role
+    return column.mostly_rises and not (_is_index(column) or is_value_name(column.name))
 
 
-def _is_index(table: Table, column: int) -> bool:
-    name, unit = table.header.names[column], table.header.units[column]
-    is_timed = unit in UNIT_SPELLINGS or " ".join(words_of(name)) in _PERIODS
-    return is_index_name(name) or is_index_unit(unit) or (_counts(table, column) and not is_timed)
+def _is_index(column: Column) -> bool:
+    if is_index_name(column.name) or is_index_unit(column.unit):
+        return True
+    return _counts(column) and not (column.has_time_unit or " ".join(column.words) in _PERIODS)
 
 
-def _is_count(table: Table, column: int) -> bool:
+def _is_count(column: Column) -> bool:
     """LabVIEW leaves the column empty where others count the samples in it."""
-    return _counts(table, column) or table.contents[column] is Content.MISSING
+    return _counts(column) or column.content is Content.MISSING
 
 
-def _counts(table: Table, column: int) -> bool:
+def _counts(column: Column) -> bool:
     """Say whether a column holds 0, 1, 2, ..., or a later stretch of it, as whole numbers."""
-    cells = filter(is_data, table.sample[column])
-    return _steps_by_one(table, column) and all(x.removeprefix("-").isdecimal() for x in cells)
+    return _steps_by_one(column) and all(x.removeprefix("-").isdecimal() for x in column.data)
 
 
-def _steps_by_one(table: Table, column: int) -> bool:
-    values = first_values(table, column)
-    if table.is_dated(column) or len(values) < 2 or values[0] > _EPOCH_SECONDS[0]:
+def _steps_by_one(column: Column) -> bool:
+    values = column.values
+    if column.is_dated or len(values) < 2 or values[0] > dates.RECENT_SECONDS[0]:
         return False
     # Two rows, one apart, may be chance.
     return (values[0] <= 1 or len(values) > 2) and bool((np.diff(values) == 1).all())
 
 
-def _hides_unit(table: Table, column: int) -> bool:
-    is_bare = (
-        table.contents[column] is Content.NUMBER
-        and table.header.units[column] not in UNIT_SPELLINGS
-    )
-    return is_bare and epoch_unit(first_values(table, column)[0]) is not None
-
-
-def _date_and_clock(table: Table, columns: list[int]) -> list[int]:
-    days = [
-        i
-        for i in columns
-        if table.contents[i] is Content.DATE and ":" not in "".join(table.sample[i])
-    ]
-    clocks = [i for i in range(table.width) if is_clock(table, i)]
-    clocks = [i for i in clocks if i in columns] or clocks
-    if not days and len(clocks) == 1 and clocks[0] in columns and clocks[0]:
-        before = clocks[0] - 1
-        days = [before] * (
-            table.contents[before] is Content.DATE and ":" not in table.sample[before][0]
-        )
+def _date_and_clock(table: LogTable, columns: list[Column]) -> list[Column]:
+    """Return the one date among these columns and its clock, or their one clock and its date."""
+    days, clocks = [x for x in columns if x.is_day], [x for x in columns if x.is_clock]
+    if not days and len(clocks) == 1:
+        days = [x for x in table.columns if x.is_day and x.index == clocks[0].index - 1]
+    clocks = clocks or [x for x in table.columns if x.is_clock]
     return days + clocks if len(days) == len(clocks) == 1 else []
 
 
-def _parts_of_date(table: Table, last: int, free: list[int]) -> list[int]:
-    """Find the milliseconds beside a clock. Where the clock will do alone, that is a guess."""
-    parts = smaller_parts(table, last, free)
-    if parts and rises(table, last):
-        _announce(table, parts[0], f", added to {table.header.label(last)!r}")
-    return parts
+def _in_parts(
+    table: LogTable, starts: list[Column], likely: list[Column], free: list[Column]
+) -> list[Column]:
+    """Find columns such as year, month, day and hour, or ROS's stamp.sec and stamp.nanosec."""
+    for first in starts:
+        whole = [x for x in table.columns[first.index : first.index + 3] if x in free]
+        if [x.words for x in whole] == _CALENDAR:
+            columns = whole + _smaller_parts(table, whole[-1], free)
+        elif (first in likely or " ".join(first.words) in UNIT_SPELLINGS) and not first.is_dated:
+            columns = [first, *_smaller_parts(table, first, free)]
+            if len(columns) == 1 or first.words[:-1] != columns[1].words[:-1]:
+                continue
+        else:
+            continue
+        if first.unit == "s" or not any(x.rises for x in likely if x not in columns):
+            return columns
+    return []
+
+
+def _smaller_parts(table: LogTable, column: Column, free: list[Column]) -> list[Column]:
+    """Return the columns after `column` that count what is left of its unit."""
+    part = next((x for x in free if x.index == column.index + 1), None)
+    if part is None or part.content is not Content.NUMBER:
+        return []
+    # Unlike "min", "latency (ms)" is about something else.
+    is_about_time = (
+        time_likelihood(part.name) >= Likelihood.DESCRIBES or part.name.lower() in UNIT_SPELLINGS
+    )
+    unit = _resolution(column)
+    if not is_about_time or (unit, part.unit) not in _NEXT_UNITS or _may_be_signal(table, part):
+        return []
+    # A clock of its own, such as millis, looks like a part until it passes the larger unit.
+    mark = "," if part.unit == "s" and "," in "".join(part.sample) else "."
+    values = numbers(table.read([part])[0], mark)
+    values = values[np.isfinite(values)]
+    if not (values.size and 0 <= values.min() <= values.max() < unit_ratio(unit, part.unit)):
+        return []
+    return [part, *_smaller_parts(table, part, free)]
+
+
+def _resolution(column: Column) -> str:
+    """Return the unit of which a column holds whole numbers, if it does."""
+    if column.is_day:
+        return "d"
+    if column.is_dated:
+        is_whole = all(re.search(r":[0-9]{2}:[0-9]{2}(?![.,:])", x) for x in column.data)
+        return "s" if is_whole else ""
+    return column.unit if (column.values % 1 == 0).all() else ""
+
+
+def _may_be_signal(table: LogTable, part: Column) -> bool:
+    """A column named like a unit may be a height, a least value, or all that the log measures."""
+    name, before = part.name.lower(), table.columns[part.index - 1]
+    others = [x for x in table.columns if x not in (before, part)]
+    return (
+        all(x.name.lower() in UNIT_SPELLINGS or x.is_dated for x in others)
+        or (name == "min" and any(x.name.lower() == "max" for x in others))
+        or (name in ("h", "hours", "s") and before.rises)
+    )

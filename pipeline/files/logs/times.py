@@ -1,4 +1,8 @@
-"""Read the times of a log without losing a digit, and bring them to the plant's unit."""
+"""Read the times of a log without losing a digit, and bring them to the plant's unit.
+
+Every time takes one way. Its leading columns are a date, a clock or a number; any further columns
+add smaller units; and the sum is scaled once, by an exact ratio.
+"""
 
 import re
 import warnings
@@ -6,6 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -13,11 +18,12 @@ import numpy as np
 from ....numeric.core.checks import Array
 from ....numeric.core.errors import InputError
 from ....numeric.core.names import folded
-from ....numeric.core.units import TIME_UNITS, UNIT_SPELLINGS
+from ....numeric.core.units import TIME_UNITS, UNIT_SPELLINGS, unit_ratio
 from ..text import dates, numerals
-from .cells import Text, numbers
-from .table import SKIP_ADVICE, LogOptions
-from .time_columns import TimeColumns, epoch_unit
+from .cells import TEXT, Content, Text
+from .columns import Column
+from .table import SKIP_ADVICE, LogOptions, Rows
+from .time_columns import TimeColumns
 
 # From this size on, a float has too few digits left for the gaps.
 _LARGE_TIME = 1e4
@@ -28,56 +34,116 @@ _MOST_DECIMALS = 18
 _SPREADSHEET_DAYS = (36_500, 73_000)
 # Seconds of the day lie in the same range, but have at most microseconds.
 _LONGEST_SECONDS = len("45720.416667")
+_STATE_THE_PLANTS = "State the plant's unit of time, such as --time-unit s."
 _STATE_BOTH = "State its unit with --log-time-unit, and the plant's with --time-unit."
-
-Where = Callable[[int], str]
 
 
 @dataclass(frozen=True)
 class Times:
     """The times ``origin + ticks * tick``. Ticks are whole where they can be, so gaps are exact.
 
-    `kind` says what they count from. Only times of one kind can be merged.
+    `form` says what they are: numbers, dates or clocks. Only like times can be merged.
     """
 
     origin: Fraction
     ticks: Array
     tick: Fraction
-    kind: str = "numbers"
+    form: str = "numbers"
 
     @property
     def start(self) -> Fraction:
         return self.origin + Fraction(self.ticks[0]) * self.tick
 
     def scaled(self, factor: Fraction) -> "Times":
-        return Times(self.origin * factor, self.ticks, self.tick * factor, self.kind)
+        return Times(self.origin * factor, self.ticks, self.tick * factor, self.form)
+
+    def __add__(self, part: "Times") -> "Times":
+        """Add another column of the same rows, such as nanoseconds to seconds."""
+        tick = min(self.tick, part.tick)
+        ticks = sum((x.ticks - x.ticks[0]) * float(x.tick / tick) for x in (self, part))
+        return Times(self.start + part.start, np.asarray(ticks), tick, self.form)
 
     def since(self, start: Fraction) -> Array:
         ticks = self.ticks + float((self.origin - start) / self.tick)
         return ticks * float(self.tick.numerator) / float(self.tick.denominator)
 
 
-def dated_times(stamps: Text, where: Where, options: LogOptions) -> Times:
-    """Return dates or clocks in the plant's unit."""
-    moments = dates.read_dates(cast(Sequence[str], stamps), where, options.date_order)
+def read_times(rows: Rows, time: TimeColumns, options: LogOptions) -> tuple[Times, Text, str]:
+    """Return the times in the plant's unit, the times as written, and the log's unit in words."""
+    first, stamps = time.columns[0], rows.text(time.columns)
+    if time.dated:
+        times = _dated_times(rows, time, options)
+        return _with_parts(times, "ns", rows, time, options), stamps, times.form
+    if time.step and first.content is Content.MISSING:
+        rows.cells[first] = stamps = np.arange(len(rows.lines)).astype(TEXT)
+    times = _numeric_times(rows, first)
+    if rows.mark == ",":
+        stamps = np.array([numerals.canonical(x, ",") or x for x in stamps], TEXT)
+    if time.step:
+        times, unit, words = times.scaled(time.step), "s", f"samples {float(time.step):g} s apart"
+    elif len(time.columns) == 1:
+        unit, words = _unit_of(first.label, time.units[0], stamps[0], options)
+    else:
+        unit = time.units[0] if time.units[0] in TIME_UNITS else "s"
+        words = " and ".join([unit, *_units_of_parts(time, options).values()])
+        if not options.time_unit and unit != "s":
+            raise InputError(f"The times are in {words}. {_STATE_THE_PLANTS}")
+    return _with_parts(times, unit, rows, time, options) if unit else times, stamps, words
+
+
+def has_time(rows: Rows, time: TimeColumns) -> np.ndarray:
+    """Flag the rows whose time can be read."""
+    flags = np.ones(len(rows.lines), bool)
+    if time.dated:
+        flags &= np.fromiter(map(dates.is_date, _written_dates(rows, time)), bool)
+    for column in time.columns[time.dated :]:
+        if column.content is not Content.MISSING:
+            flags &= np.isfinite(rows.numbers(column))
+    return flags
+
+
+def _units_of_parts(time: TimeColumns, options: LogOptions) -> dict[Column, str]:
+    parts = list(zip(time.columns, time.units, strict=True))[time.dated or 1 :]
+    return {x: unit if unit in TIME_UNITS else options.log_time_unit or unit for x, unit in parts}
+
+
+def _with_parts(
+    times: Times, unit: str, rows: Rows, time: TimeColumns, options: LogOptions
+) -> Times:
+    """Add the remaining columns to `times` in `unit`, and return the sum in the plant's unit."""
+    larger = "d" if time.dated else unit
+    for column, part in _units_of_parts(time, options).items():
+        if TIME_UNITS.get(part, np.inf) >= TIME_UNITS[larger]:
+            raise InputError(
+                "Several columns of time must be a date and a clock, or go from the largest"
+                " unit to the smallest. Give the last one's with --log-time-unit, or name one."
+            )
+        times, larger = times + _numeric_times(rows, column).scaled(unit_ratio(part, unit)), part
+    return times.scaled(unit_ratio(unit, options.time_unit or unit))
+
+
+def _written_dates(rows: Rows, time: TimeColumns) -> Text:
+    cells = rows.text(time.columns[: time.dated])
+    return np.array(list(map(time.spelling.plain, cells)), TEXT) if time.spelling else cells
+
+
+def _dated_times(rows: Rows, time: TimeColumns, options: LogOptions) -> Times:
+    """Return dates or clocks, in nanoseconds."""
+    cells, where = _written_dates(rows, time), partial(rows.place, time.columns[time.dated - 1])
+    moments = dates.read_dates(cast(Sequence[str], cells), where, options.date_order)
     if options.time_unit is None:
-        raise InputError(
-            f"The times are dates, such as {stamps[0]!r}. State the plant's unit of time, such as"
-            " --time-unit s."
-        )
-    first = cast(dates.Moment, dates.moment(stamps[0]))
+        raise InputError(f"The times are dates, such as {cells[0]!r}. {_STATE_THE_PLANTS}")
+    first = cast(dates.Moment, dates.moment(cells[0]))
     if not first.date:
         moments = _past_midnight(moments, where)
-    kind = ("dates" if first.date else "clocks") + " with a zone" * first.has_zone
+    name = ("dates" if first.date else "clocks") + (" with a zone" if first.has_zone else "")
     # Whole seconds and the rest are subtracted apart, since centuries overflow in nanoseconds.
     seconds, rest = np.divmod(moments, TIME_UNITS["s"])
     ticks = (seconds - seconds[0]) * float(TIME_UNITS["s"]) + (rest - rest[0])
-    return Times(Fraction(int(moments[0])), ticks, Fraction(1), kind).scaled(
-        Fraction(1, TIME_UNITS[options.time_unit])
-    )
+    return Times(Fraction(int(moments[0])), ticks, Fraction(1), name)
 
 
-def _past_midnight(clocks: np.ndarray, where: Where) -> np.ndarray:
+def _past_midnight(clocks: np.ndarray, where: Callable[[int], str]) -> np.ndarray:
     """A clock that falls back by over half a day has passed midnight."""
     day = TIME_UNITS["d"]
     steps = np.diff(clocks, prepend=clocks[0])
@@ -93,13 +159,13 @@ def _past_midnight(clocks: np.ndarray, where: Where) -> np.ndarray:
     return clocks + day * np.cumsum(passes.astype(int) - (steps > day - TIME_UNITS["h"]))
 
 
-def numeric_times(cells: Text, where: Where, mark: str) -> Times:
+def _numeric_times(rows: Rows, column: Column) -> Times:
     """Return a column of numbers, in its own unit."""
-    values = numbers(cells, mark)
+    cells, values, mark = rows.cells[column], rows.numbers(column), rows.mark
     if (bad := np.flatnonzero(~np.isfinite(values))).size:
         row = int(bad[0])
         fault = "holds no time" if np.isnan(values[row]) else f"is {cells[row][:60]!r}, not a time"
-        raise InputError(f"{where(row)} {fault}. Mend it, or {SKIP_ADVICE}.")
+        raise InputError(f"{rows.place(column, row)} {fault}. Mend it, or {SKIP_ADVICE}.")
     point = np.strings.find(cells, mark)
     decimals = int(np.where(point < 0, 0, np.strings.str_len(cells) - point - 1).max())
     scale, largest = 10 ** min(decimals, _MOST_DECIMALS), float(np.abs(values).max())
@@ -115,18 +181,9 @@ def numeric_times(cells: Text, where: Where, mark: str) -> Times:
     return Times(Fraction(origin), ticks, Fraction(1, scale))
 
 
-def added(whole: Times, part: Times) -> Times:
-    """Return the sum of two columns of times, such as seconds and nanoseconds."""
-    tick = min(whole.tick, part.tick)
-    ticks = sum((x.ticks - x.ticks[0]) * float(x.tick / tick) for x in (whole, part))
-    return Times(whole.start + part.start, np.asarray(ticks), tick, whole.kind)
-
-
-def unit_of(
-    name: str, time: TimeColumns, first: str, options: LogOptions
-) -> tuple[str | None, str]:
+def _unit_of(name: str, stated: str, first: str, options: LogOptions) -> tuple[str | None, str]:
     """Return the unit of a column of numbers, or None for the plant's, and how it is known."""
-    stated, wanted = time.units[0], options.time_unit
+    wanted = options.time_unit
     if options.log_time_unit:
         unit, source = options.log_time_unit, "as given"
     elif stated in TIME_UNITS:
@@ -135,16 +192,18 @@ def unit_of(
         _query_unstated_unit(name, stated, first, wanted)
         return None, "not stated, so taken as " + (wanted or "the plant's")
     if wanted is None and unit != "s":
-        fault = f"The column {name!r} is in {unit}"
-        remedy = "State the plant's unit of time, such as --time-unit s."
         # Who heads a column "hours" mostly has a model in hours.
         if (
             options.log_time_unit
             or folded(name) not in UNIT_SPELLINGS
             or TIME_UNITS[unit] < TIME_UNITS["s"]
         ):
-            raise InputError(f"{fault}. {remedy}")
-        warnings.warn(f"{fault}, which is taken as the plant's unit too. {remedy}", stacklevel=2)
+            raise InputError(f"The column {name!r} is in {unit}. {_STATE_THE_PLANTS}")
+        warnings.warn(
+            f"The column {name!r} is in {unit}, which is taken as the plant's unit too."
+            f" {_STATE_THE_PLANTS}",
+            stacklevel=2,
+        )
     return unit, f"{unit}, {source}"
 
 
@@ -162,7 +221,7 @@ def _query_unstated_unit(name: str, stated: str, first: str, wanted: str | None)
             f"The time's unit {stated[:40]!r} is not known, so the times are read in the plant's"
             " unit. If that is wrong, give --log-time-unit and --time-unit."
         )
-    elif (unit := epoch_unit(value)) or (may_be_days and len(first) > _LONGEST_SECONDS):
+    elif (unit := dates.epoch_unit(value)) or (may_be_days and len(first) > _LONGEST_SECONDS):
         look = f"{unit} since 1970" if unit else "a spreadsheet's date, which counts days (d)"
         message = (
             f"The column {name!r} states no unit, so it is read in the plant's, but it looks like"

@@ -14,6 +14,8 @@ from ....numeric.core.errors import InputError
 from ....numeric.core.units import TIME_UNITS
 
 DATE_ORDERS = ("ymd", "dmy", "mdy")
+# Seconds since 1970 in about the years 2000 to 2100.
+RECENT_SECONDS = (9.5e8, 4.1e9)
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
@@ -44,6 +46,56 @@ class Moment(NamedTuple):
     date: str
     clock: int
     has_zone: bool
+
+
+class Spelling(NamedTuple):
+    """Dates or clocks that only their column's `heading` tells from numbers, or from each other."""
+
+    heading: str
+    pattern: str
+    template: str
+
+    def plain(self, cell: str) -> str:
+        match = re.fullmatch(self.pattern, cell)
+        return match.expand(self.template) if match else cell
+
+
+_DIGIT_DAY = r"((?:19|20)[0-9]{2})(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])"
+_DIGIT_CLOCK = r"([01][0-9]|2[0-3]):?([0-5][0-9]):?([0-5][0-9](?:[.,][0-9]+)?)"
+_TWO_FIELDS = r"([0-9]{1,2}:[0-5][0-9])"
+_SPELLINGS = (
+    Spelling(r"(?<! [num]s)$", rf"{_DIGIT_DAY}[T_ -]?{_DIGIT_CLOCK}(Z?)", r"\1-\2-\3 \4:\5:\6\7"),
+    Spelling("dat[eu]|yyyy", _DIGIT_DAY, r"\1-\2-\3"),
+    Spelling("hhmmss", r"([0-9]{1,2})([0-5][0-9])([0-5][0-9](?:\.[0-9]+)?)", r"\1:\2:\3"),
+    Spelling("", rf"{_TWO_FIELDS} ?([AaPp][Mm])", r"\1:00 \2"),
+    Spelling("", rf"{_TWO_FIELDS}([.,][0-9]+)", r"0:\1\2"),
+    Spelling(r"h:m|\bmin$", _TWO_FIELDS, r"\1:00"),
+    Spelling(r"m:s|\bs$", rf"{_TWO_FIELDS}([.,][0-9]+)?", r"0:\1\2"),
+)
+
+
+def spelling_of(heading: str, cells: Sequence[str]) -> Spelling | None:
+    """Return the spelling that nearly all `cells` have. The heading ends in its unit, if any."""
+    cells = [cell for cell in cells if cell[:1].isdecimal()]
+
+    def fits(pattern: str) -> bool:
+        return sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 0.9 * len(cells)
+
+    for spelling in _SPELLINGS:
+        if re.search(spelling.heading, heading.lower()) and fits(spelling.pattern):
+            return spelling
+    if fits(_TWO_FIELDS):
+        raise InputError(
+            f"The time {cells[0]!r} is ambiguous. Give --log-time-unit min for hours and minutes,"
+            " or --log-time-unit s for minutes and seconds."
+        )
+    return None
+
+
+def epoch_unit(value: float) -> str | None:
+    """Return the unit below a second in which `value` is a recent time since 1970, if any."""
+    low, high = (seconds * _SECOND for seconds in RECENT_SECONDS)
+    return next((x for x in ("ms", "us", "ns") if low < value * TIME_UNITS[x] < high), None)
 
 
 def is_date(cell: str) -> bool:
