@@ -1,5 +1,6 @@
 """What a cell of a log holds, and the numbers in a column of cells."""
 
+import datetime
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,7 +13,10 @@ from ....numeric.core.checks import Array
 from ..text import numerals
 from ..text.dates import is_date
 
-# A column of cells, as NumPy's strings. They take a quarter of the memory of Python's.
+# A column of cells. Those that the file has typed are numbers, dates or durations, with NaN or NaT
+# for an empty one. Any others are `Text`.
+Cells = np.ndarray
+# NumPy's strings, which take a quarter of the memory of Python's.
 Text = np.ndarray
 TEXT = np.dtypes.StringDType()
 # No number, time or name is longer, and a compressed file may repeat one long text in every row.
@@ -63,15 +67,73 @@ def is_data(cell: str) -> bool:
     return content_of(cell) in (Content.NUMBER, Content.DATE)
 
 
-def decimal_mark(columns: Sequence[Text], delimiter: str | None, given: str | None) -> str:
+def packed(values: Sequence[object]) -> Cells:
+    """Return a workbook's cells in the type that they share, or else as text."""
+    types = {type(x) for x in values if x != ""}
+    if types <= {float, int}:
+        return np.array([np.nan if x == "" else x for x in values], float)
+    if types <= {datetime.datetime, datetime.date}:
+        return np.array(values, "M8[us]")
+    if types <= {datetime.timedelta, datetime.time}:
+        return np.array(list(map(_since_midnight, values)), "m8[us]")
+    return np.array([text_of(x).strip() for x in values], TEXT)
+
+
+def joined(pieces: Sequence[Cells]) -> Cells:
+    """Return the pieces of a column as one, which is text if their types differ."""
+    is_mixed = len({x.dtype for x in pieces}) > 1
+    return np.concatenate(list(map(as_text, pieces)) if is_mixed else pieces)
+
+
+def is_empty(cells: Cells) -> np.ndarray:
+    return cells == "" if cells.dtype == TEXT else np.isnan(cells)
+
+
+def _since_midnight(value: object) -> object:
+    if isinstance(value, datetime.time):
+        return datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
+    return value
+
+
+def text_of(value: object) -> str:
+    """Return one cell as a CSV file would have it."""
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    if isinstance(value, datetime.timedelta):
+        minutes, rest = divmod(value, datetime.timedelta(minutes=1))
+        return f"{minutes // 60:02}:{minutes % 60:02}:{rest.total_seconds():09.6f}"
+    return str(value)[:LONGEST_CELL]
+
+
+def as_text(cells: Cells) -> Text:
+    """Return a column as a CSV file would have it, to show it or to look for words in it."""
+    if cells.dtype == TEXT:
+        return cells
+    if cells.dtype.kind == "M":
+        units = ("D", "s", "ms", "us", "ns")
+        unit = next(
+            x for x in units if ((cells.astype(f"M8[{x}]") == cells) | is_empty(cells)).all()
+        )
+        text = np.strings.replace(np.datetime_as_string(cells, unit).astype(TEXT), "T", " ")
+    else:
+        values = cells.astype("m8[us]") if cells.dtype.kind == "m" else cells
+        text = np.array(list(map(text_of, values.tolist())), TEXT)
+    text[is_empty(cells)] = ""
+    return text
+
+
+def decimal_mark(columns: Sequence[Cells], delimiter: str | None, given: str | None) -> str:
     """Return the decimal mark of these columns, without a look at each cell where it is plain."""
+    columns = [x for x in columns if x.dtype == TEXT]
     is_plain = delimiter != ";" and not any(_holds(column, ",") for column in columns)
     return numerals.decimal_mark(() if is_plain else chain(*columns), delimiter, given)
 
 
-def numbers(cells: Text, mark: str) -> Array:
+def numbers(cells: Cells, mark: str) -> Array:
     """Return the numbers, with NaN for a missing one and infinity for a cell that is unreadable."""
-    values = np.empty(len(cells))
+    if cells.dtype.kind in "fiu":
+        return cells.astype(float)
+    cells, values = as_text(cells), np.empty(len(cells))
     for start in range(0, len(cells), _CELLS_AT_ONCE):
         here = slice(start, start + _CELLS_AT_ONCE)
         values[here] = _some_numbers(cells[here], mark)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....numeric.core.units import TIME_UNITS
 from ..text import dates, numerals
-from .cells import Content, content_of, is_data, shared_unit
+from .cells import TEXT, Cells, Content, content_of, is_data, shared_unit
 from .column_names import Likelihood, is_key_name, stated_unit, time_likelihood, unit_in, words_of
 
 _CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}.*")
@@ -30,6 +30,11 @@ class Column:
         counts[Content.MISSING] = 0
         self.content = max(Content, key=counts.__getitem__)
         self.data = list(filter(is_data, self.sample))
+
+    def without_suffix(self, cells: Cells) -> Cells:
+        if not self.suffix or cells.dtype != TEXT:
+            return cells
+        return np.fromiter((cell.removesuffix(self.suffix) for cell in cells), TEXT)
 
     @property
     def is_dated(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, BinaryIO
@@ -10,11 +11,11 @@ import numpy as np
 
 from ....numeric.core.errors import InputError
 from ..access import MAX_LOG_BYTES, MEGABYTE, require
-from ..text.tables import Row, Sheet, filled
-from .cells import LONGEST_CELL, TEXT
+from ..text.tables import SNIFFED_LINES, Row, Sheet, filled
+from .cells import LONGEST_CELL, TEXT, Cells, as_text, joined
 
 if TYPE_CHECKING:
-    from pyarrow import Array, Field
+    from pyarrow import Array, Field, RecordBatch
 
 SIGNATURE = b"PAR1"
 SUFFIXES = (".parquet", ".pq")
@@ -46,16 +47,21 @@ def read_sheet(path: Path) -> Sheet:
         raise InputError("The file has no column of plain values. Flatten its lists and structs.")
     names = [field.name for field in fields]
 
+    def batches(columns: list[str]) -> Iterator["RecordBatch"]:
+        with _as_damage(), path.open("rb") as file:
+            reader = pq.ParquetFile(file, read_dictionary=columns)
+            yield from reader.iter_batches(_ROWS_AT_ONCE, columns=columns, use_threads=False)
+
     def rows() -> Iterator[Row]:
         yield 0, [_heading(field) for field in fields]
-        with _as_damage(), path.open("rb") as file:
-            batches = pq.ParquetFile(file, read_dictionary=names).iter_batches(
-                _ROWS_AT_ONCE, columns=names, use_threads=False
-            )
-            records = (x for batch in batches for x in zip(*map(_cells, batch), strict=True))
-            yield from enumerate(map(list, records), 1)
+        for batch in islice(batches(names), 1):
+            top = map(_sample, batch.slice(0, SNIFFED_LINES).columns)
+            yield from enumerate(map(list, zip(*top, strict=True)), 1)
 
-    return Sheet(lambda: filled(rows()), is_headed=True)
+    def column(i: int) -> Cells:
+        return joined([_cells(batch[0]) for batch in batches([names[i]])])
+
+    return Sheet(lambda: filled(rows()), is_headed=True, column=column)
 
 
 def write_columns(file: BinaryIO, columns: Mapping[str, np.ndarray]) -> None:
@@ -88,14 +94,33 @@ def _heading(field: "Field") -> str:
     return f"{name} [{field.type.unit}]" if arrow()[0].types.is_duration(field.type) else name
 
 
-def _cells(column: "Array") -> list[str]:
+def _sample(column: "Array") -> list[str]:
+    # Arrow keeps UTC, and would need a database of zones to print local times.
+    cells = as_text(_cells(column)).tolist()
+    if getattr(column.type, "tz", None):
+        return [x and (f"{x}Z" if ":" in x else f"{x} 00:00:00Z") for x in cells]
+    return cells
+
+
+def _cells(column: "Array") -> Cells:
     pa, _ = arrow()
-    if pa.types.is_dictionary(column.type):
-        words = [*_cells(column.dictionary), ""]
-        return [words[-1 if i is None else i] for i in column.indices.to_pylist()]
-    if pa.types.is_timestamp(column.type) and column.type.tz:
-        # Arrow keeps UTC, and would need a database of zones to print local times.
-        return [x and f"{x}Z" for x in _cells(column.cast(pa.timestamp(column.type.unit)))]
-    if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type):
-        return [(x or b"")[:LONGEST_CELL].decode(errors="replace") for x in column.to_pylist()]
-    return [(x or "")[:LONGEST_CELL] for x in column.cast(pa.string()).to_pylist()]
+    types, kind = pa.types, column.type
+    if types.is_dictionary(kind):
+        words = np.append(as_text(_cells(column.dictionary)), np.array([""], TEXT))
+        return words[column.indices.fill_null(-1).to_numpy()]
+    if types.is_float32(kind):
+        # Widened as it is, 0.1 would become 0.10000000149, and gaps of 0.1 would differ.
+        column = column.cast(pa.string()).cast(pa.float64())
+    elif types.is_duration(kind):
+        column = column.cast(pa.int64())
+    elif types.is_time(kind):
+        column = column.cast(pa.time64("ns")).cast(pa.int64()).cast(pa.duration("ns"))
+    # NumPy has no empty integer, and a float would lose the last digits of a time.
+    is_whole = types.is_integer(column.type) and not column.null_count
+    if is_whole or types.is_floating(column.type) or types.is_temporal(column.type):
+        return column.to_numpy(zero_copy_only=False)
+    if types.is_binary(kind) or types.is_large_binary(kind):
+        cells = [(x or b"").decode(errors="replace") for x in column.to_pylist()]
+    else:
+        cells = [x or "" for x in column.cast(pa.string()).to_pylist()]
+    return np.array([x[:LONGEST_CELL].strip() for x in cells], TEXT)

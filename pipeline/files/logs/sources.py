@@ -9,7 +9,7 @@ from ....numeric.core.checks import suggestion
 from ....numeric.core.errors import InputError
 from ....numeric.core.names import find_column, folded, namings
 from ....numeric.core.systems import Plant
-from .cells import Content, content_of
+from .cells import Content, as_text, content_of, is_empty
 from .column_names import Likelihood, is_index_name, is_value_name, time_likelihood
 from .columns import Column
 from .table import LogOptions, LogTable, Series
@@ -135,7 +135,7 @@ class Sources:
         ]
         # A slow sensor may report only far down the file.
         blank = [x for x in columns if not any(x.sample)]
-        unused = [x for x, cells in zip(blank, table.read(blank), strict=True) if all(cells == "")]
+        unused = [x for x, y in zip(blank, table.read(blank), strict=True) if is_empty(y).all()]
         return [x for x in columns if x not in unused]
 
     def _value_column(self, table: LogTable) -> Column | None:
@@ -223,7 +223,8 @@ def key_columns(table: LogTable) -> list[Column]:
 
 def words_in(table: LogTable, key: Column) -> list[str]:
     """Return the different words in a column, in their order."""
-    words = [x for x in dict.fromkeys(table.read([key])[0]) if content_of(x) is not Content.MISSING]
+    cells = as_text(table.read([key])[0])
+    words = [x for x in dict.fromkeys(cells) if content_of(x) is not Content.MISSING]
     return words if len(words) <= _MOST_SERIES else []
 
 

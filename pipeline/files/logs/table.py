@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import islice
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -16,7 +17,18 @@ from ..access import MAX_LOG_BYTES, existing_file, read_text
 from ..text import tables
 from ..text.tables import Row, Sheet
 from . import monitors, parquet, workbooks
-from .cells import TEXT, Text, decimal_mark, numbers
+from .cells import (
+    TEXT,
+    Cells,
+    Text,
+    as_text,
+    decimal_mark,
+    is_empty,
+    joined,
+    numbers,
+    packed,
+    text_of,
+)
 from .columns import Column
 from .headers import find_header
 
@@ -25,6 +37,7 @@ SKIP_ADVICE = "drop such lines with --skip-bad-lines"
 
 # Few enough to stay in the processor's cache, and below the garbage collector's notice.
 _ROWS_AT_ONCE = 500
+_NO_ROWS = "The log has a header, but no rows of data. Export it again."
 _UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 _ODD_QUOTES = re.compile(r'^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"[^"\n]*+$', re.MULTILINE)
 
@@ -62,7 +75,11 @@ class LogTable:
         self._sheet = _open(path, options)
         self.delimiter = self._sheet.delimiter
         top = list(islice(self._sheet.rows(), tables.SNIFFED_LINES))
+        if self._sheet.is_typed:
+            top = [(line, list(map(text_of, cells))) for line, cells in top]
         self.header = header = find_header(self._sheet, top, wanted)
+        if header.start == len(top):
+            raise InputError(_NO_ROWS)
         rows = [cells for _, cells in top[header.start :] if cells not in header.notes]
         self.columns: list[Column] = []
         for i, (name, unit) in enumerate(zip(header.names, header.units, strict=True)):
@@ -70,42 +87,54 @@ class LogTable:
             self.columns.append(Column(i, name, header.label(i), unit, sample))
         self.lines = np.empty(0, int)
         self.dropped = Counter[str]()
-        self._cells: dict[Column, Text] = {}
+        self._cells: dict[Column, Cells] = {}
 
     def find(self, name: str, without: Sequence[Column] = ()) -> Column | None:
         """Return the column with this name or number."""
         index = self.header.find(name, [x.index for x in without])
         return None if index is None else self.columns[index]
 
-    def read(self, columns: Sequence[Column]) -> list[Text]:
+    def read(self, columns: Sequence[Column]) -> list[Cells]:
         """Return whole columns. Those not read before are read together."""
         if lacking := [x for x in dict.fromkeys(columns) if x not in self._cells]:
-            self._read_rows(lacking)
+            read = self._read_columns if self._sheet.column else self._read_rows
+            self._cells |= {x: x.without_suffix(cells) for x, cells in read(lacking)}
         return [self._cells[x] for x in columns]
 
     def rows_of(self, series: Series) -> np.ndarray:
         rows = np.ones(len(self.lines), bool)
         for key, word in series:
-            rows &= self.read([key])[0] == word
+            rows &= as_text(self.read([key])[0]) == word
         return rows
 
-    def _read_rows(self, columns: list[Column]) -> None:
+    def _read_columns(self, columns: list[Column]) -> Iterator[tuple[Column, Cells]]:
+        whole = cast(Callable[[int], Cells], self._sheet.column)
+        if not self.lines.size:
+            # As in any other file, a row that is empty throughout is none.
+            is_filled = np.array(False)
+            for column in dict.fromkeys(columns + self.columns):
+                if (is_filled := is_filled | ~is_empty(whole(column.index))).all():
+                    break
+            self.lines = np.flatnonzero(is_filled) + 1
+        return ((x, whole(x.index)[self.lines - 1]) for x in columns)
+
+    def _read_rows(self, columns: list[Column]) -> Iterator[tuple[Column, Cells]]:
         rows = islice(self._sheet.rows(), self.header.start, None)
-        lines, pieces = [], {x: list[Text]() for x in columns}
+        lines, pieces = [], {x: list[Cells]() for x in columns}
         self.dropped.clear()
         while block := list(islice(rows, _ROWS_AT_ONCE)):
             block = self._fitted(block)
             lines.append(np.array([line for line, _ in block], int))
             for column, own in pieces.items():
                 i = column.index
-                cells = [row[i].strip() for _, row in block]
-                if column.suffix:
-                    cells = [cell.removesuffix(column.suffix) for cell in cells]
-                own.append(np.array(cells, TEXT))
+                if self._sheet.is_typed:
+                    own.append(packed([row[i] for _, row in block]))
+                else:
+                    own.append(np.array([row[i].strip() for _, row in block], TEXT))
         if not sum(map(len, lines)):
-            raise InputError("The log has a header, but no rows of data. Export it again.")
+            raise InputError(_NO_ROWS)
         self.lines = np.concatenate(lines)
-        self._cells |= {x: np.concatenate(pieces.pop(x)) for x in columns}
+        return ((x, joined(pieces.pop(x))) for x in columns)
 
     def _fitted(self, block: Iterable[Row]) -> list[Row]:
         """Return the rows at the header's width, without the header where it comes again."""
@@ -161,13 +190,18 @@ class Rows:
     def place(self, column: Column, row: int) -> str:
         return f"Line {self.lines[row]}, column {column.label!r}"
 
+    def cell(self, column: Column, row: int) -> str:
+        return as_text(self.cells[column][row : row + 1])[0]
+
     def numbers(self, column: Column) -> Array:
         """Return the numbers, with NaN for a missing one and infinity for an unreadable one."""
         return numbers(self.cells[column], self.mark)
 
     def text(self, columns: Sequence[Column]) -> Text:
         """Return the cells of each row as one text, with spaces between them."""
-        return reduce(lambda left, right: left + " " + right, (self.cells[x] for x in columns))
+        return reduce(
+            lambda left, right: left + " " + right, (as_text(self.cells[x]) for x in columns)
+        )
 
 
 def _open(path: Path, options: LogOptions) -> Sheet:

@@ -73,6 +73,8 @@ def read_times(rows: Rows, time: TimeColumns, options: LogOptions) -> tuple[Time
     first, stamps = time.columns[0], rows.text(time.columns)
     if time.dated:
         times = _dated_times(rows, time, options)
+        if rows.cells[first].dtype.kind == "M" and times.form.endswith("zone"):
+            stamps = stamps + ("Z" if ":" in stamps[0] else " 00:00:00Z")
         return _with_parts(times, "ns", rows, time, options), stamps, times.form
     if time.step and first.content is Content.MISSING:
         rows.cells[first] = stamps = np.arange(len(rows.lines)).astype(TEXT)
@@ -127,13 +129,35 @@ def _written_dates(rows: Rows, time: TimeColumns) -> Text:
     return np.array(list(map(time.spelling.plain, cells)), TEXT) if time.spelling else cells
 
 
+def _typed_dates(rows: Rows, time: TimeColumns) -> np.ndarray | None:
+    """Return the nanoseconds of a typed date, clock or both, unless one of them is amiss."""
+    columns = time.columns[: time.dated]
+    cells = [rows.cells[x] for x in columns]
+    types = "".join(x.dtype.kind for x in cells)
+    if (
+        not (types in ("M", "m") or (types == "Mm" and columns[0].is_day))
+        or not columns[0].is_dated
+    ):
+        return None
+    moments = sum(cells[1:], cells[0])
+    in_nanoseconds = moments.astype(f"{moments.dtype.kind}8[ns]")
+    # Neither NaT nor a year that overflows comes back as it was.
+    is_exact = (in_nanoseconds.astype(moments.dtype) == moments).all()
+    return in_nanoseconds.astype(np.int64) if is_exact else None
+
+
 def _dated_times(rows: Rows, time: TimeColumns, options: LogOptions) -> Times:
     """Return dates or clocks, in nanoseconds."""
-    cells, where = _written_dates(rows, time), partial(rows.place, time.columns[time.dated - 1])
-    moments = dates.read_dates(cast(Sequence[str], cells), where, options.date_order)
+    where = partial(rows.place, time.columns[time.dated - 1])
+    if (moments := _typed_dates(rows, time)) is not None:
+        written = " ".join(x.data[0] for x in time.columns[: time.dated])
+    else:
+        cells = _written_dates(rows, time)
+        moments = dates.read_dates(cast(Sequence[str], cells), where, options.date_order)
+        written = cells[0]
     if options.time_unit is None:
-        raise InputError(f"The times are dates, such as {cells[0]!r}. {_STATE_THE_PLANTS}")
-    first = cast(dates.Moment, dates.moment(cells[0]))
+        raise InputError(f"The times are dates, such as {written!r}. {_STATE_THE_PLANTS}")
+    first = cast(dates.Moment, dates.moment(written))
     if not first.date:
         moments = _past_midnight(moments, where)
     name = ("dates" if first.date else "clocks") + (" with a zone" if first.has_zone else "")
@@ -164,21 +188,41 @@ def _numeric_times(rows: Rows, column: Column) -> Times:
     cells, values, mark = rows.cells[column], rows.numbers(column), rows.mark
     if (bad := np.flatnonzero(~np.isfinite(values))).size:
         row = int(bad[0])
-        fault = "holds no time" if np.isnan(values[row]) else f"is {cells[row][:60]!r}, not a time"
+        cell = rows.cell(column, row)
+        fault = "holds no time" if np.isnan(values[row]) else f"is {cell[:60]!r}, not a time"
         raise InputError(f"{rows.place(column, row)} {fault}. Mend it, or {SKIP_ADVICE}.")
+    if cells.dtype != TEXT:
+        return _typed_times(cells)
     point = np.strings.find(cells, mark)
     decimals = int(np.where(point < 0, 0, np.strings.str_len(cells) - point - 1).max())
     scale, largest = 10 ** min(decimals, _MOST_DECIMALS), float(np.abs(values).max())
-    if largest * scale < _EXACT_TICKS:
-        ticks = np.rint(values * scale)
-        if (ticks / scale == values).all():
-            return Times(Fraction(0), ticks, Fraction(1, scale))
+    if times := _in_whole_ticks(values, scale):
+        return times
     if not _LARGE_TIME <= largest < _EXACT_TICKS**2:
         return Times(Fraction(0), values, Fraction(1))
     exact = (Decimal(numerals.canonical(x, mark) or x) for x in cells)
     origin = next(exact)
     ticks = np.r_[0, np.fromiter((float((x - origin) * scale) for x in exact), float)]
     return Times(Fraction(origin), ticks, Fraction(1, scale))
+
+
+def _typed_times(values: np.ndarray) -> Times:
+    """Return integers as they are, and floats as the decimals that they were rounded from."""
+    if values.dtype.kind != "f":
+        least = values.min()
+        ticks = values.astype(np.uint64) - least.astype(np.uint64)
+        return Times(Fraction(int(least)), ticks.astype(float), Fraction(1))
+    tries = (_in_whole_ticks(values, 10**decimals) for decimals in range(_MOST_DECIMALS + 1))
+    return next(filter(None, tries), Times(Fraction(0), values, Fraction(1)))
+
+
+def _in_whole_ticks(values: Array, scale: int) -> Times | None:
+    """Return the times in ticks of 1 / `scale`, if each is a whole number of them."""
+    if np.abs(values).max() >= _EXACT_TICKS / scale:
+        return None
+    ticks = np.rint(values * scale)
+    is_exact = (ticks / scale == values).all()
+    return Times(Fraction(0), ticks, Fraction(1, scale)) if is_exact else None
 
 
 def _unit_of(name: str, stated: str, first: str, options: LogOptions) -> tuple[str | None, str]:

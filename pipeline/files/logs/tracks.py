@@ -11,7 +11,7 @@ import numpy as np
 from ....numeric.core.checks import Array
 from ....numeric.core.errors import InputError
 from ..text import numerals
-from .cells import TEXT, Text
+from .cells import TEXT, Text, as_text
 from .column_names import is_value_name
 from .columns import Column
 from .sources import Source, key_columns, listed
@@ -60,8 +60,8 @@ def _refuse_another_table(rows: Rows, bad: np.ndarray, time: Column, signals: li
     """Below a header with other names, the same columns hold something else."""
     if not (time.name and rows.table.header.rows):
         return
-    for row, column in product(bad[rows.cells[time][bad] == time.name], signals):
-        if (cell := rows.cells[column][row]) not in ("", column.name):
+    for row, column in product(bad[as_text(rows.cells[time][bad]) == time.name], signals):
+        if (cell := rows.cell(column, row)) not in ("", column.name):
             raise InputError(
                 f"Line {rows.lines[row]} starts another table, with {cell[:60]!r} in the place of"
                 f" {column.name!r}. Give each table a file of its own."
@@ -72,7 +72,7 @@ def _values(rows: Rows, signals: list[Column]) -> Array:
     values = np.column_stack([rows.numbers(x) for x in signals])
     if (bad := np.argwhere(np.isinf(values))).size:
         row, column = int(bad[0, 0]), signals[bad[0, 1]]
-        cell = rows.cells[column][row]
+        cell = rows.cell(column, row)
         fault = "too large" if numerals.canonical(cell, rows.mark) else "not a plain number"
         raise InputError(
             f"{rows.place(column, row)} is {cell[:60]!r}, which is {fault}. Write it like"
@@ -93,7 +93,7 @@ def _refuse_stacked_series(
         if key not in [source.column for source in sources]
         if key.is_key or not is_ordered or _take_turns(key.sample)
     ]
-    for key, cells in zip(keys, table.read(keys), strict=True):
+    for key, cells in zip(keys, map(as_text, table.read(keys)), strict=True):
         for source, values in zip(sources, track.values.T, strict=True):
             has_value = ~np.isnan(values)
             words, series = np.unique(cells[kept[has_value]], return_inverse=True)

@@ -1,6 +1,5 @@
 """A sheet of an .xlsx, .xls or .ods workbook. Formulas give their saved values, and never run."""
 
-import datetime
 import re
 import zipfile
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ from ....numeric.core.errors import InputError
 from ....numeric.core.names import find_column
 from ..access import MAX_LOG_BYTES, MEGABYTE
 from ..text.tables import SNIFFED_LINES, Row, Sheet, filled
-from .cells import LONGEST_CELL, is_data
+from .cells import LONGEST_CELL, is_data, text_of
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
@@ -53,7 +52,7 @@ def read_sheet(path: Path, wanted: str | int | None) -> Sheet:
         ) from None
     if sheet.start is None:
         raise InputError(f"The sheet {names[0]!r} is empty. Name another with --sheet.")
-    return Sheet(lambda: filled(_rows(sheet)))
+    return Sheet(lambda: _rows(sheet), is_typed=True)
 
 
 def _named(wanted: str, names: list[str]) -> str:
@@ -69,21 +68,11 @@ def _named(wanted: str, names: list[str]) -> str:
 
 def _holds_table(sheet: "CalamineSheet") -> bool:
     top = islice(_rows(sheet), SNIFFED_LINES) if sheet.start else ()
-    return sum(sum(map(is_data, cells)) > 1 for _, cells in top) > 1
+    return sum(sum(is_data(text_of(x)) for x in cells) > 1 for _, cells in top) > 1
 
 
 def _rows(sheet: "CalamineSheet") -> Iterator[Row]:
-    for number, values in enumerate(sheet.iter_rows(), 1):
-        yield number, [_text(value) for value in values]
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    if isinstance(value, datetime.timedelta):
-        minutes, rest = divmod(value, datetime.timedelta(minutes=1))
-        return f"{minutes // 60}:{minutes % 60:02}:{rest.total_seconds():09.6f}"
-    return str(value)[:LONGEST_CELL]
+    return filled(enumerate(sheet.iter_rows(), 1))
 
 
 def _check_unpacked_size(path: Path) -> None:

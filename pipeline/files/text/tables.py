@@ -5,6 +5,9 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from ....numeric.core.errors import InputError
 
@@ -18,7 +21,8 @@ _SPACED_DECIMAL_COMMAS = re.compile(r"[0-9],[0-9]+ +[-+]?[0-9]+,[0-9]")
 _DATE_THEN_CLOCK = re.compile(r"(?<=[0-9]) (?=[0-9]{1,2}:[0-9]{2})")
 
 
-Row = tuple[int, list[str]]
+# A line's number and its cells, which are text unless the sheet `is_typed`.
+Row = tuple[int, list[Any]]
 
 
 @dataclass(frozen=True)
@@ -27,13 +31,16 @@ class Sheet:
 
     `rows` yields the line and the cells of each row that holds anything, without its empty last
     cells. A `delimiter` of None stands for spaces. `comments` are those near the top, by line.
-    `is_headed` says that the first row is known to hold the names.
+    `is_headed` says that the first row is known to hold the names. A file that is stored by
+    columns has only its first rows in `rows`, and gives each whole `column` by its index.
     """
 
     rows: Callable[[], Iterator[Row]]
     delimiter: str | None = ","
     comments: Mapping[int, str] = field(default_factory=dict)
     is_headed: bool = False
+    is_typed: bool = False
+    column: Callable[[int], np.ndarray] | None = None
 
 
 def split(text: str, delimiter: str | None = None) -> Sheet:
@@ -70,7 +77,7 @@ def filled(rows: Iterable[Row]) -> Iterator[Row]:
     """Drop empty last cells, and empty rows."""
     for row in rows:
         cells = row[1]
-        while cells and not cells[-1].strip():
+        while cells and isinstance(cells[-1], str) and not cells[-1].strip():
             cells.pop()
         if cells:
             yield row
