@@ -12,6 +12,7 @@ from .core.progress import progress_bar, warn_if_slow
 from .core.results import Design, Verdict
 from .core.systems import Observer, as_observer, structure_of
 from .methods import given_options, lists_options, make_problem
+from .solving import verdict_at
 
 _APPLIES = attrgetter("in_certify")
 
@@ -71,4 +72,4 @@ def certify(
     observer = replace(observer, sensors=problem.sensors_at(point))
     warn_if_slow(problem)
     with progress_bar("certify", unit="solve", show=progress) as bar:
-        return problem.method.certify(problem, observer, point, Effort(bar.update))
+        return verdict_at(problem, observer, point, Effort(bar.update))

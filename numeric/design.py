@@ -12,6 +12,7 @@ from .core.results import LARGE_GAP, Design
 from .core.systems import Noise, as_plant
 from .linalg.modes import blaming_detectability
 from .methods import given_options, lists_options, make_problem
+from .solving import design_at
 
 
 @lists_options()
@@ -92,7 +93,7 @@ def design(
     point = problem.checked_point(problem.range_values(T1, T2) | given)
     warn_if_slow(problem)
     with blaming_detectability(plant), progress_bar("design", unit="solve", show=progress) as bar:
-        found = problem.method.design(problem, point, Effort(bar.update))
+        found = design_at(problem, point, Effort(bar.update))
     if found.gap is not None and found.gap > LARGE_GAP:
         warnings.warn(
             f"The solver stopped short: the optimum may lie {found.gap:.1%} below this objective. "

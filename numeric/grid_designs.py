@@ -9,6 +9,7 @@ from .core.errors import InconclusiveError, InfeasibleError, SolverFailure
 from .core.method import Effort
 from .core.problem import Problem
 from .core.results import Status
+from .solving import design_at
 
 
 def design_points(problem: Problem, points: Columns, *, skip: bool = True) -> Batch:
@@ -17,7 +18,8 @@ def design_points(problem: Problem, points: Columns, *, skip: bool = True) -> Ba
     each = [problem.point(dict(zip(points, row, strict=True))) for row in table]
     batch = Batch.pending(problem, len(each))
     batch.status[[bool(point.why_invalid()) for point in each]] = Status.INVALID
-    if (rows := np.flatnonzero(batch.status == Status.PENDING)).size:
+    rows = np.flatnonzero(batch.status == Status.PENDING)
+    if rows.size and problem.for_method is problem:
         valid = {name: column[rows] for name, column in points.items()}
         # If one point breaks the whole stack, the loop below finds which.
         with suppress(np.linalg.LinAlgError, ArithmeticError):
@@ -25,7 +27,7 @@ def design_points(problem: Problem, points: Columns, *, skip: bool = True) -> Ba
                 batch.put(rows, together)
     for row in np.flatnonzero(batch.status == Status.PENDING).tolist():
         try:
-            batch.put_design(row, problem.method.design(problem, each[row], Effort()))
+            batch.put_design(row, design_at(problem, each[row], Effort()))
         except InfeasibleError:
             batch.status[row] = Status.INFEASIBLE
         except InconclusiveError:

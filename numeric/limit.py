@@ -18,6 +18,7 @@ from .exact.method import ExactPoint
 from .exact.witness import WitnessSearch
 from .linalg.modes import NEARLY, ROUNDING, HiddenMode, first_hidden_mode, require_detectable
 from .methods import all_options, given_options, lists_options, make_problem
+from .solving import design_at, verdict_at
 
 _Found = TypeVar("_Found")
 
@@ -98,7 +99,7 @@ def _limit_of_plant(problem: Problem, point: Point, effort: Effort) -> Limit:
 
     def attempt(T2: float) -> Design | None:
         try:
-            return problem.method.design(problem, replace(point, T2=T2), effort)
+            return design_at(problem, replace(point, T2=T2), effort)
         except DesignError as error:
             refusals.append(str(error))
             return None
@@ -145,7 +146,7 @@ def _limit_of_gains(problem: Problem, observer: Observer, point: Point, effort: 
     T1 = point.T1
 
     def attempt(T2: float) -> Certificate | None:
-        return problem.method.certify(problem, observer, replace(point, T2=T2), effort).certificate
+        return verdict_at(problem, observer, replace(point, T2=T2), effort).certificate
 
     # A table is usually certified to its very end, which bisection would only come near.
     end = max(T1, float(observer.schedule.edges[-1])) if observer.schedule else T1

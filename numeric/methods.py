@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from .claims import CLAIMS
 from .core.errors import InputError
 from .core.method import SomeMethod
 from .core.options import Option
@@ -85,16 +87,21 @@ def make_problem(
     if "burst" in given and "mean_interval" not in given:
         raise InputError("burst is counted from a mean. Give mean_interval too, or leave it out.")
     clocks = () if sensors is None else checked_sensors(sensors, plant.output_names)
-    asked = [*given, *["noise"] * (fixed.get("noise") is not None), f"structure={structure!r}"]
-    chosen = _method_for(method, asked + ["sensors"] * (len(clocks) > 1))
+    asked = [*given, "noise"] if fixed.get("noise") is not None else [*given]
+    asked.append(f"structure={structure!r}")
+    if len(clocks) > 1:
+        asked.append("sensors")
+    chosen = _method_for(method, asked)
     if chosen.takes_sensors and len(clocks) < 2:
         raise InputError(f"method={chosen.name!r} is for two sensors or more. Leave it out.")
-    return Problem.checked(plant, chosen, given, structure=structure, sensors=clocks, **fixed)
+    problem = Problem.checked(plant, chosen, given, structure=structure, sensors=clocks, **fixed)
+    return replace(problem, claims=tuple(x for x in CLAIMS if x.is_asked_by(problem)))
 
 
 def takes(method: SomeMethod) -> list[str]:
     """List what a caller may ask of `method`."""
-    fixed = ["noise"] * method.takes_noise + ["sensors"] * method.takes_sensors
+    takes_fixed = {"noise": method.takes_noise, "sensors": method.takes_sensors}
+    fixed = [name for name, is_taken in takes_fixed.items() if is_taken]
     return [*method.point.options(), *fixed, *(f"structure={name!r}" for name in method.structures)]
 
 

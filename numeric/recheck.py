@@ -5,18 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from .claims import claim_arguments, claims_of, minimised_bound
 from .core.batch import parts_of, sizes
 from .core.errors import InputError
 from .core.method import SCHEDULE
 from .core.options import FREE_GAINS, Point
 from .core.problem import Problem
-from .core.results import NAMED_PARTS, Certificate, Design
+from .core.results import NAMED_PARTS, NOISE_PARTS, Certificate, Design
 from .core.rounding import upper_trace
 from .core.systems import Observer
 from .methods import METHODS, all_options, make_problem
 
-# Sums of products differ in their last digits from one machine to the next.
-_SAME = 1e-9
 # A penalty on a large gain loses more digits to cancellation.
 _SAME_OBJECTIVE = 1e-6
 
@@ -26,7 +25,7 @@ def why_design_unproved(design: Design) -> str | None:
     if found := why_inconsistent(design) or why_unproved(design.observer, design.certificate):
         return found
     problem, point = posed(design)
-    minimised = _bound(design.certificate) + problem.method.penalty(design, point)
+    minimised = minimised_bound(design.certificate) + problem.method.penalty(design, point)
     if not math.isclose(design.objective, minimised, rel_tol=_SAME_OBJECTIVE):
         return f"the objective is {design.objective:.8g}, but the design gives {minimised:.8g}"
     if design.certificate.decay_rate < design.options.get("decay", 0):
@@ -38,33 +37,23 @@ def rounded_outwards(design: Design) -> Design:
     """Lift a bound that was stored rounded to nearest, as version 0.1 did, above the true trace."""
     c = design.certificate
     c = replace(c, cost_bound=max(c.cost_bound, upper_trace(c.X0, c.P)))
-    return replace(design, certificate=c, objective=max(design.objective, _bound(c)))
-
-
-def _bound(certificate: Certificate) -> float:
-    return certificate.variance_bound or certificate.cost_bound
+    return replace(design, certificate=c, objective=max(design.objective, minimised_bound(c)))
 
 
 def why_unproved(observer: Observer, certificate: Certificate) -> str | None:
     """Name the first claim of `certificate` that cannot be proved, or return None."""
-    from .proof.balls import is_positive_definite  # Loading a design does without SymPy.
-
-    c = certificate
-    for name in ("P", "QF", "QJ", "X0", "covariance"):
-        if (matrix := getattr(c, name)) is not None and not is_positive_definite(matrix):
-            return f"{name} is not symmetric and positive definite"
+    c, claims = certificate, claims_of(certificate)
     if not 0 < c.T1 <= c.T2 < math.inf:
         return f"[{c.T1}, {c.T2}] is not a range of intervals"
-    if not (0 < c.decay_rate < math.inf and 1 <= c.overshoot < math.inf):
-        return "the decay rate must be positive and the overshoot at least 1"
     if c.mean_interval is not None and not (
         c.burst is not None and c.parts.get("outage_rate", -1) >= 0
     ):
         return "a mean interval needs a burst, and an outage rate that is not negative"
-    if not c.cost_bound >= upper_trace(c.X0, c.P) * (1 - _SAME):
-        return f"the cost bound {c.cost_bound:g} is below trace(X0 P)"
+    for claim in claims:
+        if reason := claim.why_invalid(c):
+            return reason
     with np.errstate(all="ignore"):  # An overflow fails the proof.
-        return METHODS[c.method].why_unproved(observer, c)
+        return METHODS[c.method].why_unproved(observer, c, claims)
 
 
 def why_inconsistent(design: Design) -> str | None:
@@ -79,7 +68,8 @@ def why_inconsistent(design: Design) -> str | None:
     for name in "LFH":
         if name not in FREE_GAINS[design.structure] and design.observer.gains[name].any():
             return f"{name} is not zero, though the structure is {design.structure!r}"
-    found, declared = parts_of(design), {x.name: x for x in problem.method.parts(problem)}
+    found, expected = parts_of(design), (*problem.parts, *problem.constants)
+    declared = {x.name: x for x in expected if x.name not in NOISE_PARTS}
     for name in sorted(
         found.keys() ^ {k for k, x in declared.items() if k in found or not x.optional}
     ):
@@ -110,6 +100,7 @@ def posed(design: Design) -> tuple[Problem, Point]:
             raise InputError(f"{name} is not one of the options of this design")
     options = own | dict(design.options)
     fixed = {name: getattr(c, name) for name in ("method", "QF", "QJ", "X0", "noise")}
+    fixed |= claim_arguments(c.parts)
     problem = make_problem(
         design.plant, options, structure=design.structure, sensors=c.sensors or None, **fixed
     )

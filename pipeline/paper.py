@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from typing import TypedDict, cast
 
 from ..numeric.certify import certify
+from ..numeric.claims import shown
 from ..numeric.core.checks import Array
 from ..numeric.core.errors import InfeasibleError
-from ..numeric.core.rounding import shown
 from ..numeric.core.systems import Observer
 from ..numeric.design import design
 from ..numeric.lmi.variant import Variant, solve_variant

@@ -45,7 +45,7 @@ class Scalar(Method[ScalarPoint]):
             return isa.Verdict(isa.Status.INCONCLUSIVE)
         return isa.Verdict(isa.Status.CERTIFIED, as_design(problem, point, values).certificate)
 
-    def why_unproved(self, observer, c):
+    def why_unproved(self, observer, c, claims):
         q = abs(1 - observer.F.item()) * math.exp(observer.plant.A.item() * c.T2)
         holds = q <= c.parts["contraction"] and q * math.exp(c.decay_rate * c.T2) <= 1
         pays = (1 - q * q) * c.P.item() >= c.QJ.item() + q * q * c.QF.item() * c.T2

@@ -10,27 +10,18 @@ from .clocks import Schedule
 from .method import SCHEDULE, Part
 from .options import MeanPoint, Point
 from .problem import Problem
-from .results import NAMED_PARTS, Certificate, Design, Status
+from .results import NAMED_PARTS, NOISE_PARTS, Certificate, Design, Status
 from .systems import Observer, Plant
 
 # Many points, as a column of values for each axis.
 Columns = Mapping[str, Array]
 
-SQUARE = ("state", "state2")
-_FIGURES = (
-    Part("cost_bound", "cost bound tr(X0 P)"),
-    Part("decay_rate", "certified decay rate"),
-    Part("overshoot", "certified overshoot"),
-)
-_COMMON = (
+_DESIGN = (
     Part("L", "gain between samples", ("state", "output")),
     Part("F", "gain at a sample", ("state", "output")),
     Part("H", "dynamics of theta", ("output", "output2")),
-    Part("P", "Lyapunov matrix of the error", SQUARE),
     Part("objective", "minimised objective"),
-    *_FIGURES,
 )
-_COVARIANCE = Part("covariance", "bound on the error covariance before a sample", SQUARE)
 # It is not proved, so it travels with a batch and is never stored.
 _GAP = Part("gap", "share of the objective that may lie above the optimum")
 
@@ -55,7 +46,7 @@ class Batch:
 
     def put_design(self, row: int, design: Design) -> None:
         self.status[row] = Status.CERTIFIED
-        found = vars(design) | vars(design.observer) | vars(design.certificate)
+        found = vars(design) | vars(design.observer)
         for name, value in (found | parts_of(design)).items():
             if name in self.values and value is not None:
                 self.values[name][row, *map(slice, np.shape(value))] = value
@@ -66,7 +57,7 @@ class Batch:
 
 def kept(problem: Problem) -> tuple[Part, ...]:
     """List every value that a certified point has."""
-    return *_COMMON, *problem.method.parts(problem), *[_COVARIANCE] * bool(problem.noise)
+    return *_DESIGN, *problem.parts
 
 
 def sizes(plant: Plant) -> dict[str, int]:
@@ -81,7 +72,7 @@ def shape_of(part: Part, plant: Plant) -> tuple[int, ...]:
 
 
 def parts_of(design: Design) -> dict[str, Array]:
-    """Return the values of the parts that the design's method declares."""
+    """Return the values of the parts that the design's method and claims declare."""
     c, schedule = design.certificate, design.observer.schedule
     named = {name: x for name in NAMED_PARTS if (x := getattr(c, name)) is not None}
     table = {f"schedule_{name}": x for name, x in vars(schedule).items()} if schedule else {}
@@ -90,10 +81,11 @@ def parts_of(design: Design) -> dict[str, Array]:
 
 def as_design(problem: Problem, point: Point, values: Mapping[str, Array]) -> Design:
     """Assemble a Design from the `values` that one certified point has."""
-    parts = {x.name: _trimmed(x, values[x.name]) for x in problem.method.parts(problem)}
+    parts = {x.name: _trimmed(x, values[x.name]) for x in problem.parts}
     parts = {name: x for name, x in parts.items() if not np.isnan(x).all()}
     table = [parts.pop(x.name) for x in SCHEDULE if x.name in parts]
     named = {name: x if x.ndim else float(x) for name, x in parts.items() if name in NAMED_PARTS}
+    parts |= {x.name: y for x, y in problem.constants.items() if x.name not in NOISE_PARTS}
     options = {name: x for name, x in point.applied().items() if name not in parts}
     assumed = {x.name: options.pop(x.name) for x in fields(Certificate) if x.name in options}
     if isinstance(point, MeanPoint) and point.mean_interval:
@@ -103,14 +95,12 @@ def as_design(problem: Problem, point: Point, values: Mapping[str, Array]) -> De
         T1=point.T1,
         T2=point.T2,
         sensors=problem.sensors_at(point),
-        P=values["P"],
         QF=problem.QF,
         QJ=problem.QJ,
         X0=problem.X0,
         noise=problem.noise,
-        covariance=values.get("covariance"),
         parts={name: x for name, x in parts.items() if name not in named},
-        **{x.name: float(values[x.name]) for x in _FIGURES} | named | assumed,  # pyright: ignore
+        **named | assumed,  # pyright: ignore
     )
     return Design(
         observer=Observer(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -12,6 +12,7 @@ from .options import Point
 if TYPE_CHECKING:
     from .batch import Batch, Columns
     from .checks import Array
+    from .claim import Claim
     from .problem import Problem
     from .results import Certificate, Design, Verdict
     from .systems import Observer
@@ -30,9 +31,9 @@ class Effort:
 
 @dataclass(frozen=True)
 class Part:
-    """A number or an array that a method keeps with each design, beyond what all methods keep.
+    """A number or an array that a method or a claim keeps with each design.
 
-    `dims` are among state, state2, output and output2. The first may instead be one of the method's
+    `dims` are among state, state2, output and output2. The first may instead be one of its
     own, along which the part has up to `most` entries.
     """
 
@@ -43,6 +44,7 @@ class Part:
     optional: bool = False
 
 
+SQUARE = ("state", "state2")
 MOST_CELLS = 64
 # These two are the observer's table. A method that lists them gets observers with a schedule.
 SCHEDULE = (
@@ -86,15 +88,25 @@ class Method(ABC, Generic[OwnPoint]):
         """Judge given gains."""
 
     @abstractmethod
-    def why_unproved(self, observer: Observer, certificate: Certificate) -> str | None:
-        """Prove the claims again, without a solver. Name the first that fails."""
+    def why_unproved(
+        self, observer: Observer, certificate: Certificate, claims: Sequence[Claim]
+    ) -> str | None:
+        """Prove these `claims` of `certificate`, without a solver. Name the first that fails."""
 
     @abstractmethod
     def lyapunov(self, observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
         """Return V at each ``x = (e, theta_tilde)``, where the next sample is `tau` ahead."""
 
     def parts(self, problem: Problem) -> tuple[Part, ...]:
-        """List what a certificate keeps in its `parts`."""
+        """List what its certificates keep, whatever they claim."""
+        return ()
+
+    def function_parts(self, problem: Problem, X: str) -> tuple[Part, ...]:
+        """List what it keeps of a quadratic function, beside the matrix X that bounds it."""
+        return ()
+
+    def envelope_parts(self, problem: Problem, X: str) -> tuple[Part, ...]:
+        """List what more it keeps where the envelope is proved with that function."""
         return ()
 
     def penalty(self, design: Design, point: OwnPoint) -> float:

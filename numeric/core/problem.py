@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
 from .checks import Array
+from .claim import Claim
 from .clocks import Sensor, sensor_masks
 from .errors import InputError
-from .method import SomeMethod
+from .method import Part, SomeMethod
 from .options import RANGE, SOLVERS, Option, Point
 from .systems import Noise, Plant, as_noise
 from .timing import Timing
@@ -20,7 +22,8 @@ from .timing import Timing
 class Problem:
     """`given` names the options of the method that the caller has set.
 
-    `sensors` say which outputs share a clock. Their ranges belong to the point.
+    `sensors` say which outputs share a clock. Their ranges belong to the point. `claims` are
+    those that its certificates make.
     """
 
     plant: Plant
@@ -33,6 +36,7 @@ class Problem:
     solver: str
     noise: Noise | None
     sensors: tuple[Sensor, ...] = ()
+    claims: tuple[Claim, ...] = ()
 
     @staticmethod
     def checked(
@@ -74,9 +78,29 @@ class Problem:
             [
                 self.method.since,
                 2 if self.sensors else 1,
+                *(claim.since for claim in self.claims),
                 *(options[name].since for name in self.given),
             ]
         )
+
+    @cached_property
+    def for_method(self) -> "Problem":
+        """The problem as the method gets it: without the claims that come after the gains."""
+        own = tuple(claim for claim in self.claims if not claim.comes_after_gains)
+        return self if own == self.claims else replace(self, claims=own)
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        """Every number and array that a certificate keeps, and that varies with the point."""
+        quantities = (x for claim in self.claims for x in claim.quantities if not x.stored_as)
+        matrices = (x for claim in self.claims for x in claim.matrices(self))
+        return *quantities, *self.method.parts(self), *matrices
+
+    @property
+    def constants(self) -> dict[Part, Array]:
+        """What the claims assume, such as the noise, with its values."""
+        values = {k: x for claim in self.claims for k, x in claim.constant_values(self).items()}
+        return {x: values[x.name] for claim in self.claims for x in claim.constants}
 
     @property
     def axes(self) -> dict[str, Option]:

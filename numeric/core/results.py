@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING
 from . import checks
 from .checks import Array
 from .clocks import Sensor
-from .rounding import shown, shown_range, upper_trace
+from .rounding import DOWN, UP, shown_range, upper_trace, written
 from .systems import Noise, Observer, Plant
 from .timing import Timing
 
 if TYPE_CHECKING:
     from ...pipeline.export.writing import Export
 
-# The parts that are fields of `Certificate` too, as they are in format 1.
-NAMED_PARTS = ("P2", "delta", "eta")
+# The parts that are fields of `Certificate`, as they are in format 1. Later ones are in `parts`.
+NAMED_PARTS = ("P", "cost_bound", "decay_rate", "overshoot", "covariance", "P2", "delta", "eta")
+# These two are held by its field `noise`.
+NOISE_PARTS = ("process_noise", "sensor_noise")
 # A design whose `gap` is larger has fallen short of its optimum, and the caller is told.
 LARGE_GAP = 0.01
 
@@ -85,7 +87,7 @@ class Certificate:
     covariance : (n, n) ndarray or None
         A bound on the long-run covariance of the error just before a sample.
     parts : mapping of str to ndarray
-        What else this method needs for its proof.
+        What else its method and its claims keep, for the proof.
     P2, delta, eta : (p, p) ndarray, float, float, or None
         The parts of the paper's certificate, which also have these names of their own.
     """
@@ -128,13 +130,17 @@ class Certificate:
         return None if self.covariance is None else upper_trace(self.QF, self.covariance)
 
     def __repr__(self) -> str:
-        digits = {"cost_bound": 5, "decay_rate": 4, "overshoot": 4}
-        figures = ", ".join(f"{x}={shown(x, getattr(self, x), n)}" for x, n in digits.items())
         ranges = {x.name: x for x in self.sensors} or {"T": self}
-        assumed = [f"{k}=[{', '.join(shown_range(x.T1, x.T2))}]" for k, x in ranges.items()]
+        shown = [f"{k}=[{', '.join(shown_range(x.T1, x.T2))}]" for k, x in ranges.items()]
         if self.mean_interval is not None:
-            assumed += [f"{x}={shown(x, getattr(self, x))}" for x in ("mean_interval", "burst")]
-        return f"Certificate({self.method}, {', '.join(assumed)}, {figures})"
+            shown.append(f"mean_interval={written(self.mean_interval, DOWN)}")
+            shown.append(f"burst={written(self.timing.burst, DOWN)}")
+        return (
+            f"Certificate({self.method}, {', '.join(shown)}, "
+            f"cost_bound={written(self.cost_bound, UP, 5)}, "
+            f"decay_rate={written(self.decay_rate, DOWN, 4)}, "
+            f"overshoot={written(self.overshoot, UP, 4)})"
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -258,7 +264,7 @@ class Design:
         return export_design(self, path, name, precision)
 
     def __repr__(self) -> str:
-        objective = shown("objective", self.objective, 5)
+        objective = written(self.objective, UP, 5)
         return f"Design({self.structure}, objective={objective}, {self.certificate!r})"
 
 
@@ -294,5 +300,5 @@ class Limit:
     message: str = ""
 
     def __repr__(self) -> str:
-        T2 = "None" if self.T2 is None else shown("T2", self.T2, 7)
-        return f"Limit(T1={self.T1:g}, T2={T2}, ceiling={shown('ceiling', self.ceiling, 7)})"
+        T2 = "None" if self.T2 is None else written(self.T2, DOWN, 7)
+        return f"Limit(T1={self.T1:g}, T2={T2}, ceiling={written(self.ceiling, UP, 7)})"

@@ -10,9 +10,6 @@ if TYPE_CHECKING:
 
 # The directions in which a number may be rounded and stay true.
 UP, DOWN = ROUND_CEILING, ROUND_FLOOR
-_UPPER = ("cost_bound", "variance_bound", "objective", "overshoot", "T1", "ceiling")
-_LOWER = ("T2", "decay_rate", "mean_interval", "burst")
-OUTWARDS: dict[str, str] = dict.fromkeys(_UPPER, UP) | dict.fromkeys(_LOWER, DOWN)
 
 
 def upper_trace(weight: "Array", X: "Array") -> float:
@@ -33,11 +30,6 @@ def written(value: float, direction: str | None, digits: int = 6) -> str:
         # From the shortest form, so that a T2 typed as 1.1 stays 1.1.
         value = float(Context(digits, direction).create_decimal(repr(float(value))))
     return f"{value:.{digits}g}"
-
-
-def shown(name: str, value: float, digits: int = 6) -> str:
-    """Write the figure `name` with fewer digits, and never as more than was proved."""
-    return written(value, OUTWARDS.get(name), digits)
 
 
 def shown_range(T1: float, T2: float) -> tuple[str, str]:

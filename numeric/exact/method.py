@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from ..core.options import DECAY, MAX_F, MeanPoint, Option
 
 if TYPE_CHECKING:
     from ..core.checks import Array
+    from ..core.claim import Claim
     from ..core.problem import Problem
     from ..core.results import Certificate, Design, Verdict
     from ..core.systems import Observer
@@ -51,10 +53,12 @@ class Exact(Method[ExactPoint]):
 
         return certify_exact(problem, observer, point, effort.tick)
 
-    def why_unproved(self, observer: Observer, certificate: Certificate) -> str | None:
+    def why_unproved(
+        self, observer: Observer, certificate: Certificate, claims: Sequence[Claim]
+    ) -> str | None:
         from ..proof.claims import why_unproved
 
-        return why_unproved(observer, certificate)
+        return why_unproved(observer, certificate, claims)
 
     def lyapunov(self, observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
         from ..linalg.transitions import cost_to_go

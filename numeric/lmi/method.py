@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from ..core.options import Option, Point
 if TYPE_CHECKING:
     from ..core.batch import Batch, Columns
     from ..core.checks import Array
+    from ..core.claim import Claim
     from ..core.problem import Problem
     from ..core.results import Certificate, Design, Verdict
     from ..core.systems import Observer
@@ -56,10 +58,12 @@ class Lmi(Method[LmiPoint]):
 
         return certify_lmi(problem, observer, point, effort)
 
-    def why_unproved(self, observer: Observer, certificate: Certificate) -> str | None:
+    def why_unproved(
+        self, observer: Observer, certificate: Certificate, claims: Sequence[Claim]
+    ) -> str | None:
         from ..proof.theorems import why_unproved
 
-        return why_unproved(observer, certificate)
+        return why_unproved(observer, certificate, claims)
 
     def lyapunov(self, observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
         from ..proof.theorems import lyapunov_values
@@ -67,8 +71,10 @@ class Lmi(Method[LmiPoint]):
         return lyapunov_values(observer, certificate, x, tau)
 
     def parts(self, problem: Problem) -> tuple[Part, ...]:
-        P2 = Part("P2", "Lyapunov matrix of theta_tilde", ("output", "output2"))
-        return P2, Part("delta", _DELTA.long_name), Part("eta", _ETA.long_name)
+        return Part("delta", _DELTA.long_name), Part("eta", _ETA.long_name)
+
+    def function_parts(self, problem: Problem, X: str) -> tuple[Part, ...]:
+        return (Part(f"{X}2", "Lyapunov matrix of theta_tilde", ("output", "output2")),)
 
     def penalty(self, design: Design, point: LmiPoint) -> float:
         from ..proof.theorems import certified_values, penalty

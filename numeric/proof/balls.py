@@ -203,3 +203,11 @@ def as_balls(values: Mapping[str, Operand]) -> dict[str, Operand]:
 def is_positive_definite(matrix: Array) -> bool:
     """Prove that `matrix` is symmetric and positive definite."""
     return np.array_equal(matrix, matrix.T) and bool((-Ball.of(matrix)).is_negative_definite())
+
+
+def why_not_definite(**matrices: Array) -> str | None:
+    """Name the first of `matrices` that is not proved symmetric and positive definite."""
+    for name, matrix in matrices.items():
+        if not is_positive_definite(matrix):
+            return f"{name} is not symmetric and positive definite"
+    return None

@@ -4,25 +4,27 @@ R is the Lyapunov matrix just after a sample, E the flow over an interval, and J
 interval's cell. Each cell is proved with both its ends, so either gain will do on an edge.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...derive import derivation
 from ..core.checks import Array
+from ..core.claim import Claim
 from ..core.clocks import Schedule
 from ..core.outages import Outages
 from ..core.results import Certificate
 from ..core.systems import Noise, Observer
 from ..core.timing import GAP_ROUNDING
 from ..linalg.evaluate import evaluate, observer_values
-from .balls import BALLS, Ball, as_balls, is_positive_definite
+from .balls import BALLS, Ball, as_balls, why_not_definite
 from .cover import Inequality, unproved_at
+from .obligations import first_failure
 from .outages import Weights, balance, contraction
 
 
-class Claim(NamedTuple):
+class OnRange(NamedTuple):
     """An inequality, for every T from `low` to `high`."""
 
     inequality: Inequality
@@ -30,27 +32,20 @@ class Claim(NamedTuple):
     high: float
 
 
-def why_unproved(observer: Observer, c: Certificate) -> str | None:
-    """Name the first claim that cannot be proved."""
+def why_unproved(observer: Observer, c: Certificate, claims: Sequence[Claim]) -> str | None:
+    """Name the first of the `claims` of a schedule's certificate that cannot be proved."""
     T2 = c.timing.longest_gap
     if not (observer.schedule and covers(observer.schedule, c.T1, T2)):
         return "the schedule does not cover [T1, T2]"
-    claims, R = CellClaims(observer, c.T1, T2, Outages.of(c)), c.parts["P_after"]
-    if not all(is_positive_definite(x) for x in c.parts.values() if x.ndim):
-        return "a matrix just after a sample is not symmetric and positive definite"
-    if not claims.first_sample_holds(R, c.P, c.QJ):
-        return "the cost bound cannot be proved at the first sample"
-    named = {
-        "the cost bound": claims.cost(R, c.QF, c.QJ),
-        "the decay rate": claims.decay(R, c.decay_rate),
-        "the overshoot": claims.excursion(R, c.P, c.decay_rate, c.overshoot),
-    }
-    if c.covariance is not None and c.noise is not None:
-        named["the covariance bound"] = claims.covariance(c.parts["S_after"], c.covariance, c.noise)
-    for name, each in named.items():
-        if (T := first_unproved(each)) is not None:
-            return f"{name} cannot be proved at the interval {T:.6g}"
-    return None
+    after = {name: x for name, x in c.parts.items() if name.endswith("_after")}
+    if reason := why_not_definite(**after):
+        return reason
+    cells = CellClaims(observer, c.T1, T2, Outages.of(c))
+    try:
+        return first_failure(x for claim in claims for x in claim.for_a_schedule(cells, c))
+    except KeyError as missing:
+        # These parts are optional, since a scheduled design may have kept a constant gain.
+        return f"a schedule and {missing.args[0]} go together"
 
 
 def covers(table: Schedule, T1: float, T2: float) -> bool:
@@ -69,7 +64,7 @@ def cells_within(table: Schedule, T1: float, T2: float) -> tuple[Array, Array]:
     return table.F[first : last + 1], np.r_[T1, inner[first:last].clip(T1, T2), T2]
 
 
-def first_unproved(claims: Iterator[Claim]) -> float | None:
+def first_unproved(claims: Iterator[OnRange]) -> float | None:
     """Return None if all `claims` hold; else an interval at which a proof fails."""
     return next((T for claim in claims if (T := unproved_at(*claim)) is not None), None)
 
@@ -92,38 +87,38 @@ class CellClaims:
         """``J' R J + QJ < P``, for the gain F."""
         return bool((self._derived("value_before", P=R, QJ=QJ) - P).is_negative_definite())
 
-    def cost(self, R: Array, QF: Array, QJ: Array) -> Iterator[Claim]:
+    def cost(self, R: Array, QF: Array, QJ: Array) -> Iterator[OnRange]:
         """``E' J' R J E + W + E' QJ E < R``."""
         load = Inequality(self._drift, self._I, Ball.of(QJ), Ball.of(QF), self._zero)
         for F, low, high in self._cells:
-            yield Claim(balance(self._weights, load, self._carried(R, F), Ball.of(R)), low, high)
+            yield OnRange(balance(self._weights, load, self._carried(R, F), Ball.of(R)), low, high)
 
-    def decay(self, R: Array, rate: float) -> Iterator[Claim]:
+    def decay(self, R: Array, rate: float) -> Iterator[OnRange]:
         """``exp(2 rate T) E' J' R J E < R``."""
         for F, low, high in self._cells:
             carried = self._carried(R, F)
-            yield Claim(
+            yield OnRange(
                 contraction(self._weights, self._hastened(rate), self._I, carried, Ball.of(R)),
                 low,
                 high,
             )
 
-    def excursion(self, R: Array, P: Array, rate: float, overshoot: float) -> Iterator[Claim]:
+    def excursion(self, R: Array, P: Array, rate: float, overshoot: float) -> Iterator[OnRange]:
         """``exp(2 rate s) E(s)' E(s) < overshoot^2 R / |P|``, at s after a sample."""
         bound = Ball.of(R) * overshoot * overshoot / float(Ball.of(P).eigenvalue_bound())
         size = self._I * self._weights.factor if self._weights else self._I
-        yield Claim(contraction(None, self._hastened(rate), self._I, size, bound), 0.0, self._T2)
+        yield OnRange(contraction(None, self._hastened(rate), self._I, size, bound), 0.0, self._T2)
 
-    def covariance(self, after: Array, before: Array, noise: Noise) -> Iterator[Claim]:
+    def covariance(self, after: Array, before: Array, noise: Noise) -> Iterator[OnRange]:
         """``J (E after E' + D) J' + F V F' < after``, and ``E after E' + D < before``."""
         W, V = noise.matrices(self._observer.plant)
         flow, intensity, S = self._drift.mT, self._derived("intensity", W=W), Ball.of(after)
         for F, low, high in self._cells:
             J, added = self._derived("jump", F=F), self._derived("added", F=F, V=V)
             load = Inequality(flow, J.mT, self._zero, intensity, added)
-            yield Claim(balance(self._weights, load, S, S), low, high)
+            yield OnRange(balance(self._weights, load, S, S), low, high)
         load = Inequality(flow, self._I, self._zero, intensity, self._zero)
-        yield Claim(balance(self._weights, load, S, Ball.of(before)), self._T1, self._T2)
+        yield OnRange(balance(self._weights, load, S, Ball.of(before)), self._T1, self._T2)
 
     def _carried(self, R: Array, F: Array) -> Ball:
         return self._derived("value_before", F=F, P=R, QJ=0 * R)

@@ -1,15 +1,19 @@
-"""The claims of an exact certificate, each as something that can be proved."""
+"""The inequalities for constant gains on one clock, from just before one sample to the next."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...derive import derivation
 from ..core.checks import Array
+from ..core.claim import Claim
 from ..core.outages import Outages
 from ..core.results import Certificate
 from ..core.systems import Noise, Observer
 from ..linalg.evaluate import evaluate, observer_values
 from .balls import BALLS, Ball, as_balls
-from .cover import Inequality, unproved_at
+from .cover import Inequality
+from .obligations import first_failure
 from .outages import Weights, balance, contraction
 
 
@@ -68,19 +72,9 @@ class Claims:
         return self._N + rate * np.eye(len(self._N.mid))
 
 
-def why_unproved(observer: Observer, c: Certificate) -> str | None:
-    """Name the first claim of an exact certificate that cannot be proved."""
-    claims, T2 = Claims(observer, Outages.of(c)), c.timing.longest_gap
-    if not T2 >= c.T1:
+def why_unproved(observer: Observer, c: Certificate, claims: Sequence[Claim]) -> str | None:
+    """Name the first of the `claims` of an exact certificate that cannot be proved."""
+    if not c.timing.longest_gap >= c.T1:
         return "no interval keeps to the mean and the burst"
-    inequalities = {
-        "the cost bound": (claims.cost(c.P, c.QF, c.QJ), c.T1),
-        "the decay rate": (claims.decay(c.P, c.decay_rate), c.T1),
-        "the overshoot": (claims.excursion(c.P, c.decay_rate, c.overshoot), 0.0),
-    }
-    if c.covariance is not None and c.noise is not None:
-        inequalities["the covariance bound"] = (claims.covariance(c.covariance, c.noise), c.T1)
-    for name, (inequality, start) in inequalities.items():
-        if (T := unproved_at(inequality, start, T2)) is not None:
-            return f"{name} cannot be proved at the interval {T:.6g}"
-    return None
+    maps = Claims(observer, Outages.of(c))
+    return first_failure(x for claim in claims for x in claim.for_one_gain(maps, c))

@@ -5,7 +5,7 @@ by a matrix, so the constant plus those bounds covers every combination of the c
 affine in its clock between two knots, so the knots cover the continuum.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import permutations
@@ -16,14 +16,13 @@ from sympy import MatrixExpr
 
 from ...derive import derivation
 from ..core.checks import Array
+from ..core.claim import Claim, Obligation
 from ..core.clocks import sensor_masks
 from ..core.results import Certificate
 from ..core.systems import Observer
 from ..linalg.evaluate import evaluate, observer_values
 from .balls import BALLS, Ball, Operand, as_balls
-
-# A stack of matrices that must be negative definite, and what rests on that.
-_Claim = tuple[str, Ball]
+from .obligations import first_failure
 
 
 @dataclass(frozen=True)
@@ -52,41 +51,22 @@ class ClockSum:
         return total
 
 
-def why_unproved(observer: Observer, c: Certificate) -> str | None:
-    """Name the first claim that cannot be proved."""
-    if found := _misshapen(observer, c):
-        return found
-    with np.errstate(all="ignore"):
-        for claim, matrices in _claims(observer, c):
-            if not np.all(matrices.is_negative_definite()):
-                return f"{claim} cannot be proved"
-    return None
+def why_unproved(observer: Observer, c: Certificate, claims: Sequence[Claim]) -> str | None:
+    """Name the first of the `claims` of a certificate for sensors that cannot be proved."""
+    if reason := _misshapen(observer, c):
+        return reason
+    clocks = ClockInequalities(observer, c)
+    return first_failure(x for claim in claims for x in claim.for_sensors(clocks, c))
 
 
-def _claims(observer: Observer, c: Certificate) -> Iterator[_Claim]:
-    derived, conditions = derivation().jumps, _Conditions(observer, c)
-    P = ClockSum.of(c, "P")
-    yield from conditions.below("the cost bound", P, c.P)
-    yield from conditions.flow("the cost bound", P, derived.cost_flow, "P_flow")
-    yield from conditions.jumps("the cost bound", P, derived.cost_jump)
-    yield from conditions.flow("the decay rate", P, derived.decay_flow, "P_decay")
-    # V is at most |P| |e|^2, and must be at least that over the square of the overshoot.
-    for X, lower in zip(P.terms, c.parts["P_lower"], strict=True):
-        yield "the overshoot", Ball.of(lower) - X
-    least = Ball.of(Ball.of(c.P).eigenvalue_bound()) / c.overshoot / c.overshoot
-    yield "the overshoot", least * np.eye(len(c.P)) - _total(c.parts["P_lower"])
-    if c.covariance is not None:
-        S = ClockSum.of(c, "S")
-        yield from conditions.below("the covariance bound", S, c.covariance)
-        yield from conditions.flow("the covariance bound", S, derived.covariance_flow, "S_flow")
-        yield from conditions.jumps("the covariance bound", S, derived.covariance_jump)
+class ClockInequalities:
+    """Splits a derived condition, which is affine in the clock sum, into its terms.
 
-
-class _Conditions:
-    """Splits a derived condition, which is affine in the clock sum, into its terms."""
+    A clock sum goes by the `name` of its bound, P or S, which is also its symbol in `derived`.
+    """
 
     def __init__(self, observer: Observer, c: Certificate) -> None:
-        self._c, self._F = c, observer.F
+        self.derived, self._c, self._F = derivation().jumps, c, observer.F
         self._masks = sensor_masks(c.sensors, observer.plant.output_names)
         self._values = as_balls(observer_values(observer) | {"r": c.decay_rate})
         W, V = c.noise.matrices(observer.plant) if c.noise else (0 * c.P, 0 * observer.H)
@@ -94,39 +74,50 @@ class _Conditions:
         self._loads = as_balls(loads)
         self._no_loads = as_balls({name: 0 * x for name, x in loads.items()})
 
-    def below(self, claim: str, X: ClockSum, bound: Array) -> Iterator[_Claim]:
+    def below(self, what: str, name: str, bound: Array) -> Iterator[Obligation]:
         """``X < bound`` at all values of the clocks."""
-        uppers = self._c.parts[f"{X.name}_upper"]
+        X, uppers = ClockSum.of(self._c, name), self._c.parts[f"{name}_upper"]
         for term, upper in zip(X.terms, uppers, strict=True):
-            yield claim, Ball.of(term) - upper
-        yield claim, _total(uppers) - bound
+            yield Obligation(what, Ball.of(term) - upper)
+        yield Obligation(what, _total(uppers) - bound)
 
-    def flow(self, claim: str, X: ClockSum, condition: MatrixExpr, part: str) -> Iterator[_Claim]:
+    def above(self, what: str, name: str, bound: Array, ratio: float) -> Iterator[Obligation]:
+        """``|bound| I / ratio^2 < X`` at all values of the clocks."""
+        X, lowers = ClockSum.of(self._c, name), self._c.parts[f"{name}_lower"]
+        for term, lower in zip(X.terms, lowers, strict=True):
+            yield Obligation(what, Ball.of(lower) - term)
+        least = Ball.of(Ball.of(bound).eigenvalue_bound()) / ratio / ratio
+        yield Obligation(what, least * np.eye(len(bound)) - _total(lowers))
+
+    def flow(self, what: str, name: str, condition: MatrixExpr, part: str) -> Iterator[Obligation]:
         """The `condition` holds at both ends of every piece. Each is multiplied by its length."""
-        bounds, name = self._c.parts[part], X.name
+        X, bounds = ClockSum.of(self._c, name), self._c.parts[part]
         for knots, term, bound in zip(X.knots, X.terms, bounds, strict=True):
             length = Ball.of(knots[1:, None, None]) - knots[:-1, None, None]
             change = Ball.of(term[1:]) - term[:-1]
             for end in (term[:-1], term[1:]):
                 values = {name: length * end, f"d{name}": change} | self._no_loads
-                yield claim, self._at(condition, values) - length * bound
+                yield Obligation(what, self._at(condition, values) - length * bound)
         zeros = dict.fromkeys((name, f"d{name}"), Ball.of(0 * bounds[0]))
-        yield claim, self._at(condition, zeros | self._loads) + _total(bounds)
+        yield Obligation(what, self._at(condition, zeros | self._loads) + _total(bounds))
 
-    def jumps(self, claim: str, X: ClockSum, condition: MatrixExpr) -> Iterator[_Claim]:
+    def jumps(self, what: str, name: str, condition: MatrixExpr) -> Iterator[Obligation]:
         """The `condition` holds when a sensor reports from its T1 on, whatever the other clocks."""
-        pairs, name = permutations(range(len(X.terms)), 2), X.name
+        X = ClockSum.of(self._c, name)
+        pairs = permutations(range(len(X.terms)), 2)
         bounds = dict(zip(pairs, self._c.parts[f"{name}_jump"], strict=True))
         for i, (sensor, mask) in enumerate(zip(self._c.sensors, self._masks, strict=True)):
             gain = {"F": Ball.of(self._F * mask)}
             others = [j for j in range(len(X.terms)) if j != i]
             for j in others:
                 unchanged = dict.fromkeys((name, f"{name}_next"), Ball.of(X.terms[j]))
-                yield claim, self._at(condition, gain | unchanged | self._no_loads) - bounds[i, j]
+                yield Obligation(
+                    what, self._at(condition, gain | unchanged | self._no_loads) - bounds[i, j]
+                )
             due = np.searchsorted(X.knots[i], sensor.T1, side="right") - 1
             reset = as_balls({name: X.terms[i][due:], f"{name}_next": X.terms[i][0]})
             rest = _total(np.array([bounds[i, j] for j in others]))
-            yield claim, self._at(condition, gain | reset | self._loads) + rest
+            yield Obligation(what, self._at(condition, gain | reset | self._loads) + rest)
 
     def _at(self, condition: MatrixExpr, values: Mapping[str, Operand]) -> Ball:
         return evaluate(condition, {**self._values, **values}, BALLS)

@@ -1,13 +1,18 @@
 """The paper's inequalities, rebuilt from the gains and checked for a stack of designs at once."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...derive import derivation
 from ..core.checks import Array
+from ..core.claim import Claim
 from ..core.results import Certificate
 from ..core.systems import Observer
 from ..linalg.evaluate import NUMPY, Arithmetic, Values, evaluate, observer_values
-from .balls import BALLS, Ball, as_balls, is_positive_definite
+from .balls import BALLS, Ball, as_balls, why_not_definite
+from .obligations import first_failure
 
 # Theorem 1's constants are computed in floating point, then backed off by this share and proved.
 BACK_OFF = 1e-3
@@ -15,18 +20,25 @@ BACK_OFF = 1e-3
 _ROUND_UP = 1 + 1e-9
 
 
-def why_unproved(observer: Observer, c: Certificate) -> str | None:
-    """Name the first claim of a certificate by the paper's conditions that cannot be proved."""
-    values = certified_values(observer, c)
-    if not is_positive_definite(values["P2"]):
-        return "P2 is not symmetric and positive definite"
-    if not conditions_hold(values):
-        return "the paper's inequalities do not hold"
-    if not conditions_hold(values, c.decay_rate):
-        return "the decay rate cannot be proved"
-    if not c.overshoot >= overshoot(values, BACK_OFF / 2):
-        return "the overshoot cannot be proved"
-    return None
+@dataclass(frozen=True)
+class PaperInequalities:
+    """The paper's conditions, at the `values` of one certificate."""
+
+    values: Values
+
+    def hold(self, rate: float = 0.0) -> bool:
+        return bool(conditions_hold(self.values, rate))
+
+    def bound_overshoot(self, claimed: float) -> bool:
+        return bool(claimed >= overshoot(self.values, BACK_OFF / 2))
+
+
+def why_unproved(observer: Observer, c: Certificate, claims: Sequence[Claim]) -> str | None:
+    """Name the first of the `claims` of a certificate by the paper that cannot be proved."""
+    theorems = PaperInequalities(certified_values(observer, c))
+    return why_not_definite(P2=theorems.values["P2"]) or first_failure(
+        x for claim in claims for x in claim.for_the_paper(theorems, c)
+    )
 
 
 def certified_values(observer: Observer, c: Certificate) -> Values:

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..core.method import OUTAGE_RATE, SCHEDULE, Effort, Method, Part
+from ..core.method import OUTAGE_RATE, SCHEDULE, SQUARE, Effort, Method, Part
 from ..core.options import DECAY, MAX_F, MeanPoint
 from ..exact.method import Exact
 
 if TYPE_CHECKING:
     from ..core.checks import Array
+    from ..core.claim import Claim
     from ..core.problem import Problem
     from ..core.results import Certificate, Design, Verdict
     from ..core.systems import Observer
-
-_SQUARE = ("state", "state2")
-_AFTER = Part("P_after", "Lyapunov matrix just after a sample", _SQUARE, optional=True)
-_COVARIANCE_AFTER = Part("S_after", "covariance bound just after a sample", _SQUARE, optional=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,14 +45,16 @@ class Scheduled(Method[ScheduledPoint]):
 
         return certify_scheduled(problem, observer, point, effort)
 
-    def why_unproved(self, observer: Observer, certificate: Certificate) -> str | None:
+    def why_unproved(
+        self, observer: Observer, certificate: Certificate, claims: Sequence[Claim]
+    ) -> str | None:
         from ..proof.cells import why_unproved
 
-        needed = {_AFTER.name, *[_COVARIANCE_AFTER.name] * bool(certificate.noise)}
-        found = certificate.parts.keys() - {OUTAGE_RATE.name}
-        if found != (needed if observer.schedule else set()):
-            return f"a schedule and {' and '.join(sorted(needed))} go together"
-        return (why_unproved if observer.schedule else Exact().why_unproved)(observer, certificate)
+        if observer.schedule:
+            return why_unproved(observer, certificate, claims)
+        if kept := sorted(name for name in certificate.parts if name.endswith("_after")):
+            return f"a schedule and {' and '.join(kept)} go together"
+        return Exact().why_unproved(observer, certificate, claims)
 
     def lyapunov(self, observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
         """With a schedule, `tau` has a second column: the length of the whole interval."""
@@ -65,8 +65,10 @@ class Scheduled(Method[ScheduledPoint]):
         return cost_to_go(observer, certificate, x[:, : len(certificate.P)], *tau.T)
 
     def parts(self, problem: Problem) -> tuple[Part, ...]:
-        noise, mean = bool(problem.noise), "mean_interval" in problem.given
-        return *SCHEDULE, _AFTER, *[_COVARIANCE_AFTER] * noise, *[OUTAGE_RATE] * mean
+        return (*SCHEDULE, OUTAGE_RATE) if "mean_interval" in problem.given else SCHEDULE
+
+    def function_parts(self, problem: Problem, X: str) -> tuple[Part, ...]:
+        return (Part(f"{X}_after", f"{X} just after a sample", SQUARE, optional=True),)
 
     def exceeded_limit(self, design: Design, point: ScheduledPoint) -> str | None:
         from ..core.checks import exceeds_norm

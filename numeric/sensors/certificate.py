@@ -49,7 +49,7 @@ def certificate_for(
             continue
         guesses = {of_noise: bound.X for of_noise, bound in zip(guesses, bounds, strict=True)}
         certificate = _assembled(network, knots, *bounds)
-        if certificate and not why_unproved(observer, certificate):
+        if certificate and not why_unproved(observer, certificate, network.problem.claims):
             return certificate
     return Outcome.FAILED
 

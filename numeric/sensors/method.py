@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
-from ..core.method import Effort, Method, Part
+from ..core.method import SQUARE, Effort, Method, Part
 from ..core.options import DECAY, Point, Ranges
 from ..core.timing import Timing
 
 if TYPE_CHECKING:
     from ..core.checks import Array
+    from ..core.claim import Claim
     from ..core.problem import Problem
     from ..core.results import Certificate, Design, Verdict
     from ..core.systems import Observer
 
 MOST_PIECES = 96
+_ON_EACH_TERM = "bound on each term of the {} condition of {}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,10 +61,12 @@ class Sensors(Method[SensorsPoint]):
 
         return certify_sensors(problem, observer, effort.tick)
 
-    def why_unproved(self, observer: Observer, certificate: Certificate) -> str | None:
+    def why_unproved(
+        self, observer: Observer, certificate: Certificate, claims: Sequence[Claim]
+    ) -> str | None:
         from ..proof.clocks import why_unproved
 
-        return why_unproved(observer, certificate)
+        return why_unproved(observer, certificate, claims)
 
     def lyapunov(self, observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
         """Here `tau` has a column for each sensor: the time since its last sample."""
@@ -70,24 +75,29 @@ class Sensors(Method[SensorsPoint]):
         return ClockSum.of(certificate, "P").quadratic(x[:, : len(certificate.P)], tau)
 
     def parts(self, problem: Problem) -> tuple[Part, ...]:
+        most = len(problem.sensors) * (MOST_PIECES + 1)
+        return (Part("knots", "values of each sensor's clock, from zero", ("knot",), most),)
+
+    def function_parts(self, problem: Problem, X: str) -> tuple[Part, ...]:
         count = len(problem.sensors)
-        knots = count * (MOST_PIECES + 1)
-        # The dimension of each, its length, and what it bounds.
-        bounds = {
-            "knots": ("knot", knots, "each sensor's term of {} at its knots"),
-            "upper": ("sensor", count, "upper bound on each term of {}"),
-            "lower": ("sensor", count, "lower bound on each term of {}"),
-            "flow": ("sensor", count, "bound on each term of the flow condition of {}"),
-            "decay": ("sensor", count, "bound on each term of the decay condition of {}"),
-            "jump": ("pair", count * (count - 1), "bound on each other term of {} at each sample"),
-        }
-        wanted = {"P": bounds, "S": ("knots", "upper", "flow", "jump") if problem.noise else ()}
-        return Part("knots", "values of each sensor's clock, from zero", ("knot",), knots), *(
-            Part(f"{X}_{role}", text.format(X), (dim, "state", "state2"), most)
-            for X in wanted
-            for role, (dim, most, text) in bounds.items()
-            if role in wanted[X]
+        knots, pairs = count * (MOST_PIECES + 1), count * (count - 1)
+        return (
+            _stack(f"{X}_knots", f"each sensor's term of {X} at its knots", "knot", knots),
+            _stack(f"{X}_upper", f"upper bound on each term of {X}", "sensor", count),
+            _stack(f"{X}_flow", _ON_EACH_TERM.format("flow", X), "sensor", count),
+            _stack(f"{X}_jump", f"bound on each other term of {X} at each sample", "pair", pairs),
+        )
+
+    def envelope_parts(self, problem: Problem, X: str) -> tuple[Part, ...]:
+        count = len(problem.sensors)
+        return (
+            _stack(f"{X}_lower", f"lower bound on each term of {X}", "sensor", count),
+            _stack(f"{X}_decay", _ON_EACH_TERM.format("decay", X), "sensor", count),
         )
 
     def seconds_per_point(self, problem: Problem) -> float:
         return len(problem.sensors) * max(1, problem.plant.n_states / 4) ** 2
+
+
+def _stack(name: str, long_name: str, along: str, most: int) -> Part:
+    return Part(name, long_name, (along, *SQUARE), most)

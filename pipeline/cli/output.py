@@ -5,11 +5,11 @@ import math
 from collections.abc import Mapping, Sequence
 from enum import Enum, IntEnum
 from pathlib import PurePath
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn, TypeVar, cast
 
 import click
 
-from ...numeric.core.rounding import shown
+from ...numeric.claims import shown
 
 _Value = TypeVar("_Value")
 _WANTS_JSON = "intersample.json"
@@ -72,8 +72,10 @@ def table(rows: Sequence[Sequence[object]]) -> str:
     )
 
 
-def outwards(name: str, value: _Value) -> _Value | float:
+def outwards(name: str, value: _Value) -> _Value | float | str:
     """Round the figure `name` to the digits of a table, in the direction that keeps it true."""
+    if getattr(value, "ndim", 0) == 1:
+        return ", ".join(shown(name, x) for x in cast("list[float]", value))
     return float(shown(name, value)) if isinstance(value, float) else value
 
 

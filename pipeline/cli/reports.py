@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ...numeric.claims import all_quantities, certified_values
 from ...numeric.core.rounding import shown_range
 from .output import outwards, table
 
@@ -11,26 +12,21 @@ if TYPE_CHECKING:
 
 Fields = dict[str, Any]
 
-_SUMMARY = {
-    "method": "method",
-    "T1": "T1",
-    "T2": "T2",
-    "mean_interval": "mean interval",
-    "burst": "burst",
-    "cost_bound": "cost bound",
-    "variance_bound": "variance bound",
-    "decay_rate": "decay rate",
-    "overshoot": "overshoot",
-    "delta": "delta",
-    "eta": "eta",
-}
+_ASSUMED = ("method", "T1", "T2", "mean_interval", "burst")
+_OF_THE_PAPER = ("delta", "eta")
 
 
 def certificate_fields(certificate: "Certificate | None") -> Fields:
-    names = (*_SUMMARY, "P", "P2", "covariance") if certificate else ()
-    fields = {name: value for name in names if (value := getattr(certificate, name)) is not None}
-    sensors = [vars(sensor) for sensor in certificate.sensors] if certificate else []
-    return fields | ({"sensors": sensors} if sensors else {})
+    if certificate is None:
+        return {}
+    own, timing = vars(certificate), certificate.timing
+    fields = {name: own[name] for name in _ASSUMED} | certified_values(certificate)
+    fields |= {name: own[name] for name in (*_OF_THE_PAPER, "P", "P2", "covariance")}
+    if timing.longest_gap < timing.T2:
+        fields["longest_gap"] = timing.longest_gap
+    if certificate.sensors:
+        fields["sensors"] = [vars(sensor) for sensor in certificate.sensors]
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 def gain_fields(observer: "Observer | None") -> Fields:
@@ -55,7 +51,9 @@ def design_fields(design: "Design") -> Fields:
 
 def summary(fields: Fields, *more: str) -> str:
     """Lay out the status, the fields named in `more`, and the figures of a certificate."""
-    labels = {name: name for name in ("status", *more)} | _SUMMARY
+    certified = (*_ASSUMED, "longest_gap", *all_quantities(), *_OF_THE_PAPER)
+    labels = {name: name for name in ("status", *more)}
+    labels |= {name: name.replace("_", " ") for name in certified}
     values = {x: outwards(x, fields[x]) for x in labels if x in fields}
     if fields.get("T1") and fields.get("T2"):
         values["T1"], values["T2"] = _ends(fields)
@@ -85,12 +83,14 @@ def gains_text(observer: "Observer") -> str:
     ]
     zero = [name for name in "LFH" if not getattr(observer, name).any()]
     if schedule := observer.schedule:
-        entries = [f"{z}" + f" from {y}" * (len(outputs) > 1) for z in states for y in outputs]
+        entries = [f"{z} from {y}" if len(outputs) > 1 else z for z in states for y in outputs]
         cells = zip(schedule.edges[:-1], schedule.edges[1:], schedule.F, strict=True)
         lines = [[low, high, *F.ravel().tolist()] for low, high, F in cells]
         parts.append("F is for the first sample. After an interval in each cell, the gain is:")
         parts.append(table([["from", "to", *entries], *lines]))
-    return "\n\n".join(parts + [" = ".join([*zero, "0"])] * bool(zero))
+    if zero:
+        parts.append(" = ".join([*zero, "0"]))
+    return "\n\n".join(parts)
 
 
 def design_text(design: "Design") -> str:

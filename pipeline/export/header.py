@@ -10,10 +10,11 @@ import jinja2
 import numpy as np
 
 from ... import __version__
+from ...numeric.claims import shown, statements
 from ...numeric.core.checks import Array
 from ...numeric.core.results import Certificate
-from ...numeric.core.rounding import shown
 from ...numeric.core.systems import Observer
+from ...numeric.core.timing import start_in_words
 from .names import indices_by_word, quoted
 from .precision import DOUBLE
 from .tables import Tables
@@ -92,39 +93,20 @@ def _description(observer: Observer, c: Certificate, tables: Tables) -> Iterator
 
 
 def _range(observer: Observer, c: Certificate) -> Iterator[str]:
-    def apart(T1: float, T2: float) -> str:
-        # In full, since rounding inwards could turn a narrow range inside out.
-        return f"{float(T1)!r} to {float(T2)!r} apart"
-
+    ranges = [clock.range_in_words(in_full=True) for clock in c.timing.clocks()]
     for i, sensor in enumerate(c.sensors):
         own = ", ".join(f"y[{observer.plant.output_names.index(x)}]" for x in sensor.outputs)
-        yield f"  Sensor {i}, {quoted(sensor.name)}, with {own}: {apart(sensor.T1, sensor.T2)}."
+        yield f"  Sensor {i}, {quoted(sensor.name)}, with {own}: {ranges[i]}."
     if not c.sensors:
-        yield f"  All outputs are sampled together, {apart(c.T1, c.T2)}."
+        yield f"  All outputs are sampled together, {ranges[0]}."
     if c.mean_interval is not None:
-        mean, burst = shown("mean_interval", c.mean_interval), shown("burst", c.burst or 0.0)
-        yield f"  Any k gaps in a row last at most k * {mean} + {burst}."
+        yield from _paragraph(c.timing.mean_in_words())
 
 
 def _claims(c: Certificate) -> Iterator[str]:
-    start = (
-        "after the sample with which every sensor has reported"
-        if c.sensors
-        else "before the first sample, but after the move of a measured start"
-    )
-    yield from _paragraph(f"Let e be the error, and e1 its value at t1, just {start}.")
-    overshoot, rate = shown("overshoot", c.overshoot), shown("decay_rate", c.decay_rate)
-    yield f"  Without noise, |e(t)| <= {overshoot} * exp(-{rate} * (t - t1)) * |e1| from then on."
-    yield from _paragraph(
-        "The integral of e' QF e, plus e' QJ e just before each sample, is then at most "
-        f"{shown('cost_bound', c.cost_bound)} on average, if e1 has the second moment X0. "
-        f"Here {_weight('QF', c.QF)}, {_weight('QJ', c.QJ)} and {_weight('X0', c.X0)}."
-    )
-    if c.variance_bound is not None:
-        yield from _paragraph(
-            "Under the design's noise, the mean of e' QF e just before a sample is at most "
-            f"{shown('variance_bound', c.variance_bound)} in the long run."
-        )
+    weights = f"Here {_weight('QF', c.QF)}, {_weight('QJ', c.QJ)} and {_weight('X0', c.X0)}."
+    for sentence in (start_in_words(has_sensors=bool(c.sensors)), *statements(c), weights):
+        yield from _paragraph(sentence)
 
 
 def _weight(name: str, matrix: Array) -> str:

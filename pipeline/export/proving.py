@@ -1,16 +1,15 @@
 """The observer as a header holds it, with a certificate that is proved for those very gains."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from ...numeric.core.clocks import Schedule
 from ...numeric.core.errors import InconclusiveError, InputError
+from ...numeric.core.problem import Problem
 from ...numeric.core.results import Certificate, Design
-from ...numeric.core.rounding import upper_trace
 from ...numeric.core.systems import Observer
-from ...numeric.recheck import rounded_outwards, why_design_unproved, why_unproved
+from ...numeric.recheck import posed, rounded_outwards, why_design_unproved, why_unproved
 from .precision import DOUBLE, Precision
 
 # A certificate has thin margins. Its claims are given up by these shares in turn.
@@ -28,7 +27,7 @@ def proved(design: Design, precision: Precision) -> tuple[Observer, Certificate]
     if precision is DOUBLE:
         return design.observer, certificate
     observer = _rounded(design.observer, precision)
-    for candidate in _candidates(observer, certificate):
+    for candidate in _candidates(posed(design)[0], observer, certificate):
         if why_unproved(observer, candidate) is None:
             return observer, candidate
     raise InconclusiveError(
@@ -50,10 +49,14 @@ def _rounded(observer: Observer, precision: Precision) -> Observer:
     return Observer(observer.plant, **gains, schedule=schedule, sensors=observer.sensors)
 
 
-def _candidates(observer: Observer, c: Certificate) -> Iterator[Certificate]:
+def _candidates(problem: Problem, observer: Observer, c: Certificate) -> Iterator[Certificate]:
     """Propose certificates, from the strongest down. Only the last needs a solver."""
     yield c
-    yield from (_loosened(c, share) for share in _CONCESSIONS)
+    for share in _CONCESSIONS:
+        looser = c
+        for claim in problem.claims:
+            looser = claim.loosened(problem, looser, 1 + share)
+        yield looser
     from ...numeric.certify import certify
 
     verdict = certify(
@@ -68,20 +71,3 @@ def _candidates(observer: Observer, c: Certificate) -> Iterator[Certificate]:
     )
     if verdict.certificate:
         yield verdict.certificate
-
-
-def _loosened(c: Certificate, share: float) -> Certificate:
-    """Enlarge every Lyapunov and covariance matrix, so that the loads leave a margin."""
-    factor = 1 + share
-    parts = {name: x * factor if name[:2] in ("P_", "S_") else x for name, x in c.parts.items()}
-    return replace(
-        c,
-        P=c.P * factor,
-        P2=None if c.P2 is None else c.P2 * factor,
-        covariance=None if c.covariance is None else c.covariance * factor,
-        parts=parts,
-        cost_bound=upper_trace(c.X0, c.P * factor),
-        # With sensors the rate is proved from the flow alone, which no gain enters.
-        decay_rate=c.decay_rate if c.sensors else c.decay_rate / factor,
-        overshoot=c.overshoot * factor,
-    )

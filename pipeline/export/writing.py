@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
+from ...numeric.claims import certified_values, rounding_of, shown
 from ...numeric.core import checks
 from ...numeric.core.results import Certificate, Design
-from ...numeric.core.rounding import shown
+from ...numeric.core.rounding import UP
 from ...numeric.core.systems import Observer
 from ..files.access import writable, write_text
 from ..files.designs import checksum
@@ -101,10 +104,13 @@ def _warnings(
 
 
 def _weakened(design: Design, new: Certificate) -> Iterator[str]:
-    old = design.certificate
-    if new.decay_rate < max(old.decay_rate / _LARGE_LOSS, design.options.get("decay", 0)):
-        yield f"decay_rate is {shown('decay_rate', new.decay_rate)}"
-    for name in ("overshoot", "cost_bound", "variance_bound"):
-        before, after = getattr(old, name), getattr(new, name)
-        if before is not None and (after is None or after > before * _LARGE_LOSS):
-            yield f"there is no {name}" if after is None else f"{name} is {shown(name, after)}"
+    """Name each certified quantity that `new` has lost, or has much worse than `design`."""
+    kept = certified_values(new)
+    for name, before in certified_values(design.certificate).items():
+        if name not in kept:
+            yield f"there is no {name}"
+            continue
+        loss = kept[name] / before if rounding_of(name) == UP else before / kept[name]
+        is_too_slow = name == "decay_rate" and new.decay_rate < design.options.get("decay", 0)
+        if np.max(loss) > _LARGE_LOSS or is_too_slow:
+            yield f"{name} is {', '.join(shown(name, x) for x in np.ravel(kept[name]))}"

@@ -23,7 +23,7 @@ from .plants import plant_from_table
 from .text.documents import Strict, read_document, validated
 
 FORMAT = "intersample design"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _Matrix = list[list[float]]
 
@@ -76,7 +76,7 @@ class _Certificate(Strict):
 
 class _Saved(Strict):
     format: str
-    format_version: Literal[1, 2]
+    format_version: Literal[1, 2, 3]
     package_version: str
     plant: dict[str, object]
     observer: _Gains

@@ -7,23 +7,23 @@ from dataclasses import dataclass
 import xarray as xr
 
 from ... import __version__
+from ...numeric.claims import shown
 from ...numeric.core.checks import Array
 from ...numeric.core.errors import InputError
 from ...numeric.core.method import OUTAGE_RATE
 from ...numeric.core.options import RANGE
 from ...numeric.core.results import Status
-from ...numeric.core.rounding import shown
 from ...numeric.methods import all_options
 from ..figures import conventions
 from ..store.accessor import PRECEDENCE
 from ..store.location import Document
+from ..store.schema import constant_names
 from .packing import Packed, claim_name, packed_floats, packed_integers
 from .reduction import FULL_DIGITS, Reduced, reduced
 from .wording import Template, claims, python_line, reductions
 
 _NEEDED = ("objective", "cost_bound", "decay_rate", "overshoot")
 _FIRST_METRICS = (*_NEEDED, "norm_F", "norm_L")
-_CONSTANTS = (*"ABCD", "QF", "QJ", "X0", "process_noise", "sensor_noise")
 _PLANT_DIMS = ("state", "state2", "output", "output2", "input")
 _OPTIONS = ("method", "structure", "solver", "runs", "samples", "seed")
 # Enough to tell any two floats apart.
@@ -112,10 +112,10 @@ def contents(ds: xr.Dataset, attributes: Document, store: str | None) -> Content
         gains=[_matrix(ds[name], x) for name, x in kept.gains.items()],
         constants=[
             _matrix(ds[name], ds[name].to_numpy()[None])
-            for name in _CONSTANTS
+            for name in constant_names()
             if name in ds and ds[name].ndim == 2
         ],
-        claims=claims([*dims, *kept.figures], has_noise="covariance" in ds),
+        claims=claims([*dims, *map(str, ds.data_vars)]),
         python=python_line(dims, store),
         options=_options(attributes),
         versions=_versions(attributes),
@@ -126,7 +126,7 @@ def contents(ds: xr.Dataset, attributes: Document, store: str | None) -> Content
 def _as_grid(ds: xr.Dataset) -> xr.Dataset:
     """Make each axis a sorted dimension, also one that a selection has fixed."""
     dims, fixed = set(ds["status"].dims), _fixed_axes(ds)
-    results = [x for x in ds.data_vars if dims <= set(ds[x].dims) and x not in _CONSTANTS]
+    results = [x for x in ds.data_vars if dims <= set(ds[x].dims) and x not in constant_names()]
     ds = ds.drop_vars(fixed).assign(ds[results].expand_dims(fixed).data_vars)
     unsorted = [x for x in ds["status"].dims if not ds.indexes[x].is_monotonic_increasing]
     return ds.sortby(unsorted) if unsorted else ds

@@ -6,20 +6,18 @@ A figure is rounded here, once, and travels as the very text that the page shows
 import base64
 import zlib
 from dataclasses import dataclass
-from decimal import ROUND_CEILING
 from itertools import pairwise
 
 import numpy as np
 
+from ...numeric.claims import rounding_of, shown
 from ...numeric.core.checks import Array
-from ...numeric.core.rounding import OUTWARDS, shown
+from ...numeric.core.rounding import DOWN, UP
 from ..figures.conventions import role
 
 # The options that a design is proved to meet, and a figure that is rounded the same way.
 _ROUNDED_LIKE = {"decay": "decay_rate", "max_F": "cost_bound", "max_L": "cost_bound"}
-_ROUNDINGS: dict[str, np.ufunc] = {
-    name: np.ceil if way == ROUND_CEILING else np.floor for name, way in OUTWARDS.items()
-}
+_ROUNDINGS: dict[str | None, np.ufunc] = {UP: np.ceil, DOWN: np.floor}
 
 
 @dataclass(frozen=True)
@@ -79,7 +77,7 @@ def _likely_runs(name: str, distinct: Array, digits: int) -> list[tuple[int, int
     """Guess the first and last place of each run of values that round alike."""
     with np.errstate(all="ignore"):
         unit = 10 ** (np.floor(np.log10(abs(distinct))) - digits + 1)
-        guess = _ROUNDINGS.get(name, np.rint)(distinct / unit) * unit
+        guess = _ROUNDINGS.get(rounding_of(name), np.rint)(distinct / unit) * unit
     cuts = [0, *(np.flatnonzero(guess[1:] != guess[:-1]) + 1).tolist(), len(distinct)]
     return [(start, stop - 1) for start, stop in pairwise(cuts) if start < stop]
 

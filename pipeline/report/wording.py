@@ -1,12 +1,15 @@
 """The page's sentences about a design, and about what was left out."""
 
 import json
-from collections.abc import Sequence
+import string
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import xarray as xr
 
+from ...numeric.claims import CLAIMS
 from ...numeric.core.results import Status
+from ...numeric.core.timing import MEAN_SENTENCE, RANGE_PHRASE, start_in_words
 from ..figures.conventions import role
 from .reduction import FULL_DIGITS, Reduced
 
@@ -21,44 +24,31 @@ class Slot:
 Template = list[str | Slot]
 
 
-def claims(names: Sequence[str], *, has_noise: bool) -> list[Template]:
-    """State what a certificate proves, given the names of the sweep's axes and figures."""
+def claims(names: Collection[str]) -> list[Template]:
+    """State what a certificate assumes and proves, given the names of the sweep's variables."""
     clocks = [x[2:] for x in names if role(x) == "T2" and f"T1{x[2:]}" in names]
-    start = (
-        "the time by which every sensor has reported, and e₁ the error just after it"
-        if len(clocks) > 1
-        else "the first sample, and e₁ the error just before it"
-    )
-    found: list[Template] = [
-        [
-            f"Assumes that samples{' of ' + x[1:] if x else ''} are ",
-            *(Slot(f"T1{x}"), " to ", Slot(f"T2{x}"), " apart."),
-        ]
-        for x in clocks
-    ]
+    found: list[Template] = []
+    for clock in clocks:
+        whose = f" of {clock[1:]}" if clock else ""
+        apart = _template(RANGE_PHRASE, T1=Slot(f"T1{clock}"), T2=Slot(f"T2{clock}"))
+        found.append([f"Assumes that samples{whose} are ", *apart, "."])
     if "mean_interval" in names:
-        run, mean = "Assumes that any k intervals in a row last at most ", Slot("mean_interval")
-        found.append(
-            [run, mean, " k + ", Slot("burst"), "."]
-            if "burst" in names
-            else [run, mean, " k plus the burst, which by default is T2 less that mean."]
-        )
-    found += [
-        [
-            *(
-                "Without noise, the error from t₁ on obeys |e(t)| ≤ ",
-                Slot("overshoot"),
-                " exp(-",
-                Slot("decay_rate"),
-            ),
-            f" (t - t₁)) |e₁|, where t₁ is {start}.",
-        ],
-        ["The cost from then on is at most e₁ᵀ P e₁, with tr(X0 P) ≤ ", Slot("cost_bound"), "."],
-    ]
-    if has_noise:
-        mean_square = "With noise, the long-run mean of eᵀ QF e just before a sample is at most "
-        found.append([mean_square, Slot("objective"), "."])
+        burst = Slot("burst") if "burst" in names else "the burst, which is T2 less that mean"
+        found.append(["Assumes: ", *_template(MEAN_SENTENCE, burst=burst)])
+    found.append([start_in_words(has_sensors=len(clocks) > 1)])
+    for claim in CLAIMS:
+        if claim.marker in names:
+            slots = {x.name: Slot(x.stored_as or x.name) for x in claim.quantities}
+            found.append(_template(claim.sentence, **slots))
     return found
+
+
+def _template(sentence: str, **fields: str | Slot) -> Template:
+    """Split a format string. A field that is not among `fields` is a slot of its own name."""
+    pieces: Template = []
+    for text, name, _, _ in string.Formatter().parse(sentence):
+        pieces += [text, fields.get(name, Slot(name))] if name else [text]
+    return pieces
 
 
 def python_line(axes: Sequence[str], store: str | None) -> Template:

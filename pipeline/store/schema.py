@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
-from ...numeric.core.batch import SQUARE, kept, shape_of
+from ...numeric.claims import CLAIMS, claim_arguments
+from ...numeric.core.batch import kept, shape_of
 from ...numeric.core.clocks import Sensor
 from ...numeric.core.errors import InputError
-from ...numeric.core.method import Part
+from ...numeric.core.method import SQUARE, Part
 from ...numeric.core.problem import Problem
 from ...numeric.core.results import Status
-from ...numeric.core.systems import Noise, Plant
+from ...numeric.core.systems import Plant
 from ...numeric.methods import all_options, make_problem
 from ...numeric.simulation.metrics import Trials
 from .grid import Grid
 
 FORMAT = "intersample sweep"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _SCORES = (
     Part("sim_cost_max", "worst simulated cost"),
@@ -39,8 +40,6 @@ _MATRICES = (
     Part("QF", "weight on the error between samples", SQUARE),
     Part("QJ", "weight on the error at a sample", SQUARE),
     Part("X0", "weight on the initial error", SQUARE),
-    Part("process_noise", "intensity of the process noise", SQUARE),
-    Part("sensor_noise", "covariance of the sensor noise", ("output", "output2")),
 )
 _LABELS = (
     *(Part(name, name, (name,)) for name in ("state", "output", "input")),
@@ -80,7 +79,11 @@ class Study:
         """Describe every variable. The dimensions leave out the grid's, but for an axis itself."""
         axes = [Part(name, x.long_name, (name,)) for name, x in self.problem.axes.items()]
         status = Part("status", "outcome of the design")
-        fixed = [x for x in (*_MATRICES, *_LABELS, *axes) if x.name in self.constants()]
+        fixed = [
+            x
+            for x in (*_MATRICES, *self.problem.constants, *_LABELS, *axes)
+            if x.name in self.constants()
+        ]
         return {part.name: part for part in (*fixed, status, *self.results())}
 
     def constants(self) -> dict[str, np.ndarray]:
@@ -88,8 +91,7 @@ class Study:
         problem, plant = self.problem, self.problem.plant
         fixed = {name: getattr(plant, name) for name in "ABCD" if getattr(plant, name) is not None}
         fixed |= {"QF": problem.QF, "QJ": problem.QJ, "X0": problem.X0}
-        if problem.noise:
-            fixed["process_noise"], fixed["sensor_noise"] = problem.noise.matrices(plant)
+        fixed |= {part.name: value for part, value in problem.constants.items()}
         labels = dict.fromkeys(("state", "state2"), plant.state_names)
         labels |= dict.fromkeys(("output", "output2"), plant.output_names)
         labels |= {"input": plant.input_names} if plant.n_inputs else {}
@@ -128,10 +130,15 @@ class Study:
             if theirs.get(k) != x
         }
         mine, theirs = self.constants(), stored.constants()
-        for name in (part.name for part in _MATRICES):
+        for name in constant_names():
             if difference := _difference(name, theirs.get(name), mine.get(name)):
                 found[name] = difference
         return found
+
+
+def constant_names() -> list[str]:
+    """List the arrays that a store may hold for the plant, the weights and the claims."""
+    return [x.name for x in (*_MATRICES, *(x for claim in CLAIMS for x in claim.constants))]
 
 
 def versions() -> dict[str, str]:
@@ -158,17 +165,12 @@ def stored_study(attributes: Any, arrays: dict[str, np.ndarray]) -> Study:
     """The inverse of `Study.attributes` and `Study.constants`."""
     labels = {f"{x}_names": arrays[x].tolist() for x in ("state", "output", "input") if x in arrays}
     plant = Plant(**{name: arrays[name] for name in "ABCD" if name in arrays}, **labels)
-    has_noise = "process_noise" in arrays
     outputs = json.loads(attributes.get("sensors", "{}"))
     axes = [name for name in all_options() if name in arrays]
     problem = make_problem(
         plant,
         axes,
-        noise=(
-            Noise(process=arrays["process_noise"], sensor=arrays["sensor_noise"])
-            if has_noise
-            else None
-        ),
+        **claim_arguments(arrays),
         **{name: attributes[name] for name in ("method", "structure", "solver")},
         sensors=[Sensor(x, None, None, name=name) for name, x in outputs.items()] or None,
         QF=arrays["QF"],
@@ -190,6 +192,6 @@ def _difference(name: str, stored: np.ndarray | None, given: np.ndarray | None) 
         )
     if stored.shape != given.shape:
         return f"{name}: shape {stored.shape} in the store, {given.shape} here"
-    for i, j in np.argwhere(stored != given):
-        return f"{name}[{i}, {j}]: {stored[i, j]} in the store, {given[i, j]} here"
+    for index in np.argwhere(stored != given).tolist():
+        return f"{name}{index}: {stored[*index]} in the store, {given[*index]} here"
     return None

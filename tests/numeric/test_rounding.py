@@ -10,7 +10,7 @@ import sympy
 
 import intersample as isa
 from intersample.derive import symbols as s
-from intersample.numeric.core.rounding import shown
+from intersample.numeric.claims import shown
 from intersample.numeric.linalg.evaluate import evaluate
 from intersample.numeric.proof.balls import BALLS, Ball
 

@@ -1,6 +1,6 @@
 import click
 
-from ....numeric.core.rounding import shown
+from ....numeric.claims import shown
 from .. import options, reports
 from ..output import answer, json_option, table
 

@@ -80,9 +80,9 @@ def test_a_false_design_is_not_saved(hybrid_design, table_rows, tmp_path):
 
 
 def test_a_later_format_is_refused(hybrid_design, tmp_path):
-    with pytest.raises(isa.InputError, match="format version 3.*Upgrade"):
+    with pytest.raises(isa.InputError, match="format version 4.*Upgrade"):
         isa.load_design(
-            edited(hybrid_design, tmp_path / "d.json", None, "format_version", lambda _: 3)
+            edited(hybrid_design, tmp_path / "d.json", None, "format_version", lambda _: 4)
         )
 
 

@@ -202,8 +202,8 @@ def test_a_tuned_sweep(read, ds):
     ("kind", "claim"),
     [
         ("sensors", "samples of fast µ are 0.1 to 0.666666 apart"),
-        ("mean", "last at most 1.1 k + 4."),
-        ("scheduled", "last at most 2 k plus the burst"),
+        ("mean", "last at most k * 1.1 + 4."),
+        ("scheduled", "last at most k * 2 + the burst"),
     ],
 )
 def test_every_kind_of_certificate(read, network_stores, kind, claim):
@@ -216,7 +216,7 @@ def test_every_kind_of_certificate(read, network_stores, kind, claim):
     reader.click("feasibility", point[x], point[y] if y else 0)
     d = assert_shows(reader, point)
     assert claim in reader.text("#claims")
-    assert ("With noise" in reader.text("#claims")) == bool(d.certificate.noise)
+    assert ("design's noise" in reader.text("#claims")) == bool(d.certificate.noise)
     assert ("by the time since" in reader.text("#gains")) == (kind == "scheduled")
 
 

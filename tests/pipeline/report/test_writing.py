@@ -7,7 +7,7 @@ import xarray as xr
 from hypothesis import strategies as st
 
 import intersample as isa
-from intersample.numeric.core.rounding import shown
+from intersample.numeric.claims import shown
 from intersample.pipeline.report import packing, reduction
 
 NEAR_DECIMALS = st.builds(

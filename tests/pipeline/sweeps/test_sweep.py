@@ -217,14 +217,14 @@ def test_a_second_writer_is_refused(plant, store):
 def test_a_later_format_is_refused(plant, store):
     isa.sweep(plant, store, **SMALL)
     root = json.loads((store / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 3
+    root["attributes"]["format_version"] = 4
     (store / "zarr.json").write_text(json.dumps(root))
     for use in (
         lambda: isa.open_store(store),
         lambda: isa.sweep(plant, store, **SMALL),
         lambda: xr.open_zarr(store).intersample.counts(),
     ):
-        with pytest.raises(isa.InputError, match="format version 3.*Upgrade"):
+        with pytest.raises(isa.InputError, match="format version 4.*Upgrade"):
             use()
 
 
