@@ -13,6 +13,8 @@ from ..core.checks import Array
 
 # Up to this size, one call of LAPACK on the whole matrix beats a loop over its blocks.
 _DENSE_ROWS = 900
+# Relative additions to the diagonal, tried in turn where rounding has made a matrix indefinite.
+REGULARISATIONS = (1e-15, 1e-13, 1e-11, 1e-8)
 
 Solver = Callable[[Array], Array]
 

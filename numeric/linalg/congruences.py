@@ -1,13 +1,15 @@
-"""Matrix inequalities that are sums of terms ``U' X U``, and their Schur matrix.
+"""Semidefinite programs whose inequalities are sums of congruences, and their Schur matrix.
+
+    minimise  sum of trace(weights[k] X[k])
+    subject to  constant + sum of factor U' X[k] U  >=  0,    in each row
 
 Such a term acts on X as the Kronecker product of U with itself. So the Schur matrix of an
 interior-point step follows from products of n by n matrices, where a general solver would
 multiply matrices of n² / 2 rows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +17,18 @@ from scipy.linalg import cho_solve
 from scipy.linalg.lapack import dtpqrt  # pyright: ignore[reportAttributeAccessIssue]
 
 from ..core.checks import Array
-from .block_cholesky import BlockPattern, Solver
+from .block_cholesky import REGULARISATIONS, BlockPattern, Solver
+from .cones import cones_of, packed, triangle, unpacked
+from .interior_point import Projection, Tolerances, solve_stack
+from .solvers import Outcome
 
-# Relative additions to the diagonal, tried in turn where rounding has made the matrix indefinite.
-_REGULARISATIONS = (1e-15, 1e-13, 1e-11, 1e-8)
 _PANEL = 32  # LAPACK's usual width of a block of reflections.
+# Well below the share of the objective that a proof gives up.
+DUALITY_GAP = 1e-6
+# A proof needs the constraints to hold more closely than the objective needs to be least.
+_VIOLATION_PER_GAP = 0.01
+# Multipliers count as a sign of infeasibility if they rule out every X up to this size.
+_INFEASIBLE_SIZE = 1e8
 
 
 @dataclass(frozen=True)
@@ -71,8 +80,81 @@ class Rows:
         return Rows(R.mT @ self.constant @ R, self.unknowns, self.U @ R[:, None], self.factors)
 
 
+@dataclass(frozen=True)
+class Solution:
+    """The stack of unknowns, and a stack of multipliers for each of the `Rows`.
+
+    Where the path was lost, `lost_at` is the last X on it. That gives better coordinates.
+    """
+
+    outcome: Outcome
+    X: Array | None = None
+    multipliers: Sequence[Array] = ()
+    lost_at: Array | None = None
+
+
+def follow_path(
+    weights: Array, rows: Sequence[Rows], gap: float = DUALITY_GAP, *, careful: bool = False
+) -> Solution:
+    """Solve by the interior-point method, to a relative duality `gap`.
+
+    The data should be scaled so that X is near the identity. `careful` selects `careful_solver`.
+    """
+    factorise = careful_solver if careful else Schur(rows).solver
+    constraints = _Congruences(rows, weights.shape, factorise)
+    tolerances = Tolerances(gap, _VIOLATION_PER_GAP * gap, _INFEASIBLE_SIZE)
+    (found,) = solve_stack(packed(weights).reshape(1, -1), constraints, tolerances)
+    if found.x is None or found.dual is None:
+        return Solution(found.outcome)
+    X = unpacked(found.x.reshape(len(weights), -1))
+    if found.outcome in (Outcome.SOLVED, Outcome.ROUGH):
+        return Solution(found.outcome, X, constraints.cones.matrices(found.dual))
+    return Solution(found.outcome, lost_at=X)
+
+
+class _Congruences:
+    """`Rows` as the `Constraints` of a stack of one problem, whose x lists the packed unknowns."""
+
+    def __init__(
+        self,
+        rows: Sequence[Rows],
+        shape: tuple[int, ...],
+        factorise: Callable[[Sequence[Rows]], Solver],
+    ) -> None:
+        self._rows, self._shape, self._factorise = rows, shape, factorise
+        self._unknowns = cones_of((shape[:2],))
+        self.cones = cones_of(tuple(x.constant.shape[:2] for x in rows))
+        self.constant = self.cones.packed([x.constant for x in rows])[None]
+
+    def linear_part(self, x: Array) -> Array:
+        (X,) = self._unknowns.matrices(x[0])
+        return self.cones.packed([rows.linear_part(X) for rows in self._rows])[None]
+
+    def adjoint(self, z: Array) -> Array:
+        total = np.zeros(self._shape)
+        for rows, Z in zip(self._rows, self.cones.matrices(z[0]), strict=True):
+            rows.add_adjoint(Z, total)
+        return self._unknowns.packed([total])[None]
+
+    def scaled(self, R: Sequence[Array]) -> "_Congruences":
+        rows = [x.scaled(right[0]) for x, right in zip(self._rows, R, strict=True)]
+        return _Congruences(rows, self._shape, self._factorise)
+
+    def projection(self) -> Projection:
+        solve = self._factorise(self._rows)
+
+        def project(z: Array, offset: Array) -> tuple[Array, Array]:
+            x = solve((self.adjoint(z) + offset).reshape(self._shape[0], -1)).reshape(1, -1)
+            return x, z - self.linear_part(x)
+
+        return project
+
+    def chosen(self, problems: np.ndarray) -> "_Congruences":
+        return self
+
+
 class Schur:
-    """Solves ``adjoint(linear_part(X)) = B``, for rows with one pattern of unknowns."""
+    """Solves ``adjoint(linear_part(X)) = B`` in packed form, for one pattern of unknowns."""
 
     def __init__(self, rows: Sequence[Rows]) -> None:
         # Each pair of terms in a row adds to the block of their two unknowns.
@@ -96,20 +178,19 @@ class Schur:
         ]
 
     def solver(self, rows: Sequence[Rows]) -> Solver:
-        """Form and factorise the matrix. Raises LinAlgError if it is too near singular."""
+        """Form and factorise the matrix. If it is too near singular, the solver gives NaN."""
         each = list(zip(rows, self._pairs, strict=True))
         G = np.concatenate([x.U[k, t] @ x.U[k, u].mT for x, (k, t, u) in each])
         factors = np.concatenate([x.factors[k, t] * x.factors[k, u] for x, (k, t, u) in each])
-        for regularisation in _REGULARISATIONS:
+        for regularisation in REGULARISATIONS:
             blocks = self._blocks(G, factors)
             diagonal = np.einsum("kii->ki", blocks)
             diagonal[self._is_diagonal] *= 1 + regularisation
             try:
-                solve = self._pattern.factorised(blocks)
+                return self._pattern.factorised(blocks)
             except np.linalg.LinAlgError:
                 continue
-            return lambda B, solve=solve: unpacked(solve(packed(B)))
-        raise np.linalg.LinAlgError("The Schur matrix is singular.")
+        return lambda B: np.full(B.shape, np.nan)
 
     def _blocks(self, G: Array, factors: Array) -> Array:
         """Return, for each block, the matrix of ``X -> sum of factor G X G'`` on packed X."""
@@ -139,21 +220,7 @@ def careful_solver(rows: Sequence[Rows]) -> Solver:
     for stack in rows:
         for U, factors in zip(stack.U, stack.factors, strict=True):
             R = dtpqrt(0, min(size, _PANEL), R, packed_slopes(U, factors).T, True, True)[0]
-    return lambda B: unpacked(cho_solve((R, False), packed(B).T, check_finite=False).T)
-
-
-def packed(matrices: Array) -> Array:
-    """List the lower triangle so that dot products equal those of the matrices."""
-    rows, columns, lengths = triangle(matrices.shape[-1])
-    return matrices[..., rows, columns] * lengths
-
-
-def unpacked(vectors: Array) -> Array:
-    size = int(np.sqrt(2 * vectors.shape[-1]))
-    rows, columns, lengths = triangle(size)
-    matrices = np.empty((*vectors.shape[:-1], size, size))
-    matrices[..., rows, columns] = matrices[..., columns, rows] = vectors / lengths
-    return matrices
+    return lambda B: cho_solve((R, False), B.T, check_finite=False).T
 
 
 def packed_slopes(U: Array, factors: Array) -> Array:
@@ -165,9 +232,3 @@ def packed_slopes(U: Array, factors: Array) -> Array:
     left, right = U.take(a, -1) * (factors[..., None, None] * widths), U.take(b, -1)
     terms = left.take(i, -2) * right.take(j, -2) + left.take(j, -2) * right.take(i, -2)
     return terms.sum(axis=-3) * (lengths[:, None] / 2)
-
-
-@cache
-def triangle(size: int) -> tuple[np.ndarray, np.ndarray, Array]:
-    rows, columns = np.tril_indices(size)
-    return rows, columns, np.where(rows == columns, 1, np.sqrt(2))

@@ -1,214 +1,323 @@
-"""A solver for inequalities that are sums of congruences. Like the others, it only proposes.
+"""The package's own solver of semidefinite programs. Like the others, it only proposes.
 
-It follows the central path of the homogeneous self-dual embedding, with Nesterov and Todd's
-scaling and Mehrotra's corrector. In that embedding, tau stays positive where there is a solution,
-and otherwise tends to zero while the multipliers become a proof of infeasibility.
+    primal:  minimise  c' x      subject to  s = b + A x >= 0
+    dual:    maximise  -b' z     subject to  A' z = c,  z >= 0
+
+Here s and z are packed symmetric matrices, and >= means positive semidefinite. This is a
+primal-dual interior-point method, with Nesterov and Todd's scaling and Mehrotra's predictor and
+corrector. It follows the central path of the homogeneous self-dual embedding
+
+    s = b tau + A x,    A' z = c tau,    kappa = -c' x - b' z,    s z = mu I,    tau kappa = mu
+
+towards mu = 0. Where there is a solution, tau stays positive and (x, z) / tau tends to it.
+Otherwise tau tends to zero, and z to a ray with ``A' z = 0`` and ``b' z < 0``, which no feasible x
+allows.
+
+It takes a stack of problems of one shape, since small ones would spend their time in Python. Each
+has its own steps and its own end. All that it knows of A and b is the interface `Constraints`.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from ..core.checks import Array
-from .block_cholesky import Solver
-from .congruences import Rows, Schur, careful_solver
-from .solvers import Outcome
+from .cones import Cones
+from .solvers import Outcome, Proposal
 
-# Well below the share of the objective that a proof gives up.
-_GAP = 1e-6
 _ITERATIONS = 80
 _SHARE_OF_STEP = 0.98
 # Steps this short, or this many that are no better than the best point, mean that rounding has won.
 _SHORTEST_STEP = 1e-4
-_PATIENCE = 5
-# So does a dual residual that has fallen this much less than the gap.
+_IDLE_STEPS = 5
+# So does a dual residual that has fallen this much less than mu.
 _LARGEST_LAG = 100
 # Where it stops short, a point this close to the optimum may still be of use.
 _ROUGH = 1e-3
-# A proof needs the constraints to hold more closely than the objective needs to be least.
-_VIOLATION_WEIGHT = 100
-# Multipliers count as a proof of infeasibility if they rule out every X up to this size.
-_INFEASIBLE_SIZE = 1e8
+
+# Takes z and an offset. Returns the x for which ``A' (z - A x) = -offset``, and that ``z - A x``.
+Projection = Callable[[Array, Array], tuple[Array, Array]]
+
+
+class Constraints(Protocol):
+    """The map ``x -> b + A x``. Every array has a first axis for the problems."""
+
+    @property
+    def cones(self) -> Cones: ...
+
+    @property
+    def constant(self) -> Array:
+        """The vector b."""
+        ...
+
+    def linear_part(self, x: Array) -> Array:
+        """Return ``A x``."""
+        ...
+
+    def adjoint(self, z: Array) -> Array:
+        """Return ``A' z``."""
+        ...
+
+    def scaled(self, R: Sequence[Array]) -> Self:
+        """Return the equivalent constraints ``R' S R >= 0``, given R for each group of cones."""
+        ...
+
+    def projection(self) -> Projection:
+        """Form and factorise the Schur matrix ``A' A``. A singular one gives NaN."""
+        ...
+
+    def chosen(self, problems: np.ndarray) -> Self:
+        """Keep only these problems."""
+        ...
 
 
 @dataclass(frozen=True)
-class Solution:
-    """The stack of unknowns, and a stack of multipliers for each of the `Rows`.
+class Tolerances:
+    """When to stop.
 
-    Where the path was lost, `lost_at` is the last X on it. That gives better coordinates.
+    A solution has at most this relative `duality_gap`, and no eigenvalue of ``b + A x`` below
+    minus `violation`. A problem counts as infeasible once z rules out every x whose norm is below
+    `infeasible_size`. These two may differ from problem to problem.
     """
 
-    outcome: Outcome
-    X: Array | None = None
-    multipliers: Sequence[Array] = ()
-    lost_at: Array | None = None
+    duality_gap: float
+    violation: Array | float
+    infeasible_size: Array | float
+
+
+def solve_stack(
+    c: Array, constraints: Constraints, tolerances: Tolerances, budget: int | None = None
+) -> list[Proposal]:
+    """Solve each problem of the stack, in at most `budget` iterations.
+
+    A path that is lost gives the point at which it was, whatever the outcome.
+    """
+    most = min(budget or _ITERATIONS, _ITERATIONS)
+    with np.errstate(all="ignore"):
+        iterate = _Iterate.at_start(c, constraints)
+        progress, length = _Progress(iterate, tolerances), np.ones(len(c))
+        for iterations in range(most + 1):
+            is_stuck = ~(length > _SHORTEST_STEP) | (iterations == most)
+            if not (goes_on := progress.judge(iterate, is_stuck, iterations)).any():
+                break
+            iterate, length = iterate.advanced(goes_on)
+    return progress.proposals
+
+
+class _Progress:
+    """The best point of each problem so far, and the proposals of those that have ended."""
+
+    def __init__(self, start: "_Iterate", tolerances: Tolerances) -> None:
+        count, self._duality_gap = len(start.x), tolerances.duality_gap
+        self.proposals = [Proposal(Outcome.FAILED)] * count
+        self._active = np.arange(count)
+        self._x, self._z = np.empty(start.x.shape), np.empty(start.middle.shape)
+        self._error, self._idle = np.full(count, _ROUGH), np.zeros(count, int)
+        self._largest_lag = _LARGEST_LAG * np.maximum(1, start.lag())
+        self._violation = np.broadcast_to(tolerances.violation, count)
+        self._infeasible_size = np.broadcast_to(tolerances.infeasible_size, count)
+
+    def judge(self, iterate: "_Iterate", is_stuck: np.ndarray, iterations: int) -> np.ndarray:
+        """Take note of `iterate`, and say which of its problems go on."""
+        active = self._active
+        error = iterate.error(self._duality_gap / self._violation[active])
+        if (is_better := error < self._error[active]).any():
+            rows = active[is_better]
+            self._x[rows], self._z[rows] = iterate.solution(is_better)
+            self._error[rows], self._idle[rows] = error[is_better], 0
+        has_point = self._error[active] < _ROUGH
+        self._idle[active] += has_point | (iterate.lag() > self._largest_lag[active])
+        excluded, needed = iterate.excluded_size(), self._infeasible_size[active]
+        is_infeasible, is_solved = excluded > needed, error < self._duality_gap
+        has_ended = is_infeasible | is_solved | is_stuck | (self._idle[active] > _IDLE_STEPS)
+        for k in np.flatnonzero(has_ended).tolist():
+            row = active[k]
+            if is_infeasible[k]:
+                outcome, x, z = Outcome.INFEASIBLE, None, None
+            elif has_point[k]:
+                outcome = Outcome.SOLVED if is_solved[k] else Outcome.ROUGH
+                x, z = self._x[row], self._z[row]
+            else:
+                is_doubtful = excluded[k] > np.sqrt(needed[k])
+                outcome = Outcome.SEEMS_INFEASIBLE if is_doubtful else Outcome.FAILED
+                (x,), (z,) = iterate.solution(np.array([k]))
+            self.proposals[row] = Proposal(outcome, x, z, iterations)
+        self._active = active[~has_ended]
+        return ~has_ended
 
 
 class _Step(NamedTuple):
-    """A change of the iterate. `S` and `Z` are in its scaled coordinates."""
+    """A change of the iterate. `s` and `z` are in its scaled coordinates."""
 
-    X: Array
-    S: Sequence[Array]
-    Z: Sequence[Array]
-    tau: float
-    kappa: float
-
-
-def follow_path(
-    weights: Array, rows: Sequence[Rows], gap: float = _GAP, *, careful: bool = False
-) -> Solution:
-    """Solve by the method of this module alone. `careful` selects `careful_solver`."""
-    best, least_error, idle = Solution(Outcome.FAILED), _ROUGH, 0
-    with np.errstate(all="ignore"):
-        iterate = _Iterate(weights, rows, careful_solver if careful else Schur(rows).solver)
-        first_lag = max(1.0, iterate.lag())
-        for _ in range(_ITERATIONS):
-            if iterate.is_infeasible():
-                return Solution(Outcome.INFEASIBLE)
-            if (error := iterate.error()) < gap:
-                return iterate.solution(Outcome.SOLVED)
-            if error < least_error:
-                best, least_error, idle = iterate.solution(Outcome.ROUGH), error, 0
-            idle += best.X is not None or iterate.lag() > _LARGEST_LAG * first_lag
-            try:
-                if idle > _PATIENCE or not iterate.advance() > _SHORTEST_STEP:
-                    break
-            except np.linalg.LinAlgError:
-                break
-        if best.X is not None:
-            return best
-        doubtful = iterate.is_infeasible(_INFEASIBLE_SIZE**0.5)
-        outcome = Outcome.SEEMS_INFEASIBLE if doubtful else Outcome.FAILED
-        return Solution(outcome, lost_at=iterate.X / iterate.tau)
+    x: Array
+    s: Array
+    z: Array
+    tau: Array
+    kappa: Array
 
 
 class _Iterate:
-    """X, tau and kappa, and each row's slack S and multiplier Z.
+    """A point (x, s, z, tau, kappa) of each problem. A number is a column, with a row for each.
 
-    Those two are kept as the scaling R for which ``R' S R = inv(R) Z inv(R)'`` is the diagonal
-    matrix of `spectra`.
+    S and Z are kept as the scaling R for which ``R' S R = inv(R) Z inv(R)'`` is diagonal, and that
+    diagonal, the `spectrum`. Packed, this matrix is `middle`.
     """
 
     def __init__(
-        self, weights: Array, rows: Sequence[Rows], factorise: Callable[[Sequence[Rows]], Solver]
+        self,
+        c: Array,
+        constraints: Constraints,
+        x: Array,
+        R: Sequence[Array],
+        spectrum: Array,
+        tau: Array,
+        kappa: Array,
     ) -> None:
-        self.weights, self.rows, self.factorise = weights, rows, factorise
-        self.X, self.tau, self.kappa = np.zeros(weights.shape), 1.0, 1.0
-        self.spectra = [np.ones(x.constant.shape[:-1]) for x in rows]
-        self.R = [_diagonal(x) for x in self.spectra]
-        self.degree = 1 + sum(x.size for x in self.spectra)
-        self._measure()
+        self.c, self.constraints, self.cones = c, constraints, constraints.cones
+        self.x, self.R, self.spectrum, self.tau, self.kappa = x, R, spectrum, tau, kappa
+        self.scaled = constraints.scaled(R)
+        self.middle = spectrum.take(self.cones.rows, axis=-1) * self.cones.identity
+        # The constraints' value at x. Steps are taken from there: b itself would cancel to noise.
+        self.slack = self.scaled.linear_part(x / tau) + self.scaled.constant
+        self.adjoint = self.scaled.adjoint(self.middle)
+        self.dual_residual = self.adjoint - c * tau
+        self.dual_value = -_dot(self.scaled.constant, self.middle)
+        self.mu = (_dot(spectrum, spectrum) + tau * kappa) / (self.cones.degree + 1)
 
-    def _measure(self) -> None:
-        """Find the three residuals of the embedding, the primal one in scaled coordinates."""
-        self.scaled = [x.scaled(R) for x, R in zip(self.rows, self.R, strict=True)]
-        middles = [_diagonal(x) for x in self.spectra]
-        # Each row's value at X. Steps are taken from there: the constants would cancel to noise.
-        self.slack = [x.linear_part(self.X / self.tau) + x.constant for x in self.scaled]
-        self.slack = [(x + x.mT) / 2 for x in self.slack]
-        self.primal = [S - self.tau * x for S, x in zip(middles, self.slack, strict=True)]
-        self.pressure = self._adjoint(middles)
-        self.dual = self.pressure - self.weights * self.tau
-        self.value = float(np.vdot(self.weights, self.X))
-        self.dual_value = -_dot([x.constant for x in self.scaled], middles)
-        self.duality = self.kappa + _dot(self.slack, middles)
-        self.mu = (_dot(self.spectra, self.spectra) + self.tau * self.kappa) / self.degree
+    @staticmethod
+    def at_start(c: Array, constraints: Constraints) -> "_Iterate":
+        cones, ones = constraints.cones, np.ones((len(c), 1))
+        R, spectrum = cones.matrices(ones * cones.identity), np.ones((len(c), cones.degree))
+        return _Iterate(c, constraints, np.zeros(c.shape), R, spectrum, ones, ones)
 
-    def is_infeasible(self, size: float = _INFEASIBLE_SIZE) -> bool:
-        return bool(self.dual_value > size * np.linalg.norm(self.pressure))
+    def excluded_size(self) -> Array:
+        """Return the norm below which no x is feasible, since ``0 <= z' b + |A' z| |x|``."""
+        return (self.dual_value / np.sqrt(_dot(self.adjoint, self.adjoint)))[:, 0]
 
-    def lag(self) -> float:
+    def lag(self) -> Array:
         """Return the dual residual over mu. But for rounding, the two would fall together."""
-        return float(np.linalg.norm(self.dual) / self.mu)
+        return (np.sqrt(_dot(self.dual_residual, self.dual_residual)) / self.mu)[:, 0]
 
-    def error(self) -> float:
-        """Return the relative distance from the optimum, or from the constraints."""
-        doubt = abs(self.value - self.dual_value) + abs(np.vdot(self.dual, self.X)) / self.tau
-        gap = float(doubt + self.mu * self.degree / self.tau) / max(
-            abs(self.value), 1e-9 * self.tau
-        )
-        if not gap < _ROUGH:
-            return np.inf
-        X = self.X / self.tau
-        least = min(np.linalg.eigvalsh(x.linear_part(X) + x.constant).min() for x in self.rows)
-        return max(gap, -least * _VIOLATION_WEIGHT)
+    def error(self, weight: Array) -> Array:
+        """Return the relative duality gap, or `weight` times the violation if that is larger."""
+        value, complementarity = _dot(self.c, self.x), self.mu * (self.cones.degree + 1)
+        unsure = abs(_dot(self.dual_residual, self.x)) + complementarity
+        gap = abs(value - self.dual_value) + unsure / self.tau
+        gap = (gap / np.maximum(abs(value), 1e-9 * self.tau))[:, 0]
+        error, is_near = np.full(len(gap), np.inf), gap < _ROUGH
+        if is_near.any():
+            values = self.constraints.linear_part(self.x / self.tau) + self.constraints.constant
+            violation = -_extremes(self.cones, values[is_near])[0][:, 0]
+            error[is_near] = np.maximum(gap[is_near], weight[is_near] * violation)
+        return error
 
-    def solution(self, outcome: Outcome) -> Solution:
-        Z = [R * x[:, None] @ R.mT / self.tau for R, x in zip(self.R, self.spectra, strict=True)]
-        return Solution(outcome, self.X / self.tau, Z)
+    def solution(self, rows: np.ndarray) -> tuple[Array, Array]:
+        """Return x and z of these problems."""
+        pairs = zip((R[rows] for R in self.R), self.cones.matrices(self.middle[rows]), strict=True)
+        z = self.cones.packed([R @ middle @ R.mT for R, middle in pairs])
+        return self.x[rows] / self.tau[rows], z / self.tau[rows]
 
-    def advance(self) -> float:
-        """Take one step of predictor and corrector, and return its length."""
-        self._solve = self.factorise(self.scaled)
-        self._per_tau = self._newton([-x for x in self.slack], -self.weights)
-        predictor = self._step([-_diagonal(x) for x in self.spectra], -self.tau * self.kappa, 1.0)
-        centring = (1 - min(1.0, self._longest(predictor))) ** 3
-        targets = [
-            (2 * _diagonal(centring * self.mu - x * x) - S @ Z - Z @ S)
-            / (x[..., None] + x[:, None])
-            for x, S, Z in zip(self.spectra, predictor.S, predictor.Z, strict=True)
-        ]
+    def advanced(self, goes_on: np.ndarray) -> tuple["_Iterate", Array]:
+        """Return the next point of the problems that go on, and the length of each one's step."""
+        if not goes_on.all():
+            self._keep(goes_on)
+        step, length = self._predicted_and_corrected()
+        # A problem whose step has broken down stays where it is.
+        if not (moves := length > _SHORTEST_STEP).all():
+            step, length = _Step(*(np.where(moves, x, 0) for x in step)), np.where(moves, length, 0)
+        S, Z = (self.cones.matrices(self.middle + length * change) for change in (step.s, step.z))
+        scalings = [_nesterov_todd(*pair) for pair in zip(S, Z, strict=True)]
+        R = [old @ new for old, (new, _) in zip(self.R, scalings, strict=True)]
+        spectrum = np.concatenate([x.reshape(len(x), -1) for _, x in scalings], axis=-1)
+        tau, kappa = self.tau + length * step.tau, self.kappa + length * step.kappa
+        x = self.x + length * step.x
+        return _Iterate(self.c, self.constraints, x, R, spectrum, tau, kappa), length[:, 0]
+
+    def _keep(self, rows: np.ndarray) -> None:
+        vars(self).update({k: x[rows] for k, x in vars(self).items() if isinstance(x, np.ndarray)})
+        self.R = [R[rows] for R in self.R]
+        self.constraints, self.scaled = self.constraints.chosen(rows), self.scaled.chosen(rows)
+
+    def _predicted_and_corrected(self) -> tuple[_Step, Array]:
+        """Return Mehrotra's step and its length."""
+        cones, newton = self.cones, _Newton(self)
+        rows, columns = (self.spectrum.take(x, axis=-1) for x in (cones.rows, cones.columns))
+        # Divided by this, a change is relative to the point: -1 is the boundary of the cone.
+        sizes = np.sqrt(rows * columns)
+
+        predictor = newton.step(-self.middle, -self.tau * self.kappa, share=1.0)
+        # Its relative changes of S and Z add up to -I, so one spectrum gives both.
+        least, largest = _extremes(cones, predictor.s / sizes)
+        reach = self._longest(predictor, np.minimum(least, -1 - largest))
+        centring = (1 - np.minimum(1, reach)) ** 3
+
+        pairs = zip(cones.matrices(predictor.s), cones.matrices(predictor.z), strict=True)
+        second_order = cones.packed([x + x.mT for x in (S @ Z for S, Z in pairs)])
+        target = 2 * (centring * self.mu * cones.identity - self.middle**2) - second_order
         product = centring * self.mu - self.tau * self.kappa - predictor.tau * predictor.kappa
-        step = self._step(targets, product, 1 - centring)
-        length = min(1.0, _SHARE_OF_STEP * self._longest(step))
-        del self._solve  # Or two Schur matrices would be in memory at once.
-        self._move(step, length)
-        return length
+        step = newton.step(target / (rows + columns), product, share=1 - centring)
+        least = _extremes(cones, np.array([step.s, step.z]) / sizes)[0].min(axis=0)
+        return step, np.minimum(1, _SHARE_OF_STEP * self._longest(step, least))
 
-    def _step(self, targets: Sequence[Array], product: float, share: float) -> _Step:
-        """Remove `share` of the residuals, with dS + dZ at `targets`, d(tau kappa) at `product`."""
-        loads = [x + share * residual for x, residual in zip(targets, self.primal, strict=True)]
-        (X, Z), (X_per_tau, Z_per_tau) = self._newton(loads, share * self.dual), self._per_tau
-        surplus = np.vdot(self.weights, X) + _dot(self.slack, Z)
-        tau = float(share * self.duality + product / self.tau + surplus)
-        tau /= self.kappa / self.tau + _dot(Z_per_tau, Z_per_tau)
-        Z = [a + tau * b for a, b in zip(Z, Z_per_tau, strict=True)]
-        S = [a - b for a, b in zip(targets, Z, strict=True)]
-        X = X + tau * (X_per_tau + self.X / self.tau)
-        return _Step(X, S, Z, tau, (product - self.kappa * tau) / self.tau)
-
-    def _newton(self, Z: Sequence[Array], offset: Array) -> tuple[Array, Sequence[Array]]:
-        """Return the X for which ``adjoint(Z - linear_part(X)) = -offset``, and that difference."""
-        X = np.zeros(offset.shape)
-        # The second pass wins back the digits that the Schur matrix loses near the optimum.
-        for _ in range(2):
-            change = self._solve(self._adjoint(Z) + offset)
-            X, Z = (
-                X + change,
-                [z - x.linear_part(change) for z, x in zip(Z, self.scaled, strict=True)],
-            )
-        return X, [(z + z.mT) / 2 for z in Z]
-
-    def _longest(self, step: _Step) -> float:
-        """Return the length at which `step` leaves the cones."""
-        shrinkage = [-step.tau / self.tau, -step.kappa / self.kappa, 1e-3]
-        for x, S, Z in zip(self.spectra, step.S, step.Z, strict=True):
-            relative = np.array([S, Z]) / np.sqrt(x[..., None] * x[:, None])
-            shrinkage.append(-np.linalg.eigvalsh(relative).min())
-        return float(1 / np.max(shrinkage))
-
-    def _move(self, step: _Step, length: float) -> None:
-        for k, (x, S, Z) in enumerate(zip(self.spectra, step.S, step.Z, strict=True)):
-            S_root, Z_root = np.linalg.cholesky(_diagonal(x) + length * np.array([S, Z]))
-            left, self.spectra[k], _ = np.linalg.svd(Z_root.mT @ S_root)
-            self.R[k] = self.R[k] @ Z_root @ left / np.sqrt(self.spectra[k])[:, None]
-        self.X = self.X + length * step.X
-        self.tau, self.kappa = self.tau + length * step.tau, self.kappa + length * step.kappa
-        self._measure()
-
-    def _adjoint(self, Z: Sequence[Array]) -> Array:
-        total = np.zeros(self.weights.shape)
-        for rows, z in zip(self.scaled, Z, strict=True):
-            rows.add_adjoint(z, total)
-        # The scaling magnifies any asymmetry that rounding has left in Z.
-        return (total + total.mT) / 2
+    def _longest(self, step: _Step, least: Array) -> Array:
+        """Return the length at which `step` leaves the cones, given its least relative change."""
+        least = np.minimum(least, np.minimum(step.tau / self.tau, step.kappa / self.kappa))
+        return 1 / np.maximum(-least, 1e-3)
 
 
-def _diagonal(entries: Array) -> Array:
-    return entries[..., None] * np.eye(entries.shape[-1])
+class _Newton:
+    """Newton's equations at one iterate, whose Schur matrix is factorised once for all steps."""
+
+    def __init__(self, at: _Iterate) -> None:
+        self._at, self._project = at, at.scaled.projection()
+        self._primal_residual = at.middle - at.tau * at.slack
+        self._gap_residual = at.kappa + _dot(at.slack, at.middle)
+        self._x_per_tau, self._z_per_tau = self._refined(-at.slack, -at.c)
+
+    def step(self, target: Array, product: Array, share: Array | float) -> _Step:
+        """Remove `share` of the residuals, with ds + dz at `target`, d(tau kappa) at `product`."""
+        at = self._at
+        x, z = self._refined(target + share * self._primal_residual, share * at.dual_residual)
+        tau = share * self._gap_residual + product / at.tau + _dot(at.c, x) + _dot(at.slack, z)
+        tau /= at.kappa / at.tau + _dot(self._z_per_tau, self._z_per_tau)
+        x, z = x + tau * (self._x_per_tau + at.x / at.tau), z + tau * self._z_per_tau
+        return _Step(x, target - z, z, tau, (product - at.kappa * tau) / at.tau)
+
+    def _refined(self, z: Array, offset: Array) -> tuple[Array, Array]:
+        """Project twice. That wins back the digits that the Schur matrix loses near the optimum."""
+        x, z = self._project(z, offset)
+        correction, z = self._project(z, offset)
+        return x + correction, z
 
 
-def _dot(first: Sequence[Array], second: Sequence[Array]) -> float:
-    return float(sum(np.vdot(a, b) for a, b in zip(first, second, strict=True)))
+def _nesterov_todd(S: Array, Z: Array) -> tuple[Array, Array]:
+    """Return the R for which ``R' S R = inv(R) Z inv(R)'`` is diagonal, and that diagonal.
+
+    Near the central path ``S Z`` is well-conditioned, so its eigenvalues serve as well as an SVD.
+    """
+    try:
+        root = np.linalg.cholesky(Z)
+        squares, axes = np.linalg.eigh(root.mT @ S @ root)
+    except np.linalg.LinAlgError:
+        if len(S) == 1:
+            return np.full(S.shape, np.nan), np.full(S.shape[:-1], np.nan)
+        # One problem's breakdown must not end the others.
+        R, spectra = zip(*map(_nesterov_todd, S[:, None], Z[:, None]), strict=True)
+        return np.concatenate(R), np.concatenate(spectra)
+    spectra = np.sqrt(squares)
+    return root @ axes / np.sqrt(spectra)[..., None, :], spectra
+
+
+def _extremes(cones: Cones, vectors: Array) -> tuple[Array, Array]:
+    """Return the least and the largest eigenvalue in each vector, or NaN if it is not finite."""
+    is_finite = np.isfinite(vectors.sum(axis=-1, keepdims=True))
+    groups = cones.matrices(np.where(is_finite, vectors, 0))
+    each = [np.linalg.eigvalsh(x).reshape(*vectors.shape[:-1], -1) for x in groups]
+    spectrum = np.where(is_finite, np.concatenate(each, axis=-1), np.nan)
+    return spectrum.min(axis=-1, keepdims=True), spectrum.max(axis=-1, keepdims=True)
+
+
+def _dot(first: Array, second: Array) -> Array:
+    return np.vecdot(first, second)[:, None]

@@ -16,8 +16,10 @@ import numpy as np
 import scipy.sparse
 
 from ..core.checks import Array
-from .congruences import Rows, packed, packed_slopes, unpacked
-from .interior_point import Solution, follow_path
+from .cones import packed, unpacked
+from .congruences import DUALITY_GAP, Rows, Solution, follow_path, packed_slopes
+from .dense import DenseLmis
+from .interior_point import Tolerances, solve_stack
 from .solvers import Conic, Outcome, Proposal, solve, solver_order
 
 # The interior-point method for congruences, by Cholesky's factorisation and by QR.
@@ -26,8 +28,17 @@ STRUCTURED, CAREFUL = OWN_SOLVERS = ("structured", "careful")
 _STRUCTURED_FROM_STATES = 12
 # Above these sizes one solve takes several minutes. Clarabel and SCS can still be asked for.
 _CAREFUL_UP_TO_STATES, _GENERAL_UP_TO_STATES = 70, 40
-# Well below the share of the objective that a proof gives up.
-_DUALITY_GAP = 1e-6
+# The same method for a stack of dense programs.
+DENSE = "dense"
+# For one dense program at a time below this size, Clarabel is quicker.
+_DENSE_ALONE_FROM_STATES = 5
+
+# About what one iteration of each solver costs on a dense program of 10 to 20 states.
+_WORK_PER_ITERATION = {DENSE: 1.0, "clarabel": 5.0, "scs": 0.1}
+# A solver that takes over from another may do this many times the work that the first one did.
+_FALLBACK_WORK = 4
+# It may always do this much over the number of entries in the slopes, which is about half a second.
+_LEAST_WORK_TIMES_ENTRIES = 2e7
 
 
 def solvers_for(choice: str, states: int, unknowns: int = 1) -> tuple[str, ...]:
@@ -47,8 +58,48 @@ def solvers_for(choice: str, states: int, unknowns: int = 1) -> tuple[str, ...]:
     return own + general if states <= _GENERAL_UP_TO_STATES else own
 
 
+def solvers_for_dense(choice: str, states: int, *, is_alone: bool) -> tuple[str, ...]:
+    """Return the solvers to try in turn on dense programs, which come alone or in stacks."""
+    if choice != "auto":
+        return (choice,)
+    clarabel, scs = solver_order(choice)
+    if is_alone and states < _DENSE_ALONE_FROM_STATES:
+        return clarabel, DENSE, scs
+    return DENSE, clarabel, scs
+
+
+def fallback_budget(solver: str, first: str, iterations: int, entries: int) -> int:
+    """Return the iterations that `solver` gets, where `first` has spent its `iterations` in vain.
+
+    Work is counted and never timed, so that results do not depend on the machine. `entries` is the
+    size of the program's slopes.
+    """
+    work = _FALLBACK_WORK * iterations * _WORK_PER_ITERATION[first]
+    return int(max(work, _LEAST_WORK_TIMES_ENTRIES / entries) / _WORK_PER_ITERATION[solver])
+
+
+def minimise_each(
+    c: Array, lmis: DenseLmis, solver: str, tolerances: Tolerances, budget: int | None = None
+) -> list[Proposal]:
+    """Minimise ``c' x`` in each problem of a stack, in at most `budget` iterations each.
+
+    Clarabel and SCS have tolerances of their own.
+    """
+    if solver == DENSE:
+        return solve_stack(c, lmis, tolerances, budget)
+    proposals = []
+    for objective, constant, slopes in zip(c, lmis.constant, lmis.slopes, strict=True):
+        parts = zip(lmis.cones.matrices(constant), lmis.cones.slices, strict=True)
+        groups = [
+            Lmis(matrices, slopes[place].reshape(len(matrices), -1, len(objective)).mT)
+            for matrices, place in parts
+        ]
+        proposals.append(solve(conic(objective, groups), solver, budget))
+    return proposals
+
+
 def minimise_traces(
-    weights: Array, rows: Sequence[Rows], solver: str = "auto", *, gap: float = _DUALITY_GAP
+    weights: Array, rows: Sequence[Rows], solver: str = "auto", *, gap: float = DUALITY_GAP
 ) -> Solution:
     """Minimise the sum of ``trace(weights[k] X[k])``, to a relative duality `gap`.
 

@@ -1,4 +1,9 @@
-"""Clarabel and SCS behind one call, on conic data."""
+"""The general solvers, Clarabel and SCS, behind one call.
+
+    minimise  x' Q x / 2 + c' x    subject to  b - A x >= 0,  in packed semidefinite cones
+
+Clarabel is an interior-point method. SCS is a splitting method (ADMM), with many cheap iterations.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,6 +20,7 @@ from ..core.interrupts import deferred_interrupt
 
 # At its default of 1e-4, SCS misses the objective of the paper's program by up to 18%.
 _SCS_TOLERANCE = 1e-9
+_CLARABEL_ITERATIONS = 200  # Its default.
 # Half of its default, since a solve that takes this long is not converging.
 _SCS_ITERATIONS = 50_000
 # SCS catches Ctrl-C, and returns this status.
@@ -47,11 +53,12 @@ class Conic:
 
 @dataclass(frozen=True)
 class Proposal:
-    """A solver's word, which proves nothing."""
+    """A solver's word, which proves nothing, and how many `iterations` it took."""
 
     outcome: Outcome
     x: Array | None = None
     dual: Array | None = None
+    iterations: int = 0
 
 
 def solver_order(solver: str) -> tuple[str, ...]:
@@ -59,19 +66,30 @@ def solver_order(solver: str) -> tuple[str, ...]:
     return ("clarabel", "scs") if solver == "auto" else (solver,)
 
 
-def solve(problem: Conic, solver: str) -> Proposal:
-    """Run one solver from a cold start. A breakdown is an outcome; Ctrl-C is raised."""
+def solve(problem: Conic, solver: str, budget: int | None = None) -> Proposal:
+    """Run one solver from a cold start, for at most `budget` iterations.
+
+    A breakdown is an outcome. Ctrl-C is raised.
+    """
     if not all(np.isfinite(part).all() for part in (problem.c, problem.A.data, problem.b)):
         return Proposal(Outcome.FAILED)
+    run, most = (
+        (_clarabel, _CLARABEL_ITERATIONS) if solver == "clarabel" else (_scs, _SCS_ITERATIONS)
+    )
     try:
-        outcome, x, dual = (_clarabel if solver == "clarabel" else _scs)(problem)
+        outcome, x, dual, iterations = run(problem, min(budget or most, most))
     except (KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException:  # A panic in Clarabel is not an Exception.
         return Proposal(Outcome.FAILED)
-    if outcome not in (Outcome.SOLVED, Outcome.ROUGH):
-        return Proposal(outcome)
-    return Proposal(outcome, x, dual) if np.isfinite(x).all() else Proposal(Outcome.FAILED)
+    if outcome in (Outcome.SOLVED, Outcome.ROUGH):
+        if np.isfinite(x).all():
+            return Proposal(outcome, x, dual, iterations)
+        outcome = Outcome.FAILED
+    # A solver that is cut short guesses.
+    if outcome is Outcome.SEEMS_INFEASIBLE and budget and iterations >= budget:
+        outcome = Outcome.FAILED
+    return Proposal(outcome, iterations=iterations)
 
 
 _CLARABEL_OUTCOMES = {
@@ -91,10 +109,11 @@ _SCS_OUTCOMES = {
 }
 
 
-def _clarabel(problem: Conic) -> tuple[Outcome, Array, Array]:
+def _clarabel(problem: Conic, iterations: int) -> tuple[Outcome, Array, Array, int]:
     api: Any = clarabel
     settings = api.DefaultSettings()
     settings.verbose = False
+    settings.max_iter = iterations
     # The cones are dense. One thread gives the same digits on every worker.
     settings.chordal_decomposition_enable = False
     settings.max_threads = 1
@@ -109,10 +128,10 @@ def _clarabel(problem: Conic) -> tuple[Outcome, Array, Array]:
             solver.set_termination_callback(lambda _: interrupted.is_set())
             result = solver.solve()
     outcome = _CLARABEL_OUTCOMES.get(str(result.status), Outcome.FAILED)
-    return outcome, np.array(result.x), np.array(result.z)
+    return outcome, np.array(result.x), np.array(result.z), result.iterations
 
 
-def _scs(problem: Conic) -> tuple[Outcome, Array, Array]:
+def _scs(problem: Conic, iterations: int) -> tuple[Outcome, Array, Array, int]:
     import scs
 
     order = _scs_row_order(problem.sizes)
@@ -123,12 +142,12 @@ def _scs(problem: Conic) -> tuple[Outcome, Array, Array]:
         verbose=False,
         eps_abs=_SCS_TOLERANCE,
         eps_rel=_SCS_TOLERANCE,
-        max_iters=_SCS_ITERATIONS,
+        max_iters=iterations,
     )
     if result["info"]["status_val"] == _SCS_INTERRUPTED:
         raise KeyboardInterrupt
     outcome = _SCS_OUTCOMES.get(result["info"]["status_val"], Outcome.FAILED)
-    return outcome, result["x"], result["y"][np.argsort(order)]
+    return outcome, result["x"], result["y"][np.argsort(order)], result["info"]["iter"]
 
 
 def _upper_triangle(problem: Conic) -> scipy.sparse.csc_array:

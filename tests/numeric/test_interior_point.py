@@ -5,9 +5,11 @@ import pytest
 import scipy.linalg
 
 from intersample.numeric.linalg import block_cholesky
-from intersample.numeric.linalg.congruences import Rows, Term, packed, packed_slopes
-from intersample.numeric.linalg.interior_point import follow_path
-from intersample.numeric.linalg.sdp import minimise_traces
+from intersample.numeric.linalg.cones import Cones, packed
+from intersample.numeric.linalg.congruences import Rows, Term, follow_path, packed_slopes
+from intersample.numeric.linalg.dense import DenseLmis
+from intersample.numeric.linalg.interior_point import Tolerances
+from intersample.numeric.linalg.sdp import DENSE, minimise_each, minimise_traces
 from intersample.numeric.linalg.solvers import Outcome
 
 
@@ -95,3 +97,66 @@ def test_an_unknown_may_appear_twice_in_a_row_beside_another(solver):
     found = minimise_traces(np.array([identity, 0 * identity]), rows, solver)
     expected = 2 * scipy.linalg.solve_discrete_lyapunov(M[0].T, identity)
     np.testing.assert_allclose(found.X[0], expected, atol=1e-3 * expected.max())
+
+
+TOLERANCES = Tolerances(duality_gap=1e-7, violation=1e-9, infeasible_size=1e8)
+
+
+def dense_stack(maps):
+    """Pose the least trace of an X >= 0 with ``X - M' X M >= I``, for each stack of maps M."""
+    constants, slopes = [], []
+    for rows in map(lyapunov_rows, maps):
+        constants.append(np.concatenate([packed(x.constant) for x in rows], axis=None))
+        each = np.concatenate([packed_slopes(x.U, x.factors) for x in rows])
+        slopes.append(np.concatenate(each.mT))
+    count, n = maps.shape[1:3]
+    lmis = DenseLmis(Cones.of_sizes([n] * (count + 1)), np.array(constants), np.array(slopes))
+    return np.tile(packed(np.eye(n)), (len(maps), 1)), lmis
+
+
+@pytest.fixture(scope="module")
+def mixed_stack():
+    radii = np.linspace(0.45, 0.8, 12)
+    maps = [contractions(np.random.default_rng(k), 3, 4, x) for k, x in enumerate(radii)]
+    return dense_stack(np.array(maps))
+
+
+def test_a_stack_of_dense_programs_agrees_with_clarabel(mixed_stack):
+    own, peer = (minimise_each(*mixed_stack, x, TOLERANCES) for x in (DENSE, "clarabel"))
+    assert [x.outcome for x in own] == [x.outcome for x in peer]
+    assert {x.outcome for x in own} == {Outcome.SOLVED, Outcome.INFEASIBLE}
+    for c, ours, theirs in zip(mixed_stack[0], own, peer, strict=True):
+        assert ours.x is None or c @ ours.x == pytest.approx(c @ theirs.x, rel=1e-5)
+
+
+def test_a_program_has_the_same_digits_alone_and_beside_a_broken_one(mixed_stack):
+    c, lmis = mixed_stack
+    lmis = lmis.chosen(np.arange(len(c)))
+    lmis.slopes[1] = np.nan
+    together = minimise_each(c, lmis, DENSE, TOLERANCES)
+    assert together[1].outcome is Outcome.FAILED
+    assert len({x.iterations for x in together}) > 3
+    for k, found in enumerate(together):
+        (alone,) = minimise_each(c[[k]], lmis.chosen([k]), DENSE, TOLERANCES)
+        assert (alone.outcome, alone.iterations) == (found.outcome, found.iterations)
+        np.testing.assert_array_equal(alone.x, found.x)
+
+
+def test_dense_programs_cope_with_unknowns_that_nearly_depend_on_each_other():
+    """The slopes have a condition number of 1e9, whose square Cholesky's method cannot take."""
+    random = np.random.default_rng(0)
+    M = contractions(random, 1, 4, 0.9)
+    c, lmis = dense_stack(M[None])
+    left, right = np.linalg.qr(random.standard_normal((2, 10, 10))).Q
+    change = left * np.geomspace(1, 1e-9, 10) @ right
+    skewed = DenseLmis(lmis.cones, lmis.constant, lmis.slopes @ change)
+    (found,) = minimise_each(c @ change, skewed, DENSE, Tolerances(1e-5, 1e-5, np.inf))
+    expected = scipy.linalg.solve_discrete_lyapunov(M[0].T, np.eye(4))
+    assert c[0] @ change @ found.x == pytest.approx(np.trace(expected), rel=1e-4)
+
+
+@pytest.mark.parametrize("solver", [DENSE, "clarabel", "scs"])
+def test_a_solver_keeps_to_its_budget_and_does_not_guess_at_the_end(mixed_stack, solver):
+    found = minimise_each(*mixed_stack, solver, TOLERANCES, budget=2)
+    assert {x.iterations for x in found} == {2}
+    assert {x.outcome for x in found} <= {Outcome.ROUGH, Outcome.FAILED}

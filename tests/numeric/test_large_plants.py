@@ -8,7 +8,7 @@ import scipy.linalg
 import intersample as isa
 from intersample.numeric.core.progress import warn_if_slow
 from intersample.numeric.linalg import sdp, solvers
-from intersample.numeric.linalg.interior_point import Solution
+from intersample.numeric.linalg.congruences import Solution
 from intersample.numeric.linalg.solvers import Outcome
 from intersample.numeric.methods import make_problem
 from intersample.numeric.recheck import why_design_unproved
