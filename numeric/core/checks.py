@@ -76,9 +76,21 @@ def vector(name: str, value: object, size: int) -> Array:
 
 
 def weight(name: str, value: object, size: int, *, semidefinite: bool = False) -> Array:
-    """Return a symmetric positive definite matrix. A number means that multiple of I."""
+    """Return a symmetric positive definite matrix.
+
+    A number means that multiple of I, and one row or column means its diagonal.
+    """
     array = real_array(name, value)
-    array = matrix(name, array * np.eye(size) if array.ndim == 0 else array, (size, size))
+    if array.ndim == 0:
+        array = array * np.eye(size)
+    elif is_flat(array):
+        if array.size != size:
+            raise InputError(
+                f"{name} is a diagonal of {array.size} entries, but must have {size}. Give that "
+                f"many, or one number, or a matrix of shape {(size, size)}."
+            )
+        array = np.diag(array.ravel())
+    array = matrix(name, array, (size, size))
     # Judged at unit diagonal, so that the units of the states do not matter.
     scale = np.sqrt(np.abs(np.diag(array)))
     scale[scale == 0] = 1
@@ -97,6 +109,11 @@ def weight(name: str, value: object, size: int, *, semidefinite: bool = False) -
             f"{np.linalg.eigvalsh(array)[0]:g}. Give a {sign} number, or such a matrix."
         )
     return frozen((array + array.T) / 2)
+
+
+def is_flat(array: Array) -> bool:
+    """Say whether `array` is a list, a row or a column, of several entries."""
+    return array.ndim <= 2 and 1 < array.size == max(array.shape)
 
 
 def number(name: str, value: object) -> float:

@@ -199,11 +199,25 @@ class Noise:
 
     Parameters
     ----------
-    process : float or (n, n) array_like
+    process : float, (n,) or (n, n) array_like
         Intensity of the white noise added to ``dz/dt``: a covariance per unit of time.
-        A number means that multiple of the identity.
-    sensor : float or (p, p) array_like
+        A number means that multiple of the identity, and a flat list a diagonal.
+    sensor : float, (p,) or (p, p) array_like
         Covariance of the noise added to each sample.
+
+    See Also
+    --------
+    design : Minimises a bound on the error's variance under this noise.
+    certify : Bounds that variance for given gains.
+
+    Examples
+    --------
+    Noise on the second of two states alone:
+
+    >>> import intersample as isa
+    >>> isa.Noise(process=[0, 0.1], sensor=4).process
+    array([[0. , 0. ],
+           [0. , 0.1]])
     """
 
     process: Array
@@ -212,6 +226,7 @@ class Noise:
     def __init__(self, *, process: ArrayLike = 0.0, sensor: ArrayLike = 0.0) -> None:
         for name, value in (("process", process), ("sensor", sensor)):
             array = checks.real_array(f"{name} noise", value)
+            array = np.diag(array.ravel()) if checks.is_flat(array) else array
             size = len(array) if array.ndim and array.size else 1
             checks.weight(f"{name} noise", array, size, semidefinite=True)
             vars(self)[name] = checks.frozen(array)

@@ -64,7 +64,7 @@ _CHOICES = _options(
 )
 _WEIGHTS = _options(
     metavar="MATRIX",
-    QF="The weight on the error between samples. [default: 1]",
+    QF="The weight on the error between samples. A list is a diagonal. [default: 1]",
     QJ="The weight on the error at a sample. [default: 0.01]",
     X0="The weight on the initial error. [default: 1]",
 )
@@ -106,8 +106,8 @@ noise_options = group(
     "noise",
     **_options(
         metavar="MATRIX",
-        process_noise="The intensity of the process noise.",
-        sensor_noise="The covariance of the sensor noise.",
+        process_noise="The intensity of the process noise. A list is a diagonal.",
+        sensor_noise="The covariance of the sensor noise. A list is a diagonal.",
     ),
 )
 

@@ -1,6 +1,7 @@
 """Bad input gets a message that names the value."""
 
 import dataclasses
+import json
 
 import control
 import numpy as np
@@ -98,3 +99,18 @@ def test_state_space_systems_stand_for_plants():
     arc = isa.simulate(isa.design(named, 0.5, 1.1), [0, 1], [1, 0])
     assert arc.to_xarray().state.values.tolist() == ["x", "v"]
     assert arc.plot().axes[1].get_ylabel() == "v"
+
+
+def test_a_flat_list_is_a_diagonal(plant, run):
+    flat = {"QF": [1, 4], "QJ": [[0.1, 0.2]], "X0": [[2], [3]]}
+    c = isa.design(
+        plant, 0.5, 1.1, **flat, noise=isa.Noise(process=[0, 0.1], sensor=[4])
+    ).certificate
+    for name, diagonal in flat.items():
+        np.testing.assert_array_equal(getattr(c, name), np.diag(np.ravel(diagonal)))
+    np.testing.assert_array_equal(c.noise.matrices(plant)[0], [[0, 0], [0, 0.1]])
+    flags = "--QF '1 4' --QJ '[0.1 0.2]' --X0 '[2; 3]' --process-noise '[0 0.1]' --sensor-noise 4"
+    printed = json.loads(run(f"design oscillator --T1 0.5 --T2 1.1 {flags} --json").stdout)
+    assert printed["variance_bound"] == c.variance_bound
+    with pytest.raises(isa.InputError, match="QF is a diagonal of 3 entries, but must have 2"):
+        isa.design(plant, 0.5, 1.1, QF=[1, 2, 3])
