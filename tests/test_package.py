@@ -4,6 +4,7 @@ import ast
 import doctest
 import graphlib
 import inspect
+import re
 import tomllib
 from importlib.util import resolve_name
 
@@ -129,13 +130,27 @@ def test_type_checkers_and_the_manual_know_every_public_name(root):
         assert f"`{name}" in manual
 
 
+def documented_parameters(docstring):
+    """Return the names that head an entry of the section Parameters."""
+    section = re.search(r"^Parameters\n-+\n(.*?)(?=^\w[\w ]*\n-+$|\Z)", docstring, re.M | re.S)
+    heads = re.findall(r"^(\w[\w, ]*?)(?: : .*)?$", section[1], re.M)
+    return {name.strip() for head in heads for name in head.split(",")}
+
+
+def test_a_parameter_that_is_only_mentioned_is_not_documented():
+    text = (
+        "Run it at t.\n\nParameters\n----------\nu, v : float\n    Like y.\n\nReturns\n-------\nz\n"
+    )
+    assert documented_parameters(text) == {"u", "v"}
+
+
 @pytest.mark.parametrize("name", isa.__all__)
 def test_public_names_are_documented_and_their_options_keyword_only(name):
     public = getattr(isa, name)
     assert (text := inspect.getdoc(public))
     if inspect.isfunction(public):
         for parameter in inspect.signature(public).parameters.values():
-            assert parameter.name in text
+            assert parameter.name in documented_parameters(text), parameter.name
             is_option = parameter.default is not parameter.empty and parameter.name not in (
                 "path",
                 "T1",

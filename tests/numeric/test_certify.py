@@ -1,5 +1,8 @@
 """Exact verdicts on given gains, and the largest T2."""
 
+import dataclasses
+from collections import Counter
+
 import numpy as np
 import oracles
 import pytest
@@ -109,8 +112,15 @@ def test_stable_at_every_period_but_not_when_it_alternates():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(60))
-def test_no_false_verdict_on_random_gains(seed):
+@pytest.mark.parametrize("first_seed", [0, 20, 40])
+def test_random_gains_get_true_verdicts_and_few_are_left_open(first_seed):
+    statuses = Counter(checked_verdict(seed).status for seed in range(first_seed, first_seed + 20))
+    assert statuses[Status.INCONCLUSIVE] <= 1
+    assert statuses[Status.CERTIFIED] >= 3
+    assert statuses[Status.UNSTABLE] >= 2
+
+
+def checked_verdict(seed):
     random = np.random.default_rng(seed)
     n = random.integers(1, 5)
     p = random.integers(1, n + 1)
@@ -132,6 +142,7 @@ def test_no_false_verdict_on_random_gains(seed):
         assert oracles.radius(observer, verdict.witness.intervals) > 1
     else:
         assert "No one quadratic function" in verdict.message
+    return verdict
 
 
 def test_a_solver_s_error_is_inconclusive_and_not_unstable(table_rows, monkeypatch):
@@ -162,3 +173,10 @@ def test_the_limit_of_given_gains_brackets_the_published_one(observer, T1, true)
 def test_the_limit_of_gains_that_never_work():
     limit = isa.max_interval(BRIAT_1, 0.1)
     assert (limit.T2, limit.ceiling, limit.observer) == (None, 0.1, None)
+
+
+def test_the_attack_finds_a_covariance_bound_that_is_too_small(noise_design):
+    observer, c = noise_design.observer, noise_design.certificate
+    oracles.attack(observer, c)
+    with pytest.raises(AssertionError):
+        oracles.attack(observer, dataclasses.replace(c, covariance=0.98 * c.covariance))

@@ -40,6 +40,18 @@ def stage_costs(observer, QF, QJ, T):
     return reset.T @ gramians(N, np.pad(QF, (0, len(N) - len(QF))), T) @ reset + QJ
 
 
+def added_noise(observer, noise, T):
+    """The covariance that a sample and the interval after it add to the error."""
+    (N, _), (W, V), (n, p) = (
+        flow_and_reset(observer),
+        noise.matrices(observer.plant),
+        observer.F.shape,
+    )
+    sensor = np.vstack([-observer.F, np.eye(p) - observer.plant.C @ observer.F])
+    K = (scipy.linalg.expm(N * T[:, None, None]) @ sensor)[:, :n]
+    return K @ V @ K.mT + gramians(N.T, np.pad(W, (0, p)), T)[:, :n, :n]
+
+
 def attack(observer, certificate, points=400):
     """Assert every claim of a certificate on a dense grid and along adversarial sequences."""
     c, T = certificate, np.linspace(certificate.T1, certificate.T2, points)
@@ -47,6 +59,11 @@ def attack(observer, certificate, points=400):
     unit = np.linalg.inv(np.linalg.cholesky(c.P)).T
     assert np.linalg.eigvalsh(unit.T @ (Phi.mT @ c.P @ Phi + Q - c.P) @ unit).max() < 1e-9
     assert c.cost_bound >= np.trace(c.X0 @ c.P) * (1 - 1e-12)
+    if c.covariance is not None:
+        unit = np.linalg.inv(np.linalg.cholesky(c.covariance)).T
+        ahead = Phi @ c.covariance @ Phi.mT + added_noise(observer, c.noise, T)
+        assert np.linalg.eigvalsh(unit.T @ ahead @ unit).max() < 1 + 1e-9
+        assert c.variance_bound >= np.trace(c.QF @ c.covariance) * (1 - 1e-12)
 
     s = np.r_[0, np.geomspace(1e-8 * c.T2, c.T2, 100), np.linspace(0, c.T2, 100)]
     within = transition(observer, s) * np.exp(c.decay_rate * s)[:, None, None]
