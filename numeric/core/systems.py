@@ -1,5 +1,6 @@
 """The plant, the observer and the noise."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
+from .biases import hidden_biases, positions_of
 from .checks import Array
 from .clocks import Schedule, Sensor, checked_sensors
 from .errors import InputError
@@ -80,6 +82,81 @@ class Plant:
     def n_inputs(self) -> int:
         """The number of known inputs, m."""
         return 0 if self.B is None else self.B.shape[1]
+
+    def with_bias(
+        self,
+        *,
+        inputs: str | Sequence[str] = (),
+        outputs: str | Sequence[str] = (),
+        states: str | Sequence[str] = (),
+    ) -> "Plant":
+        """Return the plant with one more constant state for each unknown load or offset.
+
+        The new states come last, in the order of the arguments, and are named like ``force_bias``.
+        Give them process noise, so that they may drift. If the outputs cannot reveal one, the new
+        plant is undetectable, and a warning says so.
+
+        Parameters
+        ----------
+        inputs : str or sequence of str, optional
+            Inputs to which a bias adds: ``u + d`` takes the place of ``u``.
+        outputs : str or sequence of str, optional
+            Outputs with an offset: ``y = C z + D u + d``.
+        states : str or sequence of str, optional
+            States to whose rate a bias adds: ``dz/dt = A z + B u + d``.
+
+        Returns
+        -------
+        Plant
+
+        See Also
+        --------
+        fit_noise : Finds how fast the biases drift.
+
+        Examples
+        --------
+        >>> import intersample as isa
+        >>> cart = isa.Plant([[0, 1], [0, -2]], [1, 0], B=[0, 0.5], input_names=["force"])
+        >>> loaded = cart.with_bias(inputs=["force"])
+        >>> loaded.state_names, loaded.A[1].tolist()
+        (('z1', 'z2', 'force_bias'), [0.0, -2.0, 0.5])
+        """
+        n, p = self.n_states, self.n_outputs
+        through_inputs = np.zeros((n + p, 0))
+        if self.B is not None and self.D is not None:
+            through_inputs = np.vstack([self.B, self.D])
+        # A bias enters the rates and the outputs through one column of [G; H].
+        names, columns = list[str](), []
+        for option, given, known, entries in (
+            ("inputs", inputs, self.input_names, through_inputs),
+            ("outputs", outputs, self.output_names, np.eye(n + p)[:, n:]),
+            ("states", states, self.state_names, np.eye(n + p)[:, :n]),
+        ):
+            chosen = positions_of(f"The bias on {option}", given, known)
+            names += [f"{known[i]}_bias" for i in chosen]
+            columns.append(entries[:, chosen])
+        state_names = [*self.state_names, *names]
+        if twice := [name for name in names if state_names.count(name) > 1]:
+            raise InputError(
+                f"Two states would be named {twice[0]!r}. Leave out one bias, or rename its signal."
+            )
+        G, H = np.split(np.hstack(columns), [n])
+        A, C = np.pad(np.hstack([self.A, G]), [(0, len(names)), (0, 0)]), np.hstack([self.C, H])
+        if hidden := [state_names[i] for i in hidden_biases(A, C, len(names))]:
+            warnings.warn(
+                f"The outputs cannot tell {', '.join(hidden)} from a steady change of the other"
+                " states, so the plant is undetectable. Leave out a bias, or measure more.",
+                stacklevel=2,
+            )
+        return Plant(
+            A,
+            C,
+            B=None if self.B is None else np.pad(self.B, [(0, len(names)), (0, 0)]),
+            D=self.D,
+            state_names=state_names,
+            output_names=self.output_names,
+            input_names=self.input_names,
+        )
 
     def __repr__(self) -> str:
         return f"Plant(states={self.n_states}, outputs={self.n_outputs}, inputs={self.n_inputs})"

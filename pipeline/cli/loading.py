@@ -92,7 +92,8 @@ def names_design(source: str | None, reading: Given, gains: Given) -> bool:
     """Say whether `source` is a saved design, which no option may then change."""
     if source is None or not is_saved_design(source):
         return False
-    if changed := [name for name in (*"ABCD", *gains) if name in reading | gains]:
+    changes = (*"ABCD", "input_bias", "output_bias", "state_bias", *gains)
+    if changed := [name.replace("_", "-") for name in changes if name in reading | gains]:
         raise InputError(
             f"{source} is a saved design, and --{changed[0]} would change it. Give a plant file"
             " instead."

@@ -77,6 +77,19 @@ plant_options = group(
         metavar="MATRIX",
         **{x: f'{x} as "[1 2; 3 4]", a CSV file, or a variable of PLANT.' for x in "ABCD"},
     ),
+    **{
+        f"{signal}_bias": option(
+            f"{signal}_bias",
+            f"Add a state for an unknown constant that adds to {target}. Once for each.",
+            multiple=True,
+            metavar="NAME",
+        )
+        for signal, target in (
+            ("input", "this input"),
+            ("output", "this output"),
+            ("state", "this state's rate"),
+        )
+    },
     continuous=option(
         "continuous",
         "PLANT is continuous-time, though it holds a sampling time.",

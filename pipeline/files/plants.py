@@ -1,7 +1,7 @@
 """The one reader of plants, which serves `load_plant` and every command."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -19,7 +19,8 @@ DATA = Path(data.__file__).parent
 STUDY_TABLES = ("plant", "design", "grid", "simulation")
 
 _NAME_LISTS = ("state_names", "output_names", "input_names")
-_KEYS = (*"ABCD", *_NAME_LISTS, "name", "description", "dt", "Ts")
+_BIAS_KEYS = ("inputs", "outputs", "states")
+_KEYS = (*"ABCD", *_NAME_LISTS, "name", "description", "dt", "Ts", "bias")
 
 Source = str | PathLike[str]
 
@@ -31,6 +32,9 @@ def load_plant(
     B: Source | None = None,
     C: Source | None = None,
     D: Source | None = None,
+    input_bias: str | Sequence[str] = (),
+    output_bias: str | Sequence[str] = (),
+    state_bias: str | Sequence[str] = (),
     continuous: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -47,6 +51,8 @@ def load_plant(
         A MATLAB string such as ``"[0 1; -1 0]"``, a CSV or whitespace-separated file, or the name
         of a variable in the ``.mat`` or ``.npz`` file, such as ``"C2"`` or ``"sys.C"``. Each takes
         the place of the matrix in `path`.
+    input_bias, output_bias, state_bias : str or sequence of str, optional
+        The signals that have an unknown constant added, as for `Plant.with_bias`.
     continuous : bool
         Confirms that a ``.mat`` or ``.npz`` file with a sampling time is continuous-time.
     decimal : {".", ","}, optional
@@ -65,6 +71,19 @@ def load_plant(
     Plant(states=2, outputs=1, inputs=0)
     """
     sources = {name: x for name, x in zip("ABCD", (A, B, C, D), strict=True) if x is not None}
+    plant = _read_plant(path, sources, continuous, decimal, encoding)
+    if input_bias or output_bias or state_bias:
+        return plant.with_bias(inputs=input_bias, outputs=output_bias, states=state_bias)
+    return plant
+
+
+def _read_plant(
+    path: Source | None,
+    sources: Mapping[str, Source],
+    continuous: bool,
+    decimal: str | None,
+    encoding: str | None,
+) -> Plant:
     path = None if path is None else example_or_path(path)
     is_archive = path is not None and archives.holds_variables(path)
     names = {name: str(x) for name, x in sources.items() if is_archive and _is_variable(x)}
@@ -157,7 +176,10 @@ def plant_from_table(table: object, given: Mapping[str, object] | None = None) -
             f"The plant lacks {' and '.join(missing)}. Add a line such as {missing[0]} = [[1, 0],"
             " [0, 1]]."
         )
-    return Plant(**arguments)  # pyright: ignore[reportArgumentType]
+    plant = Plant(**arguments)  # pyright: ignore[reportArgumentType]
+    if "bias" not in table:
+        return plant
+    return plant.with_bias(**documents.keyed(table["bias"], _BIAS_KEYS, "[bias]"))
 
 
 def _is_variable(source: Source) -> bool:
@@ -170,14 +192,19 @@ def _plant_table(document: dict[str, object]) -> object:
         return document["plant"]
     for key in filter(_is_sensors, list(document)):
         sensor_tables(document.pop(key))
-    if not any(isinstance(value, dict) for value in document.values()):
+    if not any(isinstance(x, dict) for key, x in document.items() if key.lower() != "bias"):
         return document
-    tables = documents.keyed(document, (*STUDY_TABLES, "sensors"), "The file")
+    tables = documents.keyed(document, (*STUDY_TABLES, "sensors", "bias"), "The file")
     if "design" in tables:
         warnings.warn(
             "Only the [plant] table of the study is used, not its [design].", stacklevel=3
         )
-    return tables.get("plant", {})
+    plant = tables.get("plant", {})
+    if "bias" not in tables or not isinstance(plant, dict):
+        return plant
+    if "bias" in plant:
+        raise InputError("The file has both [bias] and [plant.bias]. Keep one.")
+    return plant | {"bias": tables["bias"]}
 
 
 def _is_sensors(key: str) -> bool:
