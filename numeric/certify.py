@@ -10,7 +10,7 @@ from .core.clocks import Sensor
 from .core.method import Effort
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import Design, Verdict
-from .core.systems import Observer, as_observer, structure_of
+from .core.systems import Noise, Observer, as_observer, structure_of
 from .methods import given_options, lists_options, make_problem
 from .solving import verdict_at
 
@@ -29,6 +29,7 @@ def certify(
     QJ: ArrayLike = 0.01,
     X0: ArrayLike = 1.0,
     solver: str = "auto",
+    noise: Noise | None = None,
     progress: bool = True,
     **options: float | None,
 ) -> Verdict:
@@ -42,18 +43,25 @@ def certify(
         The shortest and the longest time between two samples. They may be equal.
     sensors : sequence of Sensor, optional
         In place of T1 and T2: groups of outputs, each on its own clock. By default the observer's.
-    method : {"exact", "lmi"}, optional
-        The exact sample-to-sample condition, or the paper's Theorem 2. By default "lmi" if
-        `delta` or `eta` is given, and "exact" otherwise.
+    method : str, optional
+        As in `design`. Under "lmi" the gains are judged by the paper's Theorem 2.
     QF, QJ, X0, solver, progress
         As in `design`.
+    noise : Noise, optional
+        Bound the long-run covariance of the error under this noise too.
     **options
 
     Returns
     -------
     Verdict
-        CERTIFIED with a certificate. Otherwise, under "exact", UNSTABLE with a witness, or
-        INCONCLUSIVE; under "lmi", INFEASIBLE or FAILED, which say nothing against the gains.
+        CERTIFIED, with a certificate and a design to save. Otherwise, under "exact", UNSTABLE with
+        a witness, or INCONCLUSIVE. Under "lmi" it is INFEASIBLE, INCONCLUSIVE or FAILED, none of
+        which says anything against the gains.
+
+    See Also
+    --------
+    design : Finds gains, and certifies them.
+    max_interval : Finds the largest T2 for which given gains are certified.
 
     Examples
     --------
@@ -61,11 +69,14 @@ def certify(
     >>> observer = isa.Observer(isa.example("oscillator"), F=[0.097, -0.905])
     >>> isa.certify(observer, 0.5, 1.1).status.name
     'CERTIFIED'
+    >>> verdict = isa.certify(observer, 0.5, 1.1, noise=isa.Noise(process=0.01, sensor=0.01))
+    >>> verdict.certificate.variance_bound < 0.1
+    True
     """
     observer, given = as_observer(observer), given_options(options, _APPLIES)
     if observer.sensors and sensors is None:
         sensors = observer.sensors
-    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "sensors": sensors}
+    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "noise": noise, "sensors": sensors}
     structure = structure_of(observer)
     problem = make_problem(observer.plant, given, method=method, structure=structure, **fixed)
     point = problem.checked_point(problem.range_values(T1, T2) | given)

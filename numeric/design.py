@@ -46,22 +46,23 @@ def design(
     sensors : sequence of Sensor, optional
         In place of T1 and T2: groups of outputs, each on its own clock. Each gets one jump gain,
         certified for every interleaving of the clocks.
-    method : {"exact", "lmi"}, optional
-        The exact sample-to-sample condition, or the paper's program. By default "lmi" if one of
-        its options is given, and "exact" otherwise.
+    method : {"exact", "scheduled", "sensors", "lmi"}, optional
+        By default the first of these that takes all the other arguments. "lmi" is the paper's
+        program. "exact" is the sample-to-sample condition, and allows the next two as well.
     structure : {"hybrid", "jump", "predictor", "hold", "scheduled"}
         The free gains: L, F and H; F; L and H; L; or a table of F over the time since the last
         sample. "lmi" has "hybrid" and "predictor" only.
-    QF, QJ, X0 : float or (n, n) array_like
+    QF, QJ, X0 : float, (n,) or (n, n) array_like
         Positive definite weights on the error between samples, at a sample, and at the start.
-        A number means that multiple of the identity.
+        A number means that multiple of the identity, and a flat list a diagonal.
     solver : {"auto", "clarabel", "scs"}
         "auto" is the package's own interior-point method where that is quicker, as on plants of 12
         states or more, and otherwise Clarabel. Where one breaks down, the next is tried, last SCS.
     **options
     noise : Noise, optional
         Under "exact", minimise instead a bound on the long-run mean of ``e' QF e`` just before a
-        sample. Without it the design trusts the sensor completely.
+        sample. Without it, the gains only remove a first error at the least cost, which can leave
+        a state that the sensor does not measure nearly uncorrected: give `noise` or `decay`.
     progress : bool
         Whether a long design shows its progress, on a terminal.
 
@@ -80,6 +81,12 @@ def design(
         If the solvers broke down.
     InputError
         If an argument is unusable, or the plant is not detectable.
+
+    See Also
+    --------
+    certify : Judges gains from anywhere.
+    max_interval : Finds the largest T2 that has a design.
+    sweep : Designs at every point of a grid.
 
     Examples
     --------

@@ -1,19 +1,23 @@
 """How far apart the samples may be, for a plant or for given gains."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from operator import attrgetter
 from typing import TypeVar
 
+import numpy as np
+
 from .core.errors import DesignError, InputError
-from .core.method import Effort, Tick
+from .core.method import Effort
 from .core.options import Point
 from .core.problem import Problem
 from .core.progress import progress_bar, warn_if_slow
-from .core.results import Certificate, Design, Limit, Witness
-from .core.rounding import shown_range
-from .core.systems import Observer, as_observer, as_plant, structure_of
+from .core.results import Design, Limit, Witness
+from .core.rounding import DOWN, shown_range, written
+from .core.systems import Noise, Observer, as_observer, as_plant, structure_of
+from .error_limits import ErrorLimits
 from .exact.method import ExactPoint
 from .exact.witness import WitnessSearch
 from .linalg.modes import NEARLY, ROUNDING, HiddenMode, first_hidden_mode, require_detectable
@@ -26,6 +30,10 @@ _Found = TypeVar("_Found")
 _FARTHEST = 2.0**20
 _DESIGN_TOLERANCE = 1e-3
 _GAINS_TOLERANCE = 1e-5
+_NEEDS_NO_GAIN = (
+    "The plant's own modes decay, so zero gains converge at any T2. For the longest gap that keeps "
+    "the estimate accurate, give noise and max_error."
+)
 _APPLIES = attrgetter("in_limit")
 
 
@@ -37,6 +45,8 @@ def max_interval(
     method: str | None = None,
     structure: str | None = None,
     solver: str = "auto",
+    noise: Noise | None = None,
+    max_error: Mapping[str, float] | float | None = None,
     progress: bool = True,
     **options: float | None,
 ) -> Limit:
@@ -51,6 +61,12 @@ def max_interval(
         The shortest time between two samples.
     method, structure, solver, progress
         As in `design`. The structure, and the options that shape a design, are for a plant only.
+    noise : Noise, optional
+        Design for this noise, or bound its effect on given gains. With `max_error`, it is by
+        default that of a Design.
+    max_error : dict of str to float, or float, optional
+        The most that the certified standard deviation of each named state may be, just before a
+        sample. One number is for all states. The certificate's weights are chosen to suit it.
     **options
 
     Returns
@@ -59,20 +75,31 @@ def max_interval(
         T2 with its observer and certificate, and a ceiling: for gains a proved one, and for a
         plant a numerical finding. The search stops at about a million times T1.
 
+    See Also
+    --------
+    design : Designs for a given range.
+    sweep : Shows how the bounds grow with T2.
+
     Examples
     --------
     >>> import intersample as isa
     >>> limit = isa.max_interval(isa.example("oscillator"), 0.5)
     >>> round(limit.T2, 2), round(limit.ceiling, 2)
     (2.59, 3.14)
+
+    A state that drifts has the variance ``W T`` after a gap T, so 0.2 allows ``T = 0.2^2 / W``:
+
+    >>> noise = isa.Noise(process=0.01)
+    >>> round(isa.max_interval(isa.Plant(0, 1), 0.5, noise=noise, max_error=0.2).T2, 1)
+    4.0
     """
     has_gains = isinstance(plant_or_observer, Observer | Design)
     observer = as_observer(plant_or_observer) if has_gains else None
     plant = observer.plant if observer else as_plant(plant_or_observer)
     given = given_options(options, _APPLIES)
-    of_design = ["structure"] * bool(structure) + [
-        x for x in given if not all_options()[x].in_certify
-    ]
+    of_design = [name for name in given if not all_options()[name].in_certify]
+    if structure:
+        of_design.insert(0, "structure")
     if observer and of_design:
         raise InputError(
             f"{of_design[0]} shapes a design, but the gains are given. Pass the plant alone."
@@ -83,53 +110,101 @@ def max_interval(
             "T2 to search for. Sweep over the sensors' ranges, or call certify with wider ones."
         )
     structure = structure or (structure_of(observer) if observer else "hybrid")
-    problem = make_problem(plant, given, method=method, structure=structure, solver=solver)
+    if noise is None and max_error is not None and isinstance(plant_or_observer, Design):
+        noise = plant_or_observer.certificate.noise
+    fixed = {"solver": solver, "noise": noise}
+    problem = make_problem(plant, given, method=method, structure=structure, **fixed)
     point = problem.checked_point({"T1": T1, "T2": T1} | given)
+    limits = None if max_error is None else ErrorLimits(problem, max_error)
     warn_if_slow(problem)
     with progress_bar("limit", unit="solve", show=progress) as bar:
-        effort = Effort(bar.update, first_found=True)
-        if observer:
-            return _limit_of_gains(problem, observer, point, effort)
-        return _limit_of_plant(problem, point, effort)
+        # Any certificate will do, unless its bounds are held to limits.
+        effort = Effort(bar.update, first_found=limits is None, is_trial=True)
+        search = _Search(problem, point, observer, limits, effort)
+        return _limit_of_gains(search, observer) if observer else _limit_of_plant(search)
 
 
-def _limit_of_plant(problem: Problem, point: Point, effort: Effort) -> Limit:
-    require_detectable(problem.plant)
-    T1, refusals = point.T1, []
+@dataclass
+class _Search:
+    """The attempts at one T2 after another. Without an `observer`, each designs one."""
 
-    def attempt(T2: float) -> Design | None:
+    problem: Problem
+    point: Point
+    observer: Observer | None
+    limits: ErrorLimits | None
+    effort: Effort
+    refusal: str = ""
+
+    @property
+    def farthest(self) -> float:
+        """Where the search stops. With a burst, no longer gap can occur."""
+        options = self.point.applied()
+        longest = options["mean_interval"] + options["burst"] if "burst" in options else math.inf
+        return min(self.point.T1 * _FARTHEST, longest)
+
+    def attempt(self, T2: float) -> Design | None:
+        """Return a certified design for this T2, within the limits if there are any."""
+        if self.limits is None:
+            return self.certified(T2, self.problem)
+        return self.limits.met_by(partial(self.certified, T2))
+
+    def certified(self, T2: float, problem: Problem) -> Design | None:
+        point = replace(self.point, T2=T2)
+        if self.observer:
+            return verdict_at(problem, self.observer, point, self.effort).design
         try:
-            return design_at(problem, replace(point, T2=T2), effort)
+            return design_at(problem, point, self.effort)
         except DesignError as error:
-            refusals.append(str(error))
+            self.refusal = str(error)
             return None
 
-    hidden = _ceiling(problem, point, attempt)
+    def what_stopped(self, T2: float | None) -> str:
+        """Name a limit on the error or the end of the search, if one of those decided `T2`."""
+        if T2 is not None and self.farthest <= T2 < self.point.T1 * _FARTHEST:
+            return (
+                f"The mean and the burst allow no gap above {written(T2, DOWN)}, so that is the "
+                "longest that is covered."
+            )
+        if T2 is not None and self.farthest <= T2:
+            return "The search stopped here, and met no limit."
+        if self.limits and self.limits.miss:
+            return f"{'Just beyond it' if T2 else 'At T2 = T1'}, {self.limits.miss}."
+        return ""
+
+
+def _limit_of_plant(search: _Search) -> Limit:
+    plant, T1 = search.problem.plant, search.point.T1
+    require_detectable(plant)
+    hidden = _ceiling(search)
     ceiling = max(hidden.period, T1) if hidden else math.inf
-    T2, found = _largest(attempt, T1, ceiling, _DESIGN_TOLERANCE)
+    slowest_mode = np.linalg.eigvals(plant.A).real.max()
+    needs_no_gain = not search.limits and slowest_mode < -search.point.applied().get("decay", 0.0)
+    T2, found = search.farthest, search.attempt(search.farthest) if needs_no_gain else None
     if found is None:
-        require_detectable(problem.plant, NEARLY)
-        message = refusals[-1]
+        T2, found = _largest(search.attempt, T1, ceiling, _DESIGN_TOLERANCE, search.farthest)
+    stop = search.what_stopped(T2)
+    if found is None:
+        require_detectable(plant, NEARLY)
+        sentences = [stop or search.refusal]
+    elif needs_no_gain:
+        sentences = [_NEEDS_NO_GAIN, stop]
     elif hidden:
-        message = f"At the ceiling, {hidden}."
+        sentences = [f"At the ceiling, {hidden}.", stop]
     else:
-        message = "No lasting period was found to hide a mode that does not decay." + _stop_note(
-            T1, T2
-        )
+        sentences = ["No lasting period was found to hide a mode that does not decay.", stop]
     return Limit(
         T1=T1,
         T2=T2,
         ceiling=ceiling,
         observer=found and found.observer,
         certificate=found and found.certificate,
-        message=message,
+        message=" ".join(filter(None, sentences)),
     )
 
 
-def _ceiling(
-    problem: Problem, point: Point, attempt: Callable[[float], Design | None]
-) -> HiddenMode | None:
+def _ceiling(search: _Search) -> HiddenMode | None:
     """Return the first hidden mode. One that is only nearly hidden must also defeat a design."""
+    problem, point = search.problem, search.point
     options = point.applied()
     clear, near = (
         first_hidden_mode(problem.plant, point.T1 * (1 - x), options.get("decay", 0.0), x)
@@ -139,60 +214,61 @@ def _ceiling(
     mean = replace(point.timing, T2=math.inf).longest_period
     clear, near = (x if x and x.period <= mean * (1 + x.tolerance) else None for x in (clear, near))
     doubtful = near and not (clear and clear.period <= near.period * (1 + NEARLY))
-    return near if near and doubtful and not attempt(max(near.period, point.T1)) else clear
+    if near and doubtful and not search.certified(max(near.period, point.T1), problem):
+        return near
+    return clear
 
 
-def _limit_of_gains(problem: Problem, observer: Observer, point: Point, effort: Effort) -> Limit:
-    T1 = point.T1
-
-    def attempt(T2: float) -> Certificate | None:
-        return verdict_at(problem, observer, replace(point, T2=T2), effort).certificate
-
+def _limit_of_gains(search: _Search, observer: Observer) -> Limit:
+    T1, farthest = search.point.T1, search.farthest
     # A table is usually certified to its very end, which bisection would only come near.
-    end = max(T1, float(observer.schedule.edges[-1])) if observer.schedule else T1
-    T2, certificate = _largest(attempt, end, math.inf, _GAINS_TOLERANCE)
-    if certificate is None and end > T1:
-        T2, certificate = _largest(attempt, T1, end, _GAINS_TOLERANCE)
-    ceiling, witness = _earliest_witness(observer, point, T2 or T1, effort.tick)
-    message = (
+    end = max(T1, min(float(observer.schedule.edges[-1]), farthest)) if observer.schedule else T1
+    # Each attempt with limits is an optimisation, which is not accurate to more digits.
+    tolerance = _DESIGN_TOLERANCE if search.limits else _GAINS_TOLERANCE
+    T2, found = _largest(search.attempt, end, math.inf, tolerance, farthest)
+    if found is None and end > T1:
+        T2, found = _largest(search.attempt, T1, end, tolerance, farthest)
+    ceiling, witness = _earliest_witness(search, observer, T2 or T1)
+    stop = search.what_stopped(T2)
+    sentences = [
+        "" if found or stop else "Not even the period T1 is certified.",
         "A sampling pattern diverges at the ceiling."
         if witness
-        else "No pattern was found to diverge."
-    )
+        else "No pattern was found to diverge.",
+        _table_note(observer, T1, T2),
+        stop,
+    ]
     return Limit(
         T1=T1,
         T2=T2,
         ceiling=ceiling,
-        observer=observer if certificate else None,
-        certificate=certificate,
+        observer=found and found.observer,
+        certificate=found and found.certificate,
         witness=witness,
-        message=("" if certificate else "Not even the period T1 is certified. ")
-        + message
-        + _table_note(observer, T1, T2)
-        + _stop_note(T1, T2),
+        message=" ".join(filter(None, sentences)),
     )
 
 
 def _earliest_witness(
-    observer: Observer, point: Point, safe: float, tick: Tick
+    search: _Search, observer: Observer, safe: float
 ) -> tuple[float, Witness | None]:
     """Return the least T2 with a witness, looking from `safe` upwards, and that witness."""
-    found: dict[float, Witness] = {}
+    point, found = search.point, dict[float, Witness]()
     mean, burst = (vars(point).get(name) for name in ("mean_interval", "burst"))
 
     def no_witness(T2: float) -> bool | None:
-        tick()
-        search = WitnessSearch(
+        search.effort.tick()
+        patterns = WitnessSearch(
             observer, ExactPoint(T1=point.T1, T2=T2, mean_interval=mean, burst=burst)
         )
-        if not (witness := search.periodic() or search.switching()):
+        if not (witness := patterns.periodic() or patterns.switching()):
             return True
         # The default burst shrinks with T2, so the pattern may need more than its longest interval.
         longest = float(witness.intervals.max())
         found[T2 if mean and burst is None and longest > mean else longest] = witness
         return None
 
-    _largest(no_witness, safe, math.inf, _GAINS_TOLERANCE, farthest=point.T1 * _FARTHEST)
+    _largest(no_witness, safe, math.inf, _GAINS_TOLERANCE, search.farthest)
     return min(found.items(), default=(math.inf, None))
 
 
@@ -201,14 +277,14 @@ def _largest(
     start: float,
     ceiling: float,
     tolerance: float,
-    farthest: float | None = None,
+    farthest: float,
 ) -> tuple[float | None, _Found | None]:
     """Return the largest T2 from `start` on at which `attempt` gave a result, and that result."""
     if (best := attempt(start)) is None:
         return None, None
-    low, high, farthest = start, ceiling, farthest or start * _FARTHEST
+    low, high = start, ceiling
     while high > low * (1 + tolerance) and low < farthest:
-        middle = min(2 * low, (low + high) / 2)
+        middle = min(2 * low, (low + high) / 2, farthest)
         if (result := attempt(middle)) is None:
             high = middle
         else:
@@ -222,8 +298,4 @@ def _table_note(observer: Observer, T1: float, T2: float | None) -> str:
     if table is None or (table.cell_of(T1) >= 0 and table.edges[-1] != T2):
         return ""
     low, high = shown_range(table.edges[0], table.edges[-1])
-    return f" The schedule has gains for [{low}, {high}] only, and no proof is tried beyond that."
-
-
-def _stop_note(T1: float, T2: float | None) -> str:
-    return " The search stopped here, and met no limit." if T2 and T2 >= T1 * _FARTHEST else ""
+    return f"The schedule has gains for [{low}, {high}] only, and no proof is tried beyond that."

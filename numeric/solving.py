@@ -1,8 +1,10 @@
 """One design or verdict by a method, completed with the claims that come after the gains."""
 
+import math
 from dataclasses import replace
 
 from .claims import minimised_bound
+from .core.claim import Claim
 from .core.errors import InconclusiveError
 from .core.method import Effort
 from .core.options import Point
@@ -17,8 +19,7 @@ def design_at(problem: Problem, point: Point, effort: Effort) -> Design:
     certificate = _completed(problem, design.observer, design.certificate, effort)
     if certificate is design.certificate:
         return design
-    objective = minimised_bound(certificate) + problem.method.penalty(design, point)
-    return replace(design, certificate=certificate, objective=objective)
+    return _with_objective(problem, point, replace(design, certificate=certificate))
 
 
 def verdict_at(problem: Problem, observer: Observer, point: Point, effort: Effort) -> Verdict:
@@ -30,28 +31,43 @@ def verdict_at(problem: Problem, observer: Observer, point: Point, effort: Effor
         certificate = _completed(problem, observer, verdict.certificate, effort)
     except InconclusiveError as error:
         return Verdict(Status.INCONCLUSIVE, message=f"{verdict.message} {error}")
-    return replace(verdict, certificate=certificate)
+    design = Design(
+        observer=observer,
+        certificate=certificate,
+        objective=math.nan,
+        structure=problem.structure,
+        # The certificate itself holds what it assumes, such as the mean and the burst.
+        options={name: x for name, x in point.applied().items() if name not in vars(certificate)},
+    )
+    return replace(verdict, certificate=certificate, design=_with_objective(problem, point, design))
+
+
+def _with_objective(problem: Problem, point: Point, design: Design) -> Design:
+    penalty = problem.method.penalty(design, point)
+    return replace(design, objective=minimised_bound(design.certificate) + penalty)
 
 
 def _completed(
     problem: Problem, observer: Observer, certificate: Certificate, effort: Effort
 ) -> Certificate:
-    """Let each later claim propose its values, and keep them only once they are proved."""
+    """Let each claim propose its values, or better ones, and keep them only once proved."""
     for claim in problem.claims:
-        if not claim.comes_after_gains:
-            continue
         proposal = claim.proposed(problem, observer, certificate, effort)
-        if proposal is certificate and claim.is_made_by(certificate):
-            continue
         if (
-            proposal is None
-            or not claim.is_made_by(proposal)
-            or claim.why_invalid(proposal)
-            or problem.method.why_unproved(observer, proposal, [claim])
+            proposal
+            and proposal is not certificate
+            and _is_proved(problem, observer, proposal, claim)
         ):
+            certificate = proposal
+        if not claim.is_made_by(certificate):
             raise InconclusiveError(
                 f"No {claim.quantities[0].label} could be proved for these gains, though one may "
                 "exist. Try a narrower range."
             )
-        certificate = proposal
     return certificate
+
+
+def _is_proved(problem: Problem, observer: Observer, c: Certificate, claim: Claim) -> bool:
+    if not claim.is_made_by(c) or claim.why_invalid(c):
+        return False
+    return problem.method.why_unproved(observer, c, [claim]) is None

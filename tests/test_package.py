@@ -39,7 +39,7 @@ ROOMS = {
         "exact lmi sensors",
         "scheduled",
         "claims",
-        "methods solving",
+        "methods solving error_limits",
         "recheck grid_designs design certify limit estimation",
         "simulation",
     ],

@@ -39,6 +39,7 @@ class Covariance(Claim):
         Part("process_noise", "intensity of the process noise", SQUARE),
         Part("sensor_noise", "covariance of the sensor noise", ("output", "output2")),
     )
+    state_bound_name = "standard deviation"
 
     def is_asked_by(self, problem: Problem) -> bool:
         return problem.noise is not None
@@ -65,6 +66,12 @@ class Covariance(Claim):
 
     def objective(self, certificate: Certificate) -> float | None:
         return certificate.variance_bound
+
+    def state_bounds(self, certificate: Certificate) -> Array:
+        import numpy as np
+
+        assert certificate.covariance is not None
+        return np.nextafter(np.sqrt(certificate.covariance.diagonal()), np.inf)
 
     def why_invalid(self, c: Certificate) -> str | None:
         from ..proof.balls import why_not_definite

@@ -69,6 +69,8 @@ class Claim:
     since = 1
     # Whether `proposed` finds it once there are gains. Otherwise the method does, with the gains.
     comes_after_gains = False
+    # What `state_bounds` gives, in words, if it bounds each state. That is what max_error limits.
+    state_bound_name = ""
 
     def is_asked_by(self, problem: Problem) -> bool:
         """Say whether the certificates for `problem` make this claim."""
@@ -98,10 +100,14 @@ class Claim:
         """Return the number that a design for this claim minimises, if there are such designs."""
         return None
 
+    def state_bounds(self, certificate: Certificate) -> Array:
+        """Return the bound on each state, rounded up, if there is a `state_bound_name`."""
+        raise NotImplementedError
+
     def proposed(
         self, problem: Problem, observer: Observer, certificate: Certificate, effort: Effort
     ) -> Certificate | None:
-        """Return `certificate` with this claim added, not yet proved; or None if none is found."""
+        """Return `certificate` with this claim added or improved, not yet proved; or else None."""
         return certificate
 
     def loosened(self, problem: Problem, certificate: Certificate, factor: float) -> Certificate:

@@ -23,10 +23,14 @@ Tick = Callable[[], object]
 
 @dataclass(frozen=True)
 class Effort:
-    """`tick` is called for each solve. With `first_found`, any certificate will do."""
+    """`tick` is called for each solve. With `first_found`, any certificate will do.
+
+    An attempt that `is_trial`, within a search, needs no witness, and no better envelope.
+    """
 
     tick: Tick = lambda: None
     first_found: bool = False
+    is_trial: bool = False
 
 
 @dataclass(frozen=True)

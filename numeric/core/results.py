@@ -186,12 +186,15 @@ class Verdict:
         The counterexample, if the status is UNSTABLE.
     message : str
         The outcome in words.
+    design : Design or None
+        If the status is CERTIFIED, the gains with their certificate: to save, run or export.
     """
 
     status: Status
     certificate: Certificate | None = None
     witness: Witness | None = None
     message: str = ""
+    design: "Design | None" = None
 
     def __bool__(self) -> bool:
         return self.status is Status.CERTIFIED

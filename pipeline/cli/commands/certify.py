@@ -2,6 +2,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import click
 
+from ....numeric.claims import claim_arguments
 from .. import options, reports
 from ..output import ExitStatus, answer, json_option
 
@@ -14,14 +15,18 @@ if TYPE_CHECKING:
 @options.observer_argument
 @options.gain_options
 @options.range_options
+@options.output_option("If they are certified, save the gains as a design, in .json or .mat.")
 @options.certify_options
+@options.noise_options
 @options.plant_options
 @json_option
 def command(
     source: str | None,
     gains: options.Given,
     span: dict[str, float],
+    output: str | None,
     settings: options.Given,
+    noise: options.Given,
     reading: options.Given,
 ) -> None:
     """Prove that given gains converge, or find a sampling that diverges.
@@ -31,27 +36,38 @@ def command(
     from ...files.designs import read_design
     from .. import loading
 
+    loading.check_output(output, source, *gains.values(), *reading.values())
     settings = loading.with_matrices(settings, reading)
+    if noise:
+        settings |= {"noise": loading.noise_of(noise, reading)}
     if not loading.names_design(source, reading, gains):
         observer = loading.observer_or_design(source, reading, gains)
         if sensors := loading.sensors_of(observer.plant, loading.sensor_tables(source, reading)):
             settings |= {"sensors": sensors}
-        _judge(observer, span, settings)
+        _judge(observer, span, settings, output)
     design, _ = read_design(str(source))
     if not (span or settings):
-        _recheck(design)
+        _recheck(design, output)
     own = vars(design.certificate)
     assumed = [name for name in ("mean_interval", "burst") if own[name] is not None]
     # A new mean has its own default burst.
     assumed = assumed[:1] if "mean_interval" in settings else assumed
     kept = {name: own[name] for name in ("QF", "QJ", "X0", *assumed)}
+    # The new certificate makes the same claims, but the paper's method has none on noise.
+    if not (settings.get("method") == "lmi" or settings.keys() & {"delta", "eta"}):
+        kept |= {"noise": own["noise"]} | claim_arguments(design.certificate.parts)
     if own["sensors"]:
-        _judge(design.observer, span, kept | {"sensors": own["sensors"]} | settings)
-    _judge(design.observer, {name: own[name] for name in ("T1", "T2")} | span, kept | settings)
+        _judge(design.observer, span, kept | {"sensors": own["sensors"]} | settings, output)
+    _judge(
+        design.observer, {name: own[name] for name in ("T1", "T2")} | span, kept | settings, output
+    )
 
 
 def _judge(
-    observer: "Observer | Design", span: dict[str, float], settings: options.Given
+    observer: "Observer | Design",
+    span: dict[str, float],
+    settings: options.Given,
+    output: str | None,
 ) -> NoReturn:
     from ....numeric.certify import certify
     from ....numeric.core.systems import as_observer
@@ -64,12 +80,13 @@ def _judge(
     )
     no = ExitStatus.FAILURE if fields["status"] == "failed" else ExitStatus.NO
     text = f"{reports.summary(fields)}\n\n{verdict.message}"
+    text += _saved(verdict.design, output)
     answer(
         fields | reports.witness_fields(verdict.witness), text, ExitStatus.YES if verdict else no
     )
 
 
-def _recheck(design: "Design") -> NoReturn:
+def _recheck(design: "Design", output: str | None) -> NoReturn:
     from ....numeric.recheck import rounded_outwards, why_design_unproved
 
     if reason := why_design_unproved(design):
@@ -84,4 +101,15 @@ def _recheck(design: "Design") -> NoReturn:
         )
     message = "The saved certificate was proved again, without a solver."
     fields = reports.design_fields(rounded_outwards(design)) | {"message": message}
-    answer(fields, f"{reports.summary(fields)}\n\n{message}")
+    text = f"{reports.summary(fields)}\n\n{message}"
+    answer(fields, text + _saved(rounded_outwards(design), output))
+
+
+def _saved(design: "Design | None", output: str | None) -> str:
+    """Save `design` if that was asked for, and return what to tell the user."""
+    if not output:
+        return ""
+    if design is None:
+        return f"\n\nNothing was saved to {output}."
+    design.save(output)
+    return f"\n\nSaved to {output}"

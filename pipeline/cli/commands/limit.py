@@ -1,5 +1,6 @@
 import click
 
+from ....numeric.core.errors import InputError
 from .. import options, reports
 from ..output import ExitStatus, answer, json_option
 
@@ -9,6 +10,14 @@ from ..output import ExitStatus, answer, json_option
 @options.option("T1", "The shortest time between samples. [default: a saved design's]", float)
 @options.gain_options
 @options.limit_options
+@options.noise_options
+@options.option(
+    "max_error",
+    "The most that a state's certified standard deviation may be. Once for each state, or one "
+    "number for all.",
+    metavar="[STATE=]LIMIT",
+    multiple=True,
+)
 @options.plant_options
 @json_option
 def command(
@@ -16,13 +25,14 @@ def command(
     T1: float | None,
     gains: options.Given,
     settings: options.Given,
+    noise: options.Given,
+    max_error: tuple[str, ...],
     reading: options.Given,
 ) -> None:
     """Find the largest T2 that can be certified, for a plant or for given gains."""
-    from ....numeric.core.errors import InputError
     from ....numeric.core.results import Design
     from ....numeric.limit import max_interval
-    from ..loading import sensor_tables, subject
+    from ..loading import noise_of, sensor_tables, subject
 
     found = subject(source, reading, gains)
     if not isinstance(found, Design) and len(sensor_tables(source, reading)) > 1:
@@ -36,7 +46,9 @@ def command(
         T1 = found.certificate.T1
     if T1 is None:
         raise InputError("--T1 is missing. Give the shortest time between samples, as in --T1 0.5.")
-    limit = max_interval(found, T1, **settings)
+    limit = max_interval(
+        found, T1, noise=noise_of(noise, reading), max_error=_limits(max_error), **settings
+    )
     status = "certified" if limit.certificate else "unstable" if limit.witness else "inconclusive"
     fields = {
         "status": status,
@@ -53,3 +65,19 @@ def command(
         text,
         ExitStatus.YES if limit.certificate else ExitStatus.NO,
     )
+
+
+def _limits(texts: tuple[str, ...]) -> dict[str, float] | float | None:
+    """Read each ``speed=0.05``, or else one number for all states."""
+    limits = {}
+    for text in texts:
+        state, _, number = text.rpartition("=")
+        if state.strip() in limits or (len(texts) > 1 and not state):
+            raise InputError(
+                f"--max-error {text} sets a state's limit twice. Name each state once."
+            )
+        try:
+            limits[state.strip()] = float(number)
+        except ValueError:
+            raise InputError(f"--max-error is {text!r}. Write it like speed=0.05.") from None
+    return limits.get("", limits or None)
