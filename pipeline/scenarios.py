@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 from ..numeric.core import checks
 from ..numeric.core.checks import Array
 from ..numeric.core.errors import InputError
-from ..numeric.core.results import Certificate, Design, Witness
+from ..numeric.core.results import Certificate, Design, Witness, certificate_of, timing_of
 from ..numeric.core.rounding import upper_quadratic
 from ..numeric.core.systems import Noise, Observer, as_observer
-from ..numeric.estimation.assumptions import certificate_of, clocks_of
 from ..numeric.simulation.arc import Arc
 from ..numeric.simulation.batch import Runs, simulate_batch
 from ..numeric.simulation.diagnosis import diverges, is_safe_from_repeating
@@ -101,7 +100,7 @@ class Scenario:
         """Simulate the error of many runs, and search for the sampling that costs most."""
         observer, certificate = as_observer(self.subject), certificate_of(self.subject)
         tables = self._tables(runs)
-        result, clocks = self._batch(tables), clocks_of(certificate, len(tables))
+        result, clocks = self._batch(tables), timing_of(certificate).clocks(len(tables))
         outside = np.hstack([clock.flags(x) for clock, x in zip(clocks, tables, strict=True)])
         diverged = 0
         if not is_safe_from_repeating(certificate, outside):

@@ -305,3 +305,13 @@ class Limit:
     def __repr__(self) -> str:
         T2 = "None" if self.T2 is None else written(self.T2, DOWN, 7)
         return f"Limit(T1={self.T1:g}, T2={T2}, ceiling={written(self.ceiling, UP, 7)})"
+
+
+def certificate_of(source: object) -> Certificate | None:
+    """Return the certificate of a Design or a Limit. A bare Observer has none."""
+    return getattr(source, "certificate", None)
+
+
+def timing_of(certificate: Certificate | None) -> Timing:
+    """Return the sampling that is assumed. Without a certificate, no gap is flagged."""
+    return certificate.timing if certificate else Timing()

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.checks import Array
-from ..core.results import Certificate
+from ..core.results import Certificate, timing_of
 from ..core.signals import elapsed
 from ..core.systems import Observer
-from .assumptions import clocks_of, resolution_of
 from .system import NO_SAMPLE, gain_index
 
 
@@ -17,7 +16,7 @@ class Gaps:
     """Tables of rows by sensors.
 
     `flagged` marks a sample that ends a gap which is not certified, and `overdue` a row at which a
-    sensor has been silent for longer than its T2. `indices` point into `jump_gains`.
+    sensor's silence has broken what is assumed. `indices` point into `jump_gains`.
     """
 
     flagged: np.ndarray
@@ -36,8 +35,8 @@ class Gaps:
             return elapsed("t", stamps[later], stamps[earlier], time_unit)
 
         flagged, overdue = np.zeros((2, *reported.shape), bool)
-        indices, resolution = np.full(reported.shape, NO_SAMPLE, np.int32), resolution_of(stamps)
-        for i, clock in enumerate(clocks_of(certificate, reported.shape[1])):
+        indices, resolution = np.full(reported.shape, NO_SAMPLE, np.int32), _resolution_of(stamps)
+        for i, clock in enumerate(timing_of(certificate).clocks(reported.shape[1])):
             rows, silent = np.flatnonzero(reported[:, i]), np.flatnonzero(~reported[:, i])
             ends, gaps = rows[1:], between(rows[:-1], rows[1:])
             flagged[ends, i], reserves = clock.judge_all(gaps, resolution[ends])
@@ -50,3 +49,9 @@ class Gaps:
             reserve = np.r_[clock.burst, clock.burst, reserves][heard]
             overdue[silent, i] = clock.is_overdue(waits, reserve, resolution[silent])
         return Gaps(flagged, overdue, indices)
+
+
+def _resolution_of(stamps: np.ndarray) -> Array:
+    """Return the spacing of floats at each time stamp. Integers and dates are exact."""
+    is_float = stamps.dtype.kind == "f"
+    return np.spacing(np.abs(stamps)) if is_float else np.broadcast_to(0.0, stamps.shape)

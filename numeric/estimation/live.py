@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.results import Design
+from ..core.results import Design, certificate_of, timing_of
 from ..core.signals import elapsed, signal, time_stamps
 from ..core.systems import Observer, as_observer
 from ..core.timing import GAP_ROUNDING, Flags
-from .assumptions import certificate_of, clocks_of
 from .system import NO_SAMPLE, System, gain_index
 
 # A float, an exact integer or a NumPy date. No type covers the arithmetic of all three.
@@ -83,7 +82,9 @@ class LiveObserver:
         self._system, self._time_unit = System.of(observer, zhat0), time_unit
         self._columns = [np.flatnonzero(mask).tolist() for mask in self._system.masks]
         self._edges: list[float] = observer.schedule.edges.tolist() if observer.schedule else []
-        self._clocks = clocks_of(certificate_of(observer_or_design), count := len(self._columns))
+        self._clocks = timing_of(certificate_of(observer_or_design)).clocks(
+            count := len(self._columns)
+        )
         self._max_delay = (
             None if max_delay is None else checks.positive("max_delay", max_delay, or_zero=True)
         )

@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.results import Certificate, Design
+from ..core.results import Certificate, Design, certificate_of
 from ..core.signals import HeldInput, elapsed, require_increasing, signal, time_stamps
 from ..core.systems import Observer, as_observer
 from ..linalg import chebyshev
 from ..linalg.flows import exponential
 from ..linalg.recurrence import iterates
-from .assumptions import certificate_of
 from .gaps import Gaps
 from .system import NO_SAMPLE, System
 from .tables import fill_in, left_out

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.results import Design
+from ..core.results import Design, certificate_of
 from ..core.systems import Noise, Observer, as_noise, as_observer
-from ..estimation.assumptions import certificate_of
 from .events import Events, for_each_sensor, span_of
 from .maps import maps_of
 from .pieces import follow, piece_width, plain_seconds

@@ -9,9 +9,8 @@ import numpy as np
 from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.results import Certificate
+from ..core.results import Certificate, timing_of
 from ..core.systems import Observer
-from ..estimation.assumptions import clocks_of
 from ..estimation.system import NO_SAMPLE, gain_index
 
 
@@ -36,7 +35,7 @@ class Events:
         (intervals,) = tables
         if not observer.schedule:
             return Events(intervals, None)
-        flagged = clocks_of(certificate, 1)[0].flags(intervals)
+        flagged = timing_of(certificate).flags(intervals)
         before = [
             np.pad(x[:, :-1], [(0, 0), (1, 0)], constant_values=first)
             for x, first in ((intervals, np.nan), (flagged, False))

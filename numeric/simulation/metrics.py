@@ -10,7 +10,6 @@ from ..core.problem import Problem
 from ..core.results import Design
 from ..core.systems import Observer
 from ..core.timing import Timing
-from ..estimation.assumptions import clocks_of
 from ..estimation.system import NO_SAMPLE, jump_gains
 from ..linalg.scaling import root
 from ..linalg.transitions import sampled_matrices
@@ -41,7 +40,7 @@ class Trials:
 
     def scores(self, problem: Problem, designs: Iterable[Design]) -> dict[str, Array]:
         """Return the `METRICS` of each design. They do not depend on the other designs."""
-        rows = [self._score(problem, d.observer, clocks_of(d.certificate, 1)) for d in designs]
+        rows = [self._score(problem, d.observer, d.certificate.timing.clocks()) for d in designs]
         return dict(zip(METRICS, np.reshape(rows, (-1, len(METRICS))).T, strict=True))
 
     def _score(self, problem: Problem, observer: Observer, clocks: Sequence[Timing]) -> Array:

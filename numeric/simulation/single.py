@@ -10,10 +10,9 @@ from ..core import checks
 from ..core.checks import Array
 from ..core.clocks import sensor_masks
 from ..core.errors import InputError
-from ..core.results import Design, Witness
+from ..core.results import Design, Witness, certificate_of
 from ..core.signals import HeldInput
 from ..core.systems import Noise, Observer, as_noise, as_observer
-from ..estimation.assumptions import certificate_of
 from ..linalg.evaluate import evaluate, observer_values
 from .arc import Arc
 from .diagnosis import diverges, is_safe_from_repeating, lyapunov_values

@@ -8,10 +8,9 @@ import numpy as np
 from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.results import Certificate, Witness
+from ..core.results import Certificate, Witness, timing_of
 from ..core.signals import require_increasing
 from ..core.systems import Observer
-from ..estimation.assumptions import clocks_of
 from ..estimation.gaps import Gaps
 from .events import for_each_sensor
 from .sampling import Sampling
@@ -83,7 +82,7 @@ class Timeline:
         """Return `Arc.outside_by_sensor`, and each sample's index into `jump_gains`."""
         # An open gap is judged as if it ended now, unless it has yet to reach T1.
         (waits,) = self.timers(np.array([self.end]), np.array([len(self.times)]))
-        ends_now = waits > [clock.T1 for clock in clocks_of(certificate, self.count)]
+        ends_now = waits > [clock.T1 for clock in timing_of(certificate).clocks(self.count)]
         stamps, reported = np.r_[self.row_times, self.end], np.vstack([self.reported, ends_now])
         gaps = Gaps.of(observer, certificate, stamps, reported)
         gaps.flagged[-1] |= gaps.overdue[-1]

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Array
+from ..core.results import certificate_of
 from ..core.systems import as_observer
-from ..estimation.assumptions import certificate_of
 
 
 class Weights(NamedTuple):

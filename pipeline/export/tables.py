@@ -11,7 +11,6 @@ from ...numeric.core.clocks import GAP_ROUNDING, sensor_masks
 from ...numeric.core.results import Certificate
 from ...numeric.core.systems import Observer
 from ...numeric.estimation import generated
-from ...numeric.estimation.assumptions import clocks_of
 from ...numeric.estimation.system import first_reading_gain
 from .flow import Flow
 from .precision import Precision
@@ -26,7 +25,7 @@ _SAME = 1e-9
 
 @dataclass(frozen=True)
 class Limits:
-    """`assumptions.Clock` for each sensor, with its allowance for rounding worked in."""
+    """The `Timing` of each sensor, with its allowance for rounding worked in."""
 
     shortest: Array
     longest: Array
@@ -37,7 +36,7 @@ class Limits:
 
     @staticmethod
     def of(certificate: Certificate, precision: Precision) -> "Limits":
-        clocks = clocks_of(certificate, len(certificate.sensors) or 1)
+        clocks = certificate.timing.clocks()
         allowance, first = max(GAP_ROUNDING, precision.time_rounding), clocks[0]
         return Limits(
             shortest=np.array([clock.T1 * (1 - allowance) for clock in clocks]),

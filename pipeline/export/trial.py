@@ -8,7 +8,7 @@ from ...numeric.core.checks import Array
 from ...numeric.core.clocks import sensor_masks
 from ...numeric.core.results import Certificate, Design
 from ...numeric.core.systems import Observer
-from ...numeric.estimation.assumptions import Clock, clocks_of
+from ...numeric.core.timing import Timing
 from ...numeric.estimation.gaps import Gaps
 from ...numeric.estimation.recorded import estimate
 from ...numeric.estimation.system import NO_SAMPLE
@@ -32,7 +32,7 @@ class Record:
     def seeded(observer: Observer, certificate: Certificate, precision: Precision) -> "Record":
         plant, random = observer.plant, np.random.default_rng(0)
         masks = sensor_masks(observer.sensors, plant.output_names)
-        times = [_times(clock, random) for clock in clocks_of(certificate, len(masks))]
+        times = [_times(clock, random) for clock in certificate.timing.clocks(len(masks))]
         t = np.unique(np.concatenate(times))
         t = t[t <= min(own[-1] for own in times)]
         reported = np.column_stack([np.isin(t, own) for own in times])
@@ -78,6 +78,6 @@ def emulated(observer: Observer, tables: Tables, record: Record) -> Array:
     return np.array(estimates)
 
 
-def _times(clock: Clock, random: np.random.Generator) -> Array:
-    longest = min(clock.T2, clock.mean_interval or clock.T2)
+def _times(clock: Timing, random: np.random.Generator) -> Array:
+    longest = clock.longest_period
     return np.r_[0, random.uniform(clock.T1, longest, _SAMPLES).cumsum()]

@@ -153,8 +153,8 @@ class _Request:
         self, subject: Observer | Design, span: dict[str, float], seed: int
     ) -> list[Sampling] | Witness | Array:
         """Return a pattern for each sensor, or else a witness or the instants."""
+        from ....numeric.core.results import certificate_of, timing_of
         from ....numeric.core.systems import as_observer
-        from ....numeric.estimation.assumptions import certificate_of, clocks_of
 
         certificate, sensors = certificate_of(subject), as_observer(subject).sensors
         pattern = self._pattern(has_mean=bool(certificate and certificate.mean_interval))
@@ -168,7 +168,7 @@ class _Request:
         if sensors:
             clocks = Timing.of_sensors((certificate and certificate.sensors) or sensors).clocks()
         else:
-            (own,) = clocks_of(certificate, 1)
+            own = timing_of(certificate)
             is_known = certificate or self.period is not None
             T1, T2 = options.required_range((vars(own) if is_known else {}) | span)
             mean = own.mean_interval if self.mean_interval is None else self.mean_interval
