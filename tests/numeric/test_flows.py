@@ -6,6 +6,7 @@ import pytest
 import scipy.linalg
 
 from intersample.numeric.linalg.flows import Flow, exponential
+from intersample.numeric.linalg.recurrence import covariance_iterates
 from intersample.numeric.linalg.scaling import periodic_gain
 from intersample.numeric.methods import make_problem
 
@@ -32,3 +33,13 @@ def test_the_periodic_gain_is_kalman_s(period, trust):
     S = scipy.linalg.solve_discrete_are(flow.T, C.T, np.eye(4), V)
     found = periodic_gain(make_problem(plant, []), period, 0.0, trust)
     np.testing.assert_allclose(found, S @ C.T / (C @ S @ C.T + V), rtol=1e-4)
+
+
+@pytest.mark.parametrize("steps", [0, 1, 2, 7, 16])
+def test_the_covariance_recurrence_equals_its_loop(steps):
+    maps, roots = np.random.default_rng(steps).standard_normal((2, steps, 3, 3))
+    expected = [np.diag([1.0, 2.0, 3.0])]
+    for E, root in zip(maps, roots, strict=True):
+        expected.append(E @ expected[-1] @ E.T + root @ root.T)
+    found = covariance_iterates(maps, roots @ roots.mT, expected[0])
+    np.testing.assert_allclose(found, expected, rtol=1e-10)
