@@ -19,7 +19,7 @@ from .numeric.core.systems import Observer as Observer
 from .numeric.core.systems import Plant as Plant
 from .numeric.design import design as design
 from .numeric.estimation.live import LiveObserver as LiveObserver
-from .numeric.estimation.recorded import Estimate as Estimate
+from .numeric.estimation.result import Estimate as Estimate
 from .numeric.estimation.recorded import estimate as estimate
 from .numeric.limit import max_interval as max_interval
 from .numeric.simulation.arc import Arc as Arc

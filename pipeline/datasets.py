@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..numeric.core.systems import Observer
-from ..numeric.estimation.recorded import Estimate
+from ..numeric.estimation.result import Estimate
 from ..numeric.simulation.arc import Arc
 
 

@@ -2,46 +2,33 @@
 
 import bisect
 import math
+import warnings
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.results import Design, certificate_of, timing_of
-from ..core.signals import elapsed, signal, time_stamps
-from ..core.systems import Observer, as_observer
-from ..core.timing import GAP_ROUNDING, Flags
-from .system import NO_SAMPLE, System, gain_index
-
-# A float, an exact integer or a NumPy date. No type covers the arithmetic of all three.
-_Stamp = Any
-
-
-class _Row(NamedTuple):
-    """What is known at one time. `y` is zero where no sensor reported, `u` NaN where it is held."""
-
-    time: _Stamp
-    reported: list[bool]
-    y: list[float]
-    u: list[float] | None
+from ..core.results import Design
+from ..core.signals import signal, time_stamps
+from ..core.systems import Noise, Observer, Plant
+from ..core.timing import GAP_ROUNDING
+from . import step
+from .notices import LiveWarnings
+from .runner import Moment, Row, Stamp, resolution_at
+from .settings import runner_for
 
 
-class _Moment(NamedTuple):
-    """The observer just after a row, with all that the next row needs."""
+class _Entry(NamedTuple):
+    """The observer just after a row, and what `estimate` would say of the rows up to it."""
 
-    time: _Stamp
-    x: Array
-    first_time: _Stamp
-    sample_times: list[_Stamp]
-    reserve: float
-    flagged: bool
-    outside: int
-    outside_by_sensor: list[int]
+    moment: Moment
+    flagged: bool = False
+    outside: int = 0
+    certified_from: Stamp = None
 
 
 class LiveObserver:
@@ -61,6 +48,22 @@ class LiveObserver:
     max_delay : float, optional
         Take samples and inputs that are up to this much older than the latest, in the plant's
         unit. The rows of that long are kept, and run again from a late one on.
+    noise, std0, gate : optional
+        As in `estimate`.
+    filter : {"observer", "kalman"}, optional
+        As in `estimate`. The smoother needs a whole record.
+
+    See Also
+    --------
+    estimate : The same, for a whole record.
+
+    Notes
+    -----
+    `std` is for the latest time seen. `residual`, `nis` and `rejected` are for the row of the
+    last update, even if that came late.
+
+    With noise, a warning says when an output's mean NIS exceeds 4 in a block of 50 samples, and
+    when a gate is first forced open. Rows count for both once they can no longer change.
 
     Examples
     --------
@@ -72,32 +75,49 @@ class LiveObserver:
 
     def __init__(
         self,
-        observer_or_design: Observer | Design,
+        observer_or_design: Observer | Design | Plant,
         *,
         zhat0: ArrayLike | None = None,
         time_unit: str | None = None,
         max_delay: float | None = None,
+        noise: Noise | None = None,
+        std0: ArrayLike | None = None,
+        gate: float | None = None,
+        filter: str = "observer",
     ) -> None:
-        observer = self._observer = as_observer(observer_or_design)
-        self._system, self._time_unit = System.of(observer, zhat0), time_unit
-        self._columns = [np.flatnonzero(mask).tolist() for mask in self._system.masks]
-        self._edges: list[float] = observer.schedule.edges.tolist() if observer.schedule else []
-        self._clocks = timing_of(certificate_of(observer_or_design)).clocks(
-            count := len(self._columns)
+        if isinstance(filter, str) and filter.strip().lower() == "smoother":
+            raise InputError(
+                "filter='smoother' needs the readings that are still to come. Use estimate() on "
+                "the record, or filter='kalman' here."
+            )
+        runner = self._runner = runner_for(
+            observer_or_design,
+            zhat0=zhat0,
+            time_unit=time_unit,
+            noise=noise,
+            std0=std0,
+            gate=gate,
+            filter=filter,
         )
+        self._system, self._observer = runner.system, runner.system.observer
+        self._columns = [np.flatnonzero(mask).tolist() for mask in self._system.masks]
         self._max_delay = (
             None if max_delay is None else checks.positive("max_delay", max_delay, or_zero=True)
         )
-        # The rows that may still change, and the moments before the first and after each.
-        self._rows: list[_Row] = []
-        reserve, start = self._clocks[0].burst, self._system.start
-        self._moments = [_Moment(None, start, None, [None] * count, reserve, False, 0, [0] * count)]
+        # The rows that may still change, and the entries before the first and after each.
+        self._rows: list[Row] = []
+        self._entries = [_Entry(runner.first_moment())]
         self._count_offset = 0
+        silent = Row(None, [False] * len(self._columns), [0.0] * self._system.masks.shape[1], None)
+        self._last_update = silent, self._now
+        self._warnings = LiveWarnings(runner, has_std0=std0 is not None)
+        for warning in self._warnings.at_the_start():
+            warnings.warn(warning, stacklevel=2)
 
     @property
     def outside(self) -> int:
         """How many rows so far `estimate` would flag: gaps that are not certified end at them."""
-        now = self._moments[-1]
+        now = self._entries[-1]
         return self._count_offset + now.outside + (not now.flagged and any(self._open_gaps()))
 
     @outside.setter
@@ -107,18 +127,48 @@ class LiveObserver:
     @property
     def outside_by_sensor(self) -> np.ndarray:
         """How many of each sensor's gaps were not certified, with one that is still open."""
-        return np.add(self._moments[-1].outside_by_sensor, self._open_gaps())
+        return np.add(self._now.samples.outside, self._open_gaps())
 
     @property
     def overdue(self) -> np.ndarray:
-        """Whether each sensor has been silent for longer than its T2, at the latest time seen."""
-        now = self._moments[-1]
-        if now.time is None:
-            return np.zeros(len(self._clocks), bool)
-        since = (now.first_time if time is None else time for time in now.sample_times)
-        waits = zip(self._clocks, (self._between(time, now.time) for time in since), strict=True)
-        resolution = _resolution(now.time)
-        return np.array([clock.is_overdue(wait, now.reserve, resolution) for clock, wait in waits])
+        """Whether each sensor's silence, at the latest time seen, breaks what is assumed."""
+        return self._runner.overdue(self._now)
+
+    @property
+    def certified_from(self) -> Stamp:
+        """The time, as it was given, from which the certificate's claims count, or None."""
+        return self._entries[-1].certified_from
+
+    @property
+    def std(self) -> Array | None:
+        """The standard deviation of each state's error at the latest time. None without noise."""
+        S = self._now.posterior.S
+        return None if S is None else step.std_of(S)[: self._observer.plant.n_states]
+
+    @property
+    def residual(self) -> Array:
+        """``y - C zhat - D u`` just before the last update, with NaN where nothing was reported."""
+        row, moment = self._last_update
+        residual = step.residual_of(self._system, moment.prior, row.y)
+        return np.where(np.array(row.reported) @ self._system.masks, residual, np.nan)
+
+    @property
+    def nis(self) -> float | None:
+        """The normalised square of `residual` for each reading, as in `Estimate`."""
+        row, moment = self._last_update
+        if moment.prior.S is None:
+            return None
+        if not any(row.reported) or self._runner.has_first_move(moment):
+            return math.nan
+        readings = np.array(row.reported) @ self._system.masks
+        covariance = step.residual_covariance(self._system, moment.prior.S)
+        return float(step.squared_distance(self.residual, covariance, readings) / readings.sum())
+
+    @property
+    def rejected(self) -> np.ndarray:
+        """Whether the gate rejected each sensor's reading in the last update."""
+        row, moment = self._last_update
+        return np.greater(row.reported, moment.taken)
 
     def update(self, t: object, y: ArrayLike | None, *, u: ArrayLike | None = None) -> Array:
         """Take the measurement `y` made at time `t`, and return the estimate at the latest time.
@@ -143,12 +193,14 @@ class LiveObserver:
         row, later = self._row(stamp, y, u), self._rows[first:]
         if later and later[0].time == stamp:
             row = self._merged(later.pop(0), row)
-        rows, moments = [row, *later], [self._moments[first]]
-        for row in rows:
-            moments.append(self._after(moments[-1], row))
-        self._rows[first:], self._moments[first:] = rows, moments
-        self._forget_settled_rows()
-        return moments[-1].x[: self._observer.plant.n_states].copy()
+        rows, entries = [row, *later], [self._entries[first]]
+        for each in rows:
+            entries.append(self._after(entries[-1], each))
+        self._rows[first:], self._entries[first:] = rows, entries
+        self._last_update = row, entries[1].moment
+        for warning in self._settle_rows():
+            warnings.warn(warning, stacklevel=2)
+        return entries[-1].moment.posterior.x[: self._observer.plant.n_states].copy()
 
     def predict(self, t: object) -> Array:
         """Return the estimate at time `t`, no earlier than the latest update. Nothing changes.
@@ -161,19 +213,25 @@ class LiveObserver:
         -------
         (n,) ndarray
         """
-        stamp, now = self._stamp(t), self._moments[-1]
-        if self._between(now.time, stamp) < 0:
+        stamp, now = self._stamp(t), self._now
+        duration = self._runner.between(now.time, stamp)
+        if duration < 0:
             raise InputError(
                 f"t = {stamp} is out of order: the last update was at {now.time}. "
                 "Predict from then on."
             )
-        return self._flowed(now, stamp)[: self._observer.plant.n_states]
+        state = step.predict(self._system, step.State(now.posterior.x, None), duration)
+        return state.x[: self._observer.plant.n_states]
+
+    @property
+    def _now(self) -> Moment:
+        return self._entries[-1].moment
 
     def _open_gaps(self) -> np.ndarray:
         """One clock's gap is flagged once it ends. Other sensors would hide one that never does."""
         return self.overdue & bool(self._observer.sensors)
 
-    def _stamp(self, t: object) -> _Stamp:
+    def _stamp(self, t: object) -> Stamp:
         if isinstance(t, float) and math.isfinite(t):
             return float(t)
         stamps = time_stamps("t", t)
@@ -183,24 +241,18 @@ class LiveObserver:
             )
         return stamps[0] if stamps.dtype.kind in "Mm" else stamps.item()
 
-    def _between(self, earlier: _Stamp, later: _Stamp) -> float:
-        earlier = later if earlier is None else earlier
-        if self._time_unit is None and type(earlier) is type(later) in (float, int):
-            return float(later - earlier)
-        return elapsed("t", np.array([later]), earlier, self._time_unit).item()
-
-    def _is_settled(self, time: _Stamp) -> bool:
+    def _is_settled(self, time: Stamp) -> bool:
         """Say whether `time` is too long ago for anything more to be taken at it."""
-        latest = self._moments[-1].time
-        delay = self._between(time, latest)
+        latest = self._now.time
+        delay = self._runner.between(time, latest)
         if not self._max_delay:
             return delay > 0
-        return delay > self._max_delay * (1 + GAP_ROUNDING) + _resolution(latest)
+        return delay > self._max_delay * (1 + GAP_ROUNDING) + resolution_at(latest)
 
-    def _place(self, stamp: _Stamp) -> int:
+    def _place(self, stamp: Stamp) -> int:
         """Return how many of the kept rows come before `stamp`, or refuse it as too late."""
-        latest, settled = self._moments[-1].time, self._moments[0].time
-        delay = -self._between(latest, stamp)
+        latest, settled = self._now.time, self._entries[0].moment.time
+        delay = -self._runner.between(latest, stamp)
         if delay < 0 or latest is None:
             return len(self._rows)
         if delay > 0 and (self._is_settled(stamp) or (settled is not None and stamp <= settled)):
@@ -211,80 +263,52 @@ class LiveObserver:
             )
         return bisect.bisect_left(self._rows, stamp, key=attrgetter("time"))
 
-    def _forget_settled_rows(self) -> None:
+    def _settle_rows(self) -> list[str]:
+        """Forget the rows that can no longer change, and return the warnings that they raise."""
         # With one clock and no delay, each update stands as it was made.
         is_final = self._max_delay is None and not self._observer.sensors
+        found = []
         while self._rows and (is_final or self._is_settled(self._rows[0].time)):
-            del self._rows[0], self._moments[0]
+            row, before = self._rows.pop(0), self._entries.pop(0)
+            if self._system.V is not None:
+                found += self._warnings.after(before.moment, row, self._entries[0].moment)
+        return found
 
-    def _row(self, stamp: _Stamp, y: ArrayLike | None, u: ArrayLike | None) -> _Row:
+    def _row(self, stamp: Stamp, y: ArrayLike | None, u: ArrayLike | None) -> Row:
         plant = self._observer.plant
         if u is not None and not plant.n_inputs:
             raise InputError("u is given, but the plant has no B. Add B to the plant.")
         inputs = None if u is None else _values("u", u, plant.input_names)
         values = [math.nan] * plant.n_outputs if y is None else _values("y", y, plant.output_names)
         reported = [True] * len(self._columns)
-        for sensor, columns in enumerate(self._columns if math.isnan(sum(values)) else ()):
-            if any(math.isnan(values[j]) for j in columns):
-                reported[sensor] = False
-                for j in columns:
-                    values[j] = 0.0
-        return _Row(stamp, reported, values, inputs)
+        if math.isnan(sum(values)):
+            for sensor, columns in enumerate(self._columns):
+                if any(math.isnan(values[j]) for j in columns):
+                    reported[sensor] = False
+                    for j in columns:
+                        values[j] = 0.0
+        return Row(stamp, reported, values, inputs)
 
-    def _merged(self, old: _Row, new: _Row) -> _Row:
+    def _merged(self, old: Row, new: Row) -> Row:
         both = list(zip(old.reported, new.reported, strict=True))
         if (True, True) in both:
-            raise self._repeat(new.time, both.index((True, True)))
+            raise self._runner.repeat_error(new.time, both.index((True, True)))
         u = new.u or old.u
         if old.u and new.u:
             u = np.where(np.isnan(new.u), old.u, new.u).tolist()
-        return _Row(old.time, list(map(any, both)), np.add(old.y, new.y).tolist(), u)
+        return Row(old.time, list(map(any, both)), np.add(old.y, new.y).tolist(), u)
 
-    def _repeat(self, stamp: _Stamp, sensor: int) -> InputError:
-        sensors = self._observer.sensors
-        which = f"a sample of {sensors[sensor].name!r}" if sensors else "a sample"
-        return InputError(f"t = {stamp} repeats the time of {which}. Drop the repeat.")
-
-    def _flowed(self, moment: _Moment, stamp: _Stamp) -> Array:
-        duration = self._between(moment.time, stamp)
-        return scipy.linalg.expm(self._system.flow * duration).dot(moment.x)
-
-    def _gain_index(self, sensor: int, gap: float, flagged: Flags, resolution: float) -> int:
-        # Within the table, NumPy's look-up would cost as much as the rest of an update.
-        if (edges := self._edges) and not flagged and edges[0] < gap < edges[-1]:
-            return bisect.bisect_right(edges, gap)
-        return int(gain_index(self._observer, sensor, gap, flagged, resolution))
-
-    def _after(self, before: _Moment, row: _Row) -> _Moment:
-        x, resolution = self._flowed(before, row.time), _resolution(row.time)
-        if row.u:
-            np.copyto(x[-len(row.u) :], row.u, where=~np.isnan(row.u))
-        times, counts, reserve = before.sample_times[:], before.outside_by_sensor[:], before.reserve
-        indices = [NO_SAMPLE] * len(times)
-        for i, last in enumerate(before.sample_times):
-            if not row.reported[i]:
-                continue
-            gap, flagged = math.nan, False
-            if last is not None:
-                if (gap := self._between(last, row.time)) == 0:
-                    raise self._repeat(row.time, i)
-                flagged, reserve = self._clocks[i].judge(gap, reserve, resolution)
-            indices[i] = self._gain_index(i, gap, flagged, resolution)
-            times[i], counts[i] = row.time, counts[i] + int(flagged)
-        heard = [time is not None for time in before.sample_times]
-        x = self._system.jumped(np.concatenate([x, row.y]), indices, heard)[: len(x)]
-        first_time = row.time if before.time is None else before.first_time
-        flagged = counts != before.outside_by_sensor
-        outside = before.outside + flagged
-        return _Moment(row.time, x, first_time, times, reserve, flagged, outside, counts)
+    def _after(self, before: _Entry, row: Row) -> _Entry:
+        runner = self._runner
+        moment = runner.after(before.moment, row, runner.between(before.moment.time, row.time))
+        flagged = moment.samples.outside != before.moment.samples.outside
+        certified_from = before.certified_from
+        if certified_from is None and runner.can_start_claims(moment):
+            certified_from = row.time
+        return _Entry(moment, flagged, before.outside + flagged, certified_from)
 
     def __repr__(self) -> str:
-        time = self._moments[-1].time
-        return f"LiveObserver({self._observer.plant!r}, t={time}, outside={self.outside})"
-
-
-def _resolution(stamp: _Stamp) -> float:
-    return math.ulp(stamp) if type(stamp) is float else 0.0
+        return f"LiveObserver({self._observer.plant!r}, t={self._now.time}, outside={self.outside})"
 
 
 def _values(name: str, value: object, labels: tuple[str, ...]) -> list[float]:

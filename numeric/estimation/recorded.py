@@ -1,101 +1,25 @@
 """The observer run over a record of measurements."""
 
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.results import Certificate, Design, certificate_of
-from ..core.signals import HeldInput, elapsed, require_increasing, signal, time_stamps
-from ..core.systems import Observer, as_observer
-from ..linalg import chebyshev
-from ..linalg.flows import exponential
-from ..linalg.recurrence import iterates
-from .gaps import Gaps
-from .system import NO_SAMPLE, System
-from .tables import fill_in, left_out
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from xarray import Dataset
-
-# Rows go through in pieces of this many matrix entries, which stay in the processor's cache.
-_ENTRIES_AT_ONCE = 2**17
-# Fewer would not pay for the exponentials that each piece fits its polynomial to.
-_FEWEST_ROWS = 128
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Estimate:
-    """The result of `estimate`, with a row for each row of the record.
-
-    Attributes
-    ----------
-    t : (rows,) ndarray
-        The time since the first row, in the plant's unit.
-    prior, posterior : (rows, n) ndarray
-        The estimate just before and just after each row. They are equal where it is no sample.
-    y : (rows, p) ndarray
-        The measurements.
-    sampled : (rows,) ndarray of bool
-        Whether any sensor reported. One with a value missing did not.
-    outside : (rows,) ndarray of bool
-        True at a sample that ends a gap outside the certified [T1, T2], or that breaks the mean
-        interval, so that the guarantee does not cover it. With several sensors, also at the last
-        row if one of them is `overdue` there. Never true for an observer without a certificate.
-    sampled_by_sensor, outside_by_sensor : (rows, sensors) ndarray of bool
-        The same for each sensor. One clock has one column.
-    overdue : (rows, sensors) ndarray of bool
-        True while a sensor has been silent for longer than its T2, since its last sample or else
-        since the first row.
-    output : (len(output_times), n) ndarray or None
-        The estimate at `output_times`. At the time of a sample it is the posterior.
-    observer : Observer
-        What was run.
-    """
-
-    t: Array
-    prior: Array
-    posterior: Array
-    y: Array
-    sampled: np.ndarray
-    outside: np.ndarray
-    output: Array | None
-    observer: Observer
-    sampled_by_sensor: np.ndarray = field(default_factory=left_out)
-    outside_by_sensor: np.ndarray = field(default_factory=left_out)
-    overdue: np.ndarray = field(default_factory=left_out)
-
-    def __post_init__(self) -> None:
-        never = np.zeros(len(self.t), bool)
-        fill_in(self, sampled_by_sensor=self.sampled, outside_by_sensor=self.outside, overdue=never)
-
-    def plot(self) -> "Figure":
-        """Draw the measurements and the estimates, and mark the gaps that are not certified."""
-        from ...pipeline.figures.estimates import estimate_figure
-
-        return estimate_figure(self)
-
-    def to_xarray(self) -> "Dataset":
-        """Return the rows as a labelled dataset."""
-        from ...pipeline.datasets import estimate_dataset
-
-        return estimate_dataset(self)
-
-    def __repr__(self) -> str:
-        return (
-            f"Estimate(rows={len(self.t)}, samples={self.sampled.sum()},"
-            f" outside={self.outside.sum()})"
-        )
+from ..core.results import Design
+from ..core.systems import Noise, Observer, Plant
+from .consistency import inconsistent_rows
+from .notices import warnings_of
+from .record import Record
+from .result import Estimate
+from .run import Run
+from .runner import Runner
+from .settings import runner_for
 
 
 def estimate(
-    observer_or_design: Observer | Design,
+    observer_or_design: Observer | Design | Plant,
     t: ArrayLike,
     y: ArrayLike,
     *,
@@ -104,13 +28,23 @@ def estimate(
     u_times: ArrayLike | None = None,
     output_times: ArrayLike | None = None,
     time_unit: str | None = None,
+    noise: Noise | None = None,
+    std0: ArrayLike | None = None,
+    gate: float | None = None,
+    filter: str = "observer",
 ) -> Estimate:
     """Estimate the state from recorded measurements.
+
+    With noise, the covariance of the error is followed along the record, for any gains:
+    ``S = E S E' + D`` between rows, and ``S = (I - F C) S (I - F C)' + F V F'`` at a sample. It
+    gives the error bars. A warning says where the residuals are much larger than it allows: where
+    an output's mean NIS exceeds 4 over 50 samples.
 
     Parameters
     ----------
     observer_or_design : Observer or Design
-        With a design, gaps that its certificate does not cover are flagged, with a warning.
+        With a design, gaps that its certificate does not cover are flagged, with a warning. The
+        Kalman filter and the smoother need no gains, and take a Plant too.
     t : (rows,) array_like
         Increasing times: numbers in the plant's unit, or dates and times.
     y : (rows, p) array_like
@@ -129,10 +63,29 @@ def estimate(
         Further times, from ``t[0]`` on, at which the estimate is wanted.
     time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}, optional
         The plant's unit of time. Dates need it.
+    noise : Noise, optional
+        The noise for the error bars. By default the design's. Gains that have no certified
+        covariance bound need `std0` with it.
+    std0 : float or (n,) array_like, optional
+        The standard deviation of each state's first error. The observer then takes the Kalman gain
+        until that start no longer matters, and its own gains from `certified_from` on. By default
+        the covariance starts from the certified bound.
+    gate : float, optional
+        Reject a reading whose residual is beyond this many standard deviations, or for several
+        outputs as unlikely. The gate opens once a sensor has had nothing taken for half its T2,
+        and stays open until a reading passes. The noise-free claims stand wherever no gap is
+        flagged. The covariance bound does not cover a gated run.
+    filter : {"observer", "kalman", "smoother"}, optional
+        The given gains, the Kalman filter, or the smoother, which uses later readings too. Of the
+        certificate's claims, only the covariance bound holds for the last two.
 
     Returns
     -------
     Estimate
+
+    See Also
+    --------
+    LiveObserver : The same, for one measurement at a time.
 
     Examples
     --------
@@ -140,155 +93,80 @@ def estimate(
     >>> d = isa.design(isa.example("oscillator"), 0.5, 1.1)
     >>> isa.estimate(d, [0, 0.6, 1.5], [5.0, -1.2, -11.0]).posterior.shape
     (3, 2)
+    >>> noise = isa.Noise(process=0.01, sensor=0.04)
+    >>> est = isa.estimate(d, [0, 0.6, 1.5], [5.0, -1.2, -11.0], noise=noise, std0=10)
+    >>> est.std.shape, est.nis.shape
+    ((3, 2), (3,))
     """
-    observer = as_observer(observer_or_design)
-    plant, stamps = observer.plant, time_stamps("t", t)
-    if not stamps.size:
-        raise InputError("t is empty. Give at least one row.")
-    require_increasing("t", stamps)
+    runner = runner_for(
+        observer_or_design,
+        zhat0=zhat0,
+        time_unit=time_unit,
+        noise=noise,
+        std0=std0,
+        gate=gate,
+        filter=filter,
+    )
+    observer = runner.system.observer
+    record = Record.of(runner.system, t, y, u, u_times, output_times, time_unit)
+    _refuse_late_moves_in_a_smoother(runner, record)
+    run = Run(runner, record)
+    inconsistent = inconsistent_rows(runner, record, run, has_std0=std0 is not None)
 
-    def since_start(name: str, value: object) -> Array:
-        return elapsed(name, time_stamps(name, value), stamps[0], time_unit)
-
-    times = since_start("t", stamps)
-    y = signal("y", y, len(times), plant.output_names)
-    if u is None and u_times is not None:
-        raise InputError("u_times is given, but u is not. Give both, or neither.")
-    if u is None and plant.D is not None and plant.D.any():
-        warnings.warn(
-            "The plant has a non-zero D, but no u was given: it is taken as zero.", stacklevel=2
-        )
-    held = HeldInput.of(plant, u, times if u_times is None else since_start("u_times", u_times))
-    wanted = np.empty(0) if output_times is None else since_start("output_times", output_times)
-    if (wanted < 0).any():
-        raise InputError(
-            f"output_times[{wanted.argmin()}] is before t[0], where the estimate starts."
-        )
-
-    system, missing = System.of(observer, zhat0), np.isnan(y)
-    reported = np.column_stack([~missing[:, mask].any(axis=1) for mask in system.masks])
-    certificate = certificate_of(observer_or_design)
-    gaps = Gaps.of(observer, certificate, stamps, reported, time_unit)
-    changes = held.times[held.times < max(times[-1], wanted.max(initial=0))]
-    further = wanted if u_times is None else np.r_[wanted, changes]
-    prior, posterior, output = _run_with(further, system, times, y, gaps.indices, held)
-
-    outside = gaps.flagged.copy()
+    rows, has_output = record.given, output_times is not None
+    taken, overdue = run.taken[rows], run.gaps.overdue[rows]
+    outside = run.gaps.flagged[rows].copy()
     if observer.sensors:
         # The other sensors' rows would hide a gap that never ends.
-        outside[-1] |= gaps.overdue[-1]
+        outside[-1] |= overdue[-1]
     result = Estimate(
-        t=times,
-        prior=prior,
-        posterior=posterior,
-        y=y,
-        sampled=np.asarray(reported.any(axis=1)),
+        t=record.times[rows],
+        prior=run.prior[rows],
+        posterior=run.posterior[rows],
+        std=_rows_of(run.std, rows),
+        y=record.y[rows],
+        yhat=run.yhat[rows],
+        yhat_std=_rows_of(run.yhat_std, rows),
+        residual=run.residual[rows],
+        residual_std=_rows_of(run.residual_std, rows),
+        nis=_rows_of(run.nis, rows),
+        inconsistent=inconsistent[rows],
+        rejected=record.reported[rows] & ~taken,
+        sampled=np.asarray(taken.any(axis=1)),
         outside=np.asarray(outside.any(axis=1)),
-        sampled_by_sensor=reported,
+        sampled_by_sensor=taken,
         outside_by_sensor=outside,
-        overdue=gaps.overdue,
-        output=None if output_times is None else output[: len(wanted)],
+        overdue=overdue,
+        certified_from=_certified_from(runner, record, run),
+        output=run.posterior[record.wanted] if has_output else None,
+        output_std=_rows_of(run.std, record.wanted) if has_output else None,
         observer=observer,
+        filter=runner.filter,
     )
-    for trouble in _troubles(result, certificate, ~missing & ~(reported @ system.masks)):
-        warnings.warn(trouble, stacklevel=2)
+    for warning in warnings_of(result, runner, record, run):
+        warnings.warn(warning, stacklevel=2)
     return result
 
 
-def _troubles(
-    result: Estimate, certificate: Certificate | None, unused: np.ndarray
-) -> Iterator[str]:
-    """Say what was not used or is not covered. `unused` marks the readings of no sample."""
-    names = [sensor.name for sensor in result.observer.sensors]
-    if partly_filled := unused.any(axis=1).sum():
-        yield (
-            f"{partly_filled} of the rows hold only some of a sensor's outputs, and those readings "
-            "are not used. If the outputs arrive apart, make each a sensor of its own."
-            if names
-            else f"{partly_filled} of the rows are partly filled, and count as no sample. To use "
-            "every reading, design with sensors=[...], or with --sensors on the command line."
+def _refuse_late_moves_in_a_smoother(runner: Runner, record: Record) -> None:
+    """A smoother would take the move for a jump of the plant, and bend the rows before it."""
+    is_late = record.reported.any(axis=0) & ~record.reported[0]
+    if runner.filter == "smoother" and runner.system.starts_measured and is_late.any():
+        raise InputError(
+            "filter='smoother' goes with zhat0='measured' only if every sensor reports in the"
+            " first row. Give zhat0 as numbers, or leave it out, with a std0 as large as the first"
+            " error may be."
         )
-    if (counts := result.outside_by_sensor.sum(axis=0)).any():
-        shares = ", ".join(f"{n} of {name!r}" for name, n in zip(names, counts, strict=False) if n)
-        mean = " or break its mean interval" if certificate and certificate.mean_interval else ""
-        yield (
-            f"{counts.sum()} of the gaps between samples are outside the certified range{mean}"
-            f"{shares and f' ({shares})'}, so the guarantee does not cover them."
-        )
-    for name, rows, silent in zip(
-        names, result.sampled_by_sensor.T, result.overdue[-1], strict=False
-    ):
-        if silent and rows.any():
-            yield f"The sensor {name!r} falls silent {result.t[rows][-1]:g} after the first row."
-        elif silent:
-            yield f"The sensor {name!r} never reports, so the guarantee never starts."
-    if not np.isfinite(result.posterior[-1]).all():
-        yield "The estimate diverged and overflowed."
 
 
-def _run_with(
-    further: Array, system: System, times: Array, y: Array, indices: np.ndarray, held: HeldInput
-) -> tuple[Array, Array, Array]:
-    """Return zhat before and after each row, and at `further` times, which become empty rows."""
-    if not further.size:
-        prior, posterior = _run(system, times, y, indices, held)
-        return prior, posterior, posterior[:0]
-    events = np.union1d(times, further)
-    rows = np.searchsorted(events, times)
-    all_y = np.zeros((len(events), y.shape[1]))
-    all_indices = np.full((len(events), indices.shape[1]), NO_SAMPLE, indices.dtype)
-    all_y[rows], all_indices[rows] = y, indices
-    prior, posterior = _run(system, events, all_y, all_indices, held)
-    return prior[rows], posterior[rows], posterior[np.searchsorted(events, further)]
+def _rows_of(table: Array | None, rows: slice | np.ndarray) -> Array | None:
+    return None if table is None else table[rows]
 
 
-def _run(
-    system: System, times: Array, y: Array, indices: np.ndarray, held: HeldInput
-) -> tuple[Array, Array]:
-    """Return zhat before and after each row. A row and the flow after it are one affine map."""
-    plant, size = system.observer.plant, len(system.flow)
-    n, own = plant.n_states, size - plant.n_inputs
-    prior, posterior = np.empty((2, len(times), n))
-    reported = indices != NO_SAMPLE
-    first_rows = np.where(reported.any(axis=0), reported.argmax(axis=0), len(times))
-    length, x = max(_FEWEST_ROWS, _ENTRIES_AT_ONCE // system.flow.size), system.start[:own]
-    with np.errstate(all="ignore"):
-        for start in range(0, len(times), length):
-            here = slice(start, start + length)
-            jumps = _row_jumps(system, indices[here], first_rows - start)[:, :size]
-            known = np.hstack([held.at(times[here]), np.nan_to_num(y[here])])
-            offsets = np.matvec(jumps[..., own:], known)
-            durations = np.diff(times[here], append=times[min(here.stop, len(times) - 1)])
-            flows = _exponentials(system.flow, durations)[:, :own]
-            before = iterates(flows @ jumps[..., :own], np.matvec(flows, offsets), x)
-            before, x = before[:-1], before[-1]
-            prior[here] = before[:, :n]
-            posterior[here] = np.matvec(jumps[:, :n, :own], before) + offsets[:, :n]
-    return prior, posterior
-
-
-def _row_jumps(system: System, indices: np.ndarray, first_rows: np.ndarray) -> Array:
-    """Multiply together the jumps of each row's sensors. Each first reports in `first_rows`."""
-    jumps = system.jumps[indices[:, 0]]
-    for column in indices.T[1:]:
-        rows = column != NO_SAMPLE
-        jumps[rows] = system.jumps[column[rows]] @ jumps[rows]
-    for row in first_rows[(first_rows >= 0) & (first_rows < len(indices))]:
-        heard = (first_rows < row).tolist()
-        jumps[row] = system.jumped(system.jumps[NO_SAMPLE], indices[row].tolist(), heard)
-    return jumps
-
-
-def _exponentials(flow: Array, durations: Array) -> Array:
-    """Return each ``exp(flow T)``: from a polynomial where one fits, and directly for the rest."""
-    low, high = np.quantile(durations, [0.01, 0.99])
-    middle, half = (low + high) / 2, (high - low) / 2
-    nodes = exponential(flow, middle + half * chebyshev.POINTS)
-    coefficients = chebyshev.fit(nodes, np.abs(nodes) + 0.1 * np.eye(len(flow)), 1e-14)
-    if coefficients is None:
-        return exponential(flow, durations)
-    basis = np.array(chebyshev.basis((durations - middle) / (half or 1)))
-    result = np.tensordot(basis.T, coefficients, axes=1)
-    rare = (durations < low) | (durations > high)
-    result[rare] = exponential(flow, durations[rare])
-    return result
+def _certified_from(runner: Runner, record: Record, run: Run) -> float | None:
+    """Return the time of the first sample from which the certificate's claims count."""
+    if runner.certificate is None or not run.taken.any(axis=0).all():
+        return None
+    first = max(run.own_gains_from, run.taken.argmax(axis=0).max())
+    can_start = run.taken[first:].any(axis=1) & ~run.gaps.overdue[first:].any(axis=1)
+    return float(record.times[first + can_start.argmax()]) if can_start.any() else None

@@ -1,22 +1,33 @@
-"""The observer as matrices: its flow, which jump a sample takes, and the measured start."""
+"""The observer as matrices: its flow, which jump a sample takes, and the measured start.
 
+Its state is ``x = (zhat, theta, u)``, in which the held input u neither flows nor jumps:
+
+    dx/dt = flow x    between samples,        x+ = jump (x, y)    at a sample.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Array
 from ..core.clocks import sensor_masks
 from ..core.errors import InputError
-from ..core.systems import Observer
+from ..core.systems import Noise, Observer
+from ..linalg.flows import Flow
 from . import generated
 
 # In the place of an index into `jump_gains`: this sensor does not report.
 NO_SAMPLE = -1
 # Rows of C that are dependent to this share of their size differ by rounding alone.
 _DEPENDENT = 1e-12
+# A regular clock has few different gaps, even with the rounding of its time stamps.
+_REMEMBERED_DURATIONS = 64
 
 
 def jump_gains(observer: Observer) -> Array:
@@ -43,25 +54,65 @@ def first_reading_gain(C: Array, own: np.ndarray, heard: np.ndarray) -> Array:
     return np.linalg.pinv(C * (own | heard)[:, None], rtol=_DEPENDENT) * own
 
 
+class Transitions:
+    """What a duration T does: ``E = exp(flow T)``, and the covariance D that the noise adds.
+
+    D is the integral of ``exp(flow s) W exp(flow s)'`` over [0, T], and None without a W.
+    """
+
+    def __init__(self, flow: Array, W: Array | None) -> None:
+        self._flow, self._W = flow, W
+        self._series: dict[int, Flow] = {}
+        self._recent: dict[float, tuple[Array, Array]] = {}
+
+    def __call__(self, duration: float) -> tuple[Array, Array | None]:
+        if self._W is None:
+            return scipy.linalg.expm(self._flow * duration), None
+        if duration not in self._recent:
+            if len(self._recent) == _REMEMBERED_DURATIONS:
+                self._recent.clear()
+            # One series serves all the durations between two powers of two.
+            _, exponent = math.frexp(duration)
+            if exponent not in self._series:
+                self._series[exponent] = Flow(self._flow.T, self._W, math.ldexp(1, exponent))
+            transposed, D = self._series[exponent](duration)
+            self._recent[duration] = transposed.T, D
+        return self._recent[duration]
+
+
 @dataclass(frozen=True)
 class System:
-    """In ``x = (zhat, theta, u)``, ``dx/dt = flow x``. A sample multiplies ``(x, y)`` by a jump.
+    """The matrices of an observer. Those of a sample act on ``(x, y)``, and leave y as it is.
 
-    The held input is a state that neither flows nor jumps. `jumps` has one for each of
-    `jump_gains`, and last the identity, for `NO_SAMPLE`. `masks` marks each sensor's outputs.
+    Attributes
+    ----------
+    jumps
+        One for each of `jump_gains`, and last the identity, for `NO_SAMPLE`.
+    residual
+        Gives ``y - C zhat - D u``.
+    masks
+        Which outputs (columns) each sensor (row) has.
+    W, V
+        The intensity of the process noise, padded to the size of x, and the covariance of the
+        sensor noise. None where no covariance is followed.
     """
 
     observer: Observer
     flow: Array
+    transitions: Transitions
     jumps: Array
+    residual: Array
     masks: np.ndarray
+    W: Array | None
+    V: Array | None
     start: Array
     starts_measured: bool
 
     @staticmethod
-    def of(observer: Observer, zhat0: ArrayLike | None) -> "System":
+    def of(observer: Observer, zhat0: ArrayLike | None, noise: Noise | None = None) -> "System":
         plant, parts = observer.plant, _derived(observer, observer.F)
-        n, size = plant.n_states, plant.n_states + plant.n_outputs + plant.n_inputs
+        n, p = plant.n_states, plant.n_outputs
+        size = n + p + plant.n_inputs
         flow, start = np.zeros((size, size)), np.zeros(size)
         flow[: len(parts.flow)] = np.hstack([parts.flow, parts.flow_input])
         if isinstance(zhat0, str):
@@ -69,28 +120,45 @@ class System:
                 raise InputError(f"zhat0 is {zhat0!r}. Give {n} numbers, or 'measured'.")
         elif zhat0 is not None:
             start[:n] = checks.vector("zhat0", zhat0, n)
+        W = V = None
+        if noise is not None:
+            process, V = noise.matrices(plant)
+            W = np.pad(process, (0, size - n))
         jumps = [_jump(observer, F) for F in jump_gains(observer)]
+        D = np.zeros((p, 0)) if plant.D is None else plant.D
         return System(
             observer,
             flow,
-            jumps=np.array([*jumps, np.eye(len(jumps[0]))]),
+            Transitions(flow, W),
+            jumps=np.array([*jumps, np.eye(size + p)]),
+            residual=np.hstack([-plant.C, np.zeros((p, p)), -D, np.eye(p)]),
             masks=sensor_masks(observer.sensors, plant.output_names),
+            W=W,
+            V=V,
             start=start,
             starts_measured=isinstance(zhat0, str),
         )
 
-    def jumped(self, state: Array, indices: Sequence[int], heard: Sequence[bool]) -> Array:
-        """Apply one row to ``(x, y)``. Each sensor has an index, and was `heard` before or not."""
-        heard = list(heard)
+    def row_jump(self, indices: Sequence[int], heard: Sequence[bool]) -> Array:
+        """Return the one jump that all the samples of a row make together.
+
+        Each sensor has an index into `jumps`, and was `heard` before this row or not.
+        """
+        heard, factors = list(heard), []
         for sensor, index in enumerate(indices):
             if index == NO_SAMPLE:
                 continue
             if self.starts_measured and not heard[sensor]:
-                known = np.array(heard) @ self.masks
-                move = first_reading_gain(self.observer.plant.C, self.masks[sensor], known)
-                state, heard[sensor] = _jump(self.observer, move) @ state, True
-            state = self.jumps[index].dot(state)
-        return state
+                factors.append(self.first_move(sensor, heard))
+                heard[sensor] = True
+            factors.append(self.jumps[index])
+        return reduce(np.dot, reversed(factors)) if factors else self.jumps[NO_SAMPLE]
+
+    def first_move(self, sensor: int, heard: Sequence[bool]) -> Array:
+        """Return the jump with which a measured start takes a sensor's first reading."""
+        known = np.array(heard) @ self.masks
+        gain = first_reading_gain(self.observer.plant.C, self.masks[sensor], known)
+        return _jump(self.observer, gain)
 
 
 def _derived(observer: Observer, F: Array) -> generated.ObserverMatrices:

@@ -9,7 +9,7 @@ def left_out() -> np.ndarray:
 
 
 def fill_in(record: object, **columns: np.ndarray) -> None:
-    """Give each table of a frozen `record` that was left out its one column."""
+    """Fill each table of a frozen `record` that was left out. A flat array is one column."""
     for name, column in columns.items():
         if np.ndim(getattr(record, name)) == 1:
-            vars(record)[name] = np.reshape(column, (-1, 1))
+            vars(record)[name] = column if np.ndim(column) == 2 else np.reshape(column, (-1, 1))

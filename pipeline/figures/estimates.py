@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from ...numeric.core.clocks import sensor_masks
-from ...numeric.estimation.recorded import Estimate
+from ...numeric.estimation.result import Estimate
 from . import style
 
 # One clock's outputs that are drawn. Of several sensors, each one's first is.

@@ -10,7 +10,7 @@ import pytest
 from loops import PLANT, SCHEDULED, SEVERAL, assuming, plain_loop
 
 import intersample as isa
-from intersample.numeric.estimation import recorded
+from intersample.numeric.estimation import record as record_module
 
 NAN = np.nan
 HYBRID = isa.Observer(PLANT, L=0.3 * loops.F, F=loops.F, H=-np.eye(3))
@@ -40,7 +40,7 @@ def quietly(*arguments, **options):
 @pytest.mark.parametrize("observer", [SEVERAL, SCHEDULED])
 @pytest.mark.parametrize("zhat0", [None, "measured"])
 def test_estimates_equal_a_plain_loop(observer, zhat0, monkeypatch):
-    monkeypatch.setattr(recorded, "_ENTRIES_AT_ONCE", 1)
+    monkeypatch.setattr(record_module, "_ENTRIES_AT_ONCE", 1)
     t, y, u = record(observer, rows=300)
     y[:140, [0, 2]] = NAN
     expected = plain_loop(observer, t, y, u, measured=bool(zhat0))

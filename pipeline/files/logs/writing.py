@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ....numeric.core.errors import InputError
-from ....numeric.estimation.recorded import Estimate
+from ....numeric.estimation.result import Estimate
 from ..access import as_path, replacing
 from . import parquet
 from .log import Log

@@ -1,0 +1,246 @@
+"""One row through the observer, for `estimate` and `LiveObserver` alike.
+
+`step` has the arithmetic. `Runner.after` makes the choices around it, in this order: predict to
+the row's time, let the gate pick the readings, judge the gaps that they end, choose the jump, and
+correct.
+"""
+
+import bisect
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.checks import Array
+from ..core.errors import InputError
+from ..core.results import Certificate
+from ..core.signals import elapsed
+from ..core.timing import Flags, Timing
+from . import step
+from .gate import Gate, GateState
+from .handover import Handover
+from .step import State
+from .system import NO_SAMPLE, System, gain_index
+
+# A float, an exact integer or a NumPy date. No type covers the arithmetic of all three.
+Stamp = Any
+
+
+class Row(NamedTuple):
+    """What is known at one time. `y` is zero where no sensor reported, `u` NaN where it is held."""
+
+    time: Stamp
+    reported: list[bool]
+    y: list[float]
+    u: list[float] | None
+
+
+class Samples(NamedTuple):
+    """The samples taken so far, with an entry in each list for each sensor.
+
+    `last` is the time of its latest, or None. `outside` counts its flagged gaps. `reserve` is what
+    a mean interval has left.
+    """
+
+    last: list[Stamp]
+    counts: list[int]
+    outside: list[int]
+    reserve: float
+
+
+class Moment(NamedTuple):
+    """The observer at a row, with all that the next row needs.
+
+    Attributes
+    ----------
+    prior, posterior
+        Its state just before and just after the row.
+    taken
+        Whether each sensor reported in this row, and got through the gate.
+    reference
+        The covariance with which `Handover` compares, for as long as the Kalman start lasts.
+    has_own_gains
+        Whether a sample has been taken with the observer's own gains.
+    """
+
+    time: Stamp
+    first_time: Stamp
+    prior: State
+    posterior: State
+    taken: list[bool]
+    samples: Samples
+    gates: list[GateState]
+    reference: Array | None
+    has_own_gains: bool
+
+
+@dataclass(frozen=True)
+class Runner:
+    """An observer with the options under which it is run. `settings.runner_for` makes one."""
+
+    system: System
+    certificate: Certificate | None
+    clocks: tuple[Timing, ...]
+    time_unit: str | None
+    start: State
+    filter: str
+    gate: Gate | None
+    handover: Handover | None
+
+    def first_moment(self) -> Moment:
+        """Return the observer before any row."""
+        count = len(self.clocks)
+        return Moment(
+            time=None,
+            first_time=None,
+            prior=self.start,
+            posterior=self.start,
+            taken=[False] * count,
+            samples=Samples([None] * count, [0] * count, [0] * count, self.clocks[0].burst),
+            gates=[GateState()] * count,
+            reference=self.handover.reference if self.handover else None,
+            has_own_gains=False,
+        )
+
+    def after(self, before: Moment, row: Row, duration: float) -> Moment:
+        """Return the observer at `row`, which comes `duration` after the moment `before`."""
+        system = self.system
+        prior = posterior = step.predict(system, before.posterior, duration)
+        if row.u:
+            _hold(prior.x, row.u)
+
+        taken, gates = row.reported, before.gates
+        if self.gate and any(taken):
+            taken, gates = self._through_gate(self.gate, before, prior, row)
+
+        samples, has_own_gains = before.samples, before.has_own_gains
+        if any(taken):
+            samples, indices = self._judged(before, taken, row.time)
+            heard = [time is not None for time in before.samples.last]
+            if self.filter == "observer" and before.reference is None:
+                jump, has_own_gains = system.row_jump(indices, heard), True
+            else:
+                assert prior.S is not None
+                jump = step.kalman_jump(system, prior.S, taken, heard)
+            posterior = step.correct(system, prior, jump, row.y)
+
+        reference = None
+        if before.reference is not None:
+            reference = self._reference_after(before, duration, posterior, taken, samples)
+        first_time = row.time if before.time is None else before.first_time
+        return Moment(
+            row.time, first_time, prior, posterior, taken, samples, gates, reference, has_own_gains
+        )
+
+    def between(self, earlier: Stamp, later: Stamp) -> float:
+        """Return the time between two stamps in the plant's unit, or zero if `earlier` is None."""
+        earlier = later if earlier is None else earlier
+        if self.time_unit is None and type(earlier) is type(later) in (float, int):
+            return float(later - earlier)
+        return elapsed("t", np.array([later]), earlier, self.time_unit).item()
+
+    def overdue(self, now: Moment) -> np.ndarray:
+        """Say whether each sensor's silence has broken what the certificate assumes."""
+        if now.time is None:
+            return np.zeros(len(self.clocks), bool)
+        reserve, resolution, overdue = now.samples.reserve, resolution_at(now.time), []
+        for clock, last in zip(self.clocks, now.samples.last, strict=True):
+            wait = self.between(now.first_time if last is None else last, now.time)
+            overdue.append(clock.is_overdue(wait, reserve, resolution))
+        return np.array(overdue)
+
+    def can_start_claims(self, now: Moment) -> bool:
+        """Say whether this row could be the certificate's first sample, t1."""
+        if not (self.certificate and now.has_own_gains and any(now.taken)):
+            return False
+        return all(now.samples.counts) and not self.overdue(now).any()
+
+    def has_first_move(self, now: Moment) -> bool:
+        """Say whether a measured start has taken some sensor's first reading in this row."""
+        pairs = zip(now.taken, now.samples.counts, strict=True)
+        return self.system.starts_measured and (True, 1) in pairs
+
+    def repeat_error(self, stamp: Stamp, sensor: int) -> InputError:
+        sensors = self.system.observer.sensors
+        which = f"a sample of {sensors[sensor].name!r}" if sensors else "a sample"
+        return InputError(f"t = {stamp} repeats the time of {which}. Drop the repeat.")
+
+    def _through_gate(
+        self, gate: Gate, before: Moment, prior: State, row: Row
+    ) -> tuple[list[bool], list[GateState]]:
+        """Return which sensors' readings are taken, and their gates afterwards."""
+        assert prior.S is not None
+        residual = step.residual_of(self.system, prior, row.y)
+        covariance = step.residual_covariance(self.system, prior.S)
+        distances = step.squared_distance(residual, covariance, self.system.masks)
+        taken, gates = row.reported[:], before.gates[:]
+        for i, last in enumerate(before.samples.last):
+            # A measured start has nothing to judge a first reading by.
+            is_first_move = last is None and self.system.starts_measured
+            if row.reported[i] and not is_first_move:
+                gates[i] = gate.after(i, gates[i], distances[i], self.between(last, row.time))
+                taken[i] = gates[i].rejections == 0
+        return taken, gates
+
+    def _judged(self, before: Moment, taken: list[bool], time: Stamp) -> tuple[Samples, list[int]]:
+        """Count the samples that are `taken`, and say which of the system's jumps each has."""
+        last, counts, outside, reserve = before.samples
+        last, counts, outside = last[:], counts[:], outside[:]
+        indices, resolution = [NO_SAMPLE] * len(taken), resolution_at(time)
+        for i, is_taken in enumerate(taken):
+            if not is_taken:
+                continue
+            gap, flagged = math.nan, False
+            if last[i] is not None:
+                gap = self.between(last[i], time)
+                if gap == 0:
+                    raise self.repeat_error(time, i)
+                flagged, reserve = self.clocks[i].judge(gap, reserve, resolution)
+            # For the certificate, the sample after a handover is the first.
+            certified_gap = gap if before.has_own_gains else math.nan
+            indices[i] = self._gain_index(i, certified_gap, flagged, resolution)
+            last[i], counts[i], outside[i] = time, counts[i] + 1, outside[i] + int(flagged)
+        return Samples(last, counts, outside, reserve), indices
+
+    def _gain_index(self, sensor: int, gap: float, flagged: Flags, resolution: float) -> int:
+        # Within the table, NumPy's look-up would cost as much as the rest of an update.
+        edges = self._edges
+        if edges and not flagged and edges[0] < gap < edges[-1]:
+            return bisect.bisect_right(edges, gap)
+        return int(gain_index(self.system.observer, sensor, gap, flagged, resolution))
+
+    @cached_property
+    def _edges(self) -> list[float]:
+        schedule = self.system.observer.schedule
+        return schedule.edges.tolist() if schedule else []
+
+    def _reference_after(
+        self, before: Moment, duration: float, posterior: State, taken: list[bool], samples: Samples
+    ) -> Array | None:
+        """Take the second filter of `Handover` through the row. Return None once that is due."""
+        system = self.system
+        reference = step.predict(system, State(before.posterior.x, before.reference), duration)
+        if not any(taken):
+            return reference.S
+        assert self.handover is not None
+        assert reference.S is not None
+        jump = step.kalman_jump(system, reference.S, taken, heard=[True] * len(taken))
+        R = step.correct(system, reference, jump, [0.0] * system.masks.shape[1]).S
+        assert posterior.S is not None
+        assert R is not None
+        return None if self.handover.is_due(posterior.S, R, samples.counts) else R
+
+
+def resolution_at(stamp: Stamp) -> float:
+    """Return the spacing of floats at a time stamp. Integers and dates are exact."""
+    return math.ulp(stamp) if type(stamp) is float else 0.0
+
+
+def _hold(x: Array, u: list[float]) -> None:
+    """Put a row's inputs at the end of x. A NaN keeps the value before it."""
+    if math.isnan(sum(u)):
+        np.copyto(x[-len(u) :], u, where=~np.isnan(u))
+    else:
+        x[-len(u) :] = u
