@@ -107,7 +107,7 @@ class Runner:
     def after(self, before: Moment, row: Row, duration: float) -> Moment:
         """Return the observer at `row`, which comes `duration` after the moment `before`."""
         system = self.system
-        prior = posterior = step.predict(system, before.posterior, duration)
+        prior = posterior = self.predicted(before.posterior, duration)
         if row.u:
             _hold(prior.x, row.u)
 
@@ -120,11 +120,11 @@ class Runner:
             samples, indices = self._judged(before, taken, row.time)
             heard = [time is not None for time in before.samples.last]
             if self.filter == "observer" and before.reference is None:
-                jump, has_own_gains = system.row_jump(indices, heard), True
+                posterior, has_own_gains = self.corrected(prior, indices, heard, row.y), True
             else:
                 assert prior.S is not None
                 jump = step.kalman_jump(system, prior.S, taken, heard)
-            posterior = step.correct(system, prior, jump, row.y)
+                posterior = step.correct(system, prior, jump, row.y)
 
         reference = None
         if before.reference is not None:
@@ -133,6 +133,17 @@ class Runner:
         return Moment(
             row.time, first_time, prior, posterior, taken, samples, gates, reference, has_own_gains
         )
+
+    # The trial of an exported header puts that header's arithmetic in the place of these two.
+
+    def predicted(self, state: State, duration: float) -> State:
+        return step.predict(self.system, state, duration)
+
+    def corrected(
+        self, prior: State, indices: list[int], heard: list[bool], y: list[float]
+    ) -> State:
+        """Take a row's samples with the observer's own gains. See `System.row_jump`."""
+        return step.correct(self.system, prior, self.system.row_jump(indices, heard), y)
 
     def between(self, earlier: Stamp, later: Stamp) -> float:
         """Return the time between two stamps in the plant's unit, or zero if `earlier` is None."""

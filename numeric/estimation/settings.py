@@ -20,12 +20,12 @@ FILTERS = ("observer", "kalman", "smoother")
 def runner_for(
     source: object,
     *,
-    zhat0: ArrayLike | None,
-    time_unit: str | None,
-    noise: object,
-    std0: ArrayLike | None,
-    gate: object,
-    filter: object,
+    zhat0: ArrayLike | None = None,
+    time_unit: str | None = None,
+    noise: object = None,
+    std0: ArrayLike | None = None,
+    gate: object = None,
+    filter: object = "observer",
 ) -> Runner:
     """Return the runner of an Observer, of a result that holds one, or of a Plant's filter."""
     filter = checks.choice("filter", filter, FILTERS)

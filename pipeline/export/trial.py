@@ -9,8 +9,10 @@ from ...numeric.core.clocks import sensor_masks
 from ...numeric.core.results import Certificate, Design
 from ...numeric.core.systems import Observer
 from ...numeric.core.timing import Timing
-from ...numeric.estimation.gaps import Gaps
 from ...numeric.estimation.recorded import estimate
+from ...numeric.estimation.runner import Row, Runner
+from ...numeric.estimation.settings import runner_for
+from ...numeric.estimation.step import State
 from ...numeric.estimation.system import NO_SAMPLE
 from .precision import Precision, Sums, plus_product
 from .tables import Tables
@@ -57,25 +59,45 @@ def measured_error(design: Design, observer: Observer, tables: Tables) -> float:
 
 def emulated(observer: Observer, tables: Tables, record: Record) -> Array:
     """Return the header's estimate after each row."""
-    real, jumps, n = tables.precision.dtype, tables.jumps, observer.plant.n_states
-    output, reset, gains = (x.astype(real) for x in (jumps.output, jumps.reset, jumps.gains))
-    masks = sensor_masks(observer.sensors, observer.plant.output_names)
-    reported = ~(np.isnan(record.y) @ masks.T)
-    indices = Gaps.of(observer, None, record.dt.cumsum(), reported).indices
-    x, zero, estimates = np.zeros(len(reset), real), np.zeros(jumps.rows, real), []
-    x[:n] = record.zhat0
-    state = Sums(x, tables.precision)
-    for dt, y, u, row in zip(record.dt, record.y.astype(real), record.u, indices, strict=True):
-        tables.flow.advance(state, real(dt))
-        x[jumps.rows :] = u
-        for mask, index in zip(masks[row != NO_SAMPLE], row[row != NO_SAMPLE], strict=True):
-            residual = plus_product(y[mask], -output[mask].T, x)
-            change = plus_product(zero, gains[index if observer.schedule else 0][mask], residual)
-            if reset.any():
-                state.add(plus_product(zero, reset, x))
-            state.add(change)
-        estimates.append(x[:n].astype(float))
+    plain = runner_for(observer, zhat0=record.zhat0)
+    x = np.zeros(len(tables.jumps.reset), tables.precision.dtype)
+    x[: len(record.zhat0)] = record.zhat0
+    header = _HeaderRunner(**vars(plain), tables=tables, sums=Sums(x, tables.precision))
+    reported = ~(np.isnan(record.y) @ plain.system.masks.T)
+    columns = record.dt.cumsum(), reported, np.nan_to_num(record.y), record.u
+    moment, estimates = header.first_moment(), []
+    for row, dt in zip(map(Row, *(x.tolist() for x in columns)), record.dt, strict=True):
+        moment = header.after(moment, row, dt)
+        estimates.append(moment.posterior.x[: observer.plant.n_states].astype(float))
     return np.array(estimates)
+
+
+@dataclass(frozen=True)
+class _HeaderRunner(Runner):
+    """The observer's step with a header's arithmetic, which changes the state `sums` in place."""
+
+    tables: Tables
+    sums: Sums
+
+    def predicted(self, state: State, duration: float) -> State:
+        self.tables.flow.advance(self.sums, self.tables.precision.dtype(duration))
+        return State(self.sums.x, None)
+
+    def corrected(
+        self, prior: State, indices: list[int], heard: list[bool], y: list[float]
+    ) -> State:
+        real, jumps, x = self.tables.precision.dtype, self.tables.jumps, self.sums.x
+        zero, readings = np.zeros(jumps.rows, real), np.array(y, real)
+        for mask, index in zip(self.system.masks, indices, strict=True):
+            if index == NO_SAMPLE:
+                continue
+            gain = jumps.gains[index if self.system.observer.schedule else 0][mask].astype(real)
+            residual = plus_product(readings[mask], -jumps.output[mask].T.astype(real), x)
+            change = plus_product(zero, gain, residual)
+            if jumps.reset.any():
+                self.sums.add(plus_product(zero, jumps.reset.astype(real), x))
+            self.sums.add(change)
+        return State(x, None)
 
 
 def _times(clock: Timing, random: np.random.Generator) -> Array:
