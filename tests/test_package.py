@@ -40,7 +40,7 @@ ROOMS = {
         "scheduled",
         "claims",
         "methods solving error_limits",
-        "recheck grid_designs design certify limit estimation",
+        "recheck grid_designs design certify limit estimation fitting",
         "simulation",
     ],
     "pipeline": [

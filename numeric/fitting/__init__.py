@@ -1,0 +1,1 @@
+"""Fitting the noise of a plant to a record."""
