@@ -9,6 +9,26 @@ from ..numeric.core.systems import Observer
 from ..numeric.estimation.result import Estimate
 from ..numeric.simulation.arc import Arc
 
+_BY_STATE, _BY_OUTPUT, _BY_SENSOR = ("t", "state"), ("t", "output"), ("t", "sensor")
+_OF_AN_ESTIMATE = {
+    "prior": (_BY_STATE, "estimate just before the row"),
+    "posterior": (_BY_STATE, "estimate just after the row"),
+    "std": (_BY_STATE, "standard deviation of the error just after the row"),
+    "y": (_BY_OUTPUT, "measurement"),
+    "yhat": (_BY_OUTPUT, "estimate of the output just after the row"),
+    "yhat_std": (_BY_OUTPUT, "standard deviation of the error of yhat"),
+    "residual": (_BY_OUTPUT, "measurement less its prediction"),
+    "residual_std": (_BY_OUTPUT, "standard deviation that the noise gives the residual"),
+    "nis": ("t", "normalised innovation squared, for each reading"),
+    "inconsistent": (_BY_OUTPUT, "the residuals are much larger than the noise allows"),
+    "sampled": ("t", "the row is a sample"),
+    "outside": ("t", "the gap before it is not certified"),
+    "sampled_by_sensor": (_BY_SENSOR, "the sensor reported"),
+    "outside_by_sensor": (_BY_SENSOR, "its gap is not certified"),
+    "overdue": (_BY_SENSOR, "silent for longer than the certificate assumes"),
+    "rejected": (_BY_SENSOR, "the gate rejected the reading"),
+}
+
 
 def arc_dataset(arc: Arc) -> xr.Dataset:
     """The dimension is ``point``, not ``t``, since a jump has two points at one time."""
@@ -37,18 +57,23 @@ def arc_dataset(arc: Arc) -> xr.Dataset:
 
 
 def estimate_dataset(estimate: Estimate) -> xr.Dataset:
-    variables = {
-        "prior": _variable(("t", "state"), estimate.prior, "estimate just before the row"),
-        "posterior": _variable(("t", "state"), estimate.posterior, "estimate just after the row"),
-        "y": _variable(("t", "output"), estimate.y, "measurement"),
-        "sampled": _variable("t", estimate.sampled, "the row is a sample"),
-        "outside": _variable("t", estimate.outside, "the gap before it is not certified"),
-    }
-    if estimate.observer.sensors:
-        variables |= _by_sensor("t", estimate.sampled_by_sensor, estimate.outside_by_sensor)
-        variables["overdue"] = _variable(("t", "sensor"), estimate.overdue, "silent beyond its T2")
+    """With one clock there is no dimension ``sensor``. What needs noise is left out without it."""
+    variables = {}
+    for name, (dims, long_name) in _OF_AN_ESTIMATE.items():
+        values = getattr(estimate, name)
+        if values is None or (name.endswith("_by_sensor") and not estimate.sensor_names):
+            continue
+        if dims == _BY_SENSOR and not estimate.sensor_names:
+            dims, values = "t", values[:, 0]
+        variables[name] = _variable(dims, values, long_name)
     coordinates = {"t": _variable("t", estimate.t, "time since the first row")}
-    return xr.Dataset(variables, coordinates | _labels(estimate.observer))
+    coordinates |= _labels(estimate.observer)
+    if estimate.sensor_names:
+        coordinates["sensor"] = xr.Variable("sensor", list(estimate.sensor_names))
+    attributes: dict[str, object] = {"filter": estimate.filter}
+    if estimate.certified_from is not None:
+        attributes["certified_from"] = estimate.certified_from
+    return xr.Dataset(variables, coordinates, attributes)
 
 
 def _variable(dims: str | Sequence[str], values: np.ndarray, long_name: str) -> xr.Variable:

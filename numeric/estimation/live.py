@@ -39,8 +39,9 @@ class LiveObserver:
 
     Parameters
     ----------
-    observer_or_design : Observer or Design
-        With a design, gaps that its certificate does not cover are counted.
+    observer_or_design : Observer, Design or Plant
+        With a design, gaps that its certificate does not cover are counted. A Plant goes with the
+        Kalman filter, and each of its outputs is then a sensor of its own.
     zhat0 : (n,) array_like or "measured", optional
         The estimate at the earliest time given, as in `estimate`. Zero by default.
     time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}, optional
@@ -266,7 +267,7 @@ class LiveObserver:
     def _settle_rows(self) -> list[str]:
         """Forget the rows that can no longer change, and return the warnings that they raise."""
         # With one clock and no delay, each update stands as it was made.
-        is_final = self._max_delay is None and not self._observer.sensors
+        is_final = self._max_delay is None and not self._system.sensor_names
         found = []
         while self._rows and (is_final or self._is_settled(self._rows[0].time)):
             row, before = self._rows.pop(0), self._entries.pop(0)

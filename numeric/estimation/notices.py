@@ -82,8 +82,8 @@ def _too_large(findings: list[str]) -> str:
 
 
 def _gate_name(runner: Runner, sensor: int) -> str:
-    sensors = runner.system.observer.sensors
-    return f"The gate of {sensors[sensor].name!r}" if sensors else "The gate"
+    names = runner.system.sensor_names
+    return f"The gate of {names[sensor]!r}" if names else "The gate"
 
 
 def _roomy_T2(longest_wait: float) -> str:

@@ -42,9 +42,10 @@ def estimate(
 
     Parameters
     ----------
-    observer_or_design : Observer or Design
+    observer_or_design : Observer, Design or Plant
         With a design, gaps that its certificate does not cover are flagged, with a warning. The
-        Kalman filter and the smoother need no gains, and take a Plant too.
+        Kalman filter and the smoother need no gains, and take a Plant too. Each of its outputs is
+        then a sensor of its own.
     t : (rows,) array_like
         Increasing times: numbers in the plant's unit, or dates and times.
     y : (rows, p) array_like
@@ -141,6 +142,8 @@ def estimate(
         output=run.posterior[record.wanted] if has_output else None,
         output_std=_rows_of(run.std, record.wanted) if has_output else None,
         observer=observer,
+        certificate=runner.certificate,
+        sensor_names=runner.system.sensor_names,
         filter=runner.filter,
     )
     for warning in warnings_of(result, runner, record, run):

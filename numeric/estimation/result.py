@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.checks import Array
+from ..core.results import Certificate
 from ..core.systems import Observer
 from .tables import fill_in, left_out
 
@@ -62,6 +63,10 @@ class Estimate:
         The estimate at `output_times`, and its `std`. At the time of a sample it is the posterior.
     observer : Observer
         The plant and the gains.
+    certificate : Certificate or None
+        That of the design, by which the gaps were judged.
+    sensor_names : tuple of str
+        The columns of the tables by sensor. One clock has no name.
     filter : {"observer", "kalman", "smoother"}
         What was run.
 
@@ -98,10 +103,14 @@ class Estimate:
     nis: Array | None = None
     output_std: Array | None = None
     certified_from: float | None = None
+    certificate: Certificate | None = None
+    sensor_names: tuple[str, ...] = ()
     filter: str = "observer"
 
     def __post_init__(self) -> None:
         fill_in(self, sampled_by_sensor=self.sampled, outside_by_sensor=self.outside)
+        if not self.sensor_names:
+            vars(self)["sensor_names"] = tuple(sensor.name for sensor in self.observer.sensors)
         never, C = np.zeros(self.sampled_by_sensor.shape, bool), self.observer.plant.C
         fill_in(self, overdue=never, rejected=never)
         if np.ndim(self.yhat) == 1:

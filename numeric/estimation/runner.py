@@ -174,8 +174,8 @@ class Runner:
         return self.system.starts_measured and (True, 1) in pairs
 
     def repeat_error(self, stamp: Stamp, sensor: int) -> InputError:
-        sensors = self.system.observer.sensors
-        which = f"a sample of {sensors[sensor].name!r}" if sensors else "a sample"
+        names = self.system.sensor_names
+        which = f"a sample of {names[sensor]!r}" if names else "a sample"
         return InputError(f"t = {stamp} repeats the time of {which}. Drop the repeat.")
 
     def _through_gate(

@@ -7,7 +7,7 @@ Its state is ``x = (zhat, theta, u)``, in which the held input u neither flows n
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -90,8 +90,8 @@ class System:
         One for each of `jump_gains`, and last the identity, for `NO_SAMPLE`.
     residual
         Gives ``y - C zhat - D u``.
-    masks
-        Which outputs (columns) each sensor (row) has.
+    masks, sensor_names
+        Which outputs (columns) each sensor (row) has, and its name. One clock has no name.
     W, V
         The intensity of the process noise, padded to the size of x, and the covariance of the
         sensor noise. None where no covariance is followed.
@@ -103,6 +103,7 @@ class System:
     jumps: Array
     residual: Array
     masks: np.ndarray
+    sensor_names: tuple[str, ...]
     W: Array | None
     V: Array | None
     start: Array
@@ -133,11 +134,19 @@ class System:
             jumps=np.array([*jumps, np.eye(size + p)]),
             residual=np.hstack([-plant.C, np.zeros((p, p)), -D, np.eye(p)]),
             masks=sensor_masks(observer.sensors, plant.output_names),
+            sensor_names=tuple(sensor.name for sensor in observer.sensors),
             W=W,
             V=V,
             start=start,
             starts_measured=isinstance(zhat0, str),
         )
+
+    def with_outputs_apart(self) -> "System":
+        """Make each output a sensor of its own, as only the Kalman filter can."""
+        names = self.observer.plant.output_names
+        if len(names) == 1:
+            return self
+        return replace(self, masks=np.eye(len(names), dtype=bool), sensor_names=names)
 
     def row_jump(self, indices: Sequence[int], heard: Sequence[bool]) -> Array:
         """Return the one jump that all the samples of a row make together.

@@ -2,6 +2,7 @@
 
 import io
 from os import PathLike
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -49,6 +50,22 @@ def stacked_panels(count: int) -> tuple[Figure, list[Axes]]:
     return figure, panels
 
 
+def paired_panels(count: int, time_label: str) -> tuple[Figure, list[Axes]]:
+    """Return a figure with panels in rows of two, along one time axis."""
+    rows = (count + 1) // 2
+    figure = new_figure(10, 1.2 + 1.6 * rows)
+    panels = list(figure.subplots(rows, 2, sharex=True, squeeze=False).ravel())
+    for spare in panels[count:]:
+        spare.remove()
+    for panel in panels[:count]:
+        panel.grid(alpha=0.25)
+        panel.margins(x=0.01)
+    for lowest in panels[:count][-2:]:
+        lowest.set_xlabel(time_label)
+        lowest.tick_params(labelbottom=True)
+    return figure, panels[:count]
+
+
 def legend_below(figure: Figure, *, columns: int = 4) -> None:
     """Add one legend for all the panels, where it covers no data."""
     entries = {}
@@ -67,14 +84,24 @@ def shade_gaps(panel: Axes, t: Array, sampled: np.ndarray, outside: np.ndarray) 
         samples, ends = np.flatnonzero(own), np.flatnonzero(flagged)
         starts = np.r_[0, samples][np.searchsorted(samples, ends)]
         spans += zip(t[starts], t[ends] - t[starts], strict=True)
+    _shade(panel, spans, "gap not certified", ORANGE, alpha=0.35)
+
+
+def shade_rows(panel: Axes, t: Array, marked: np.ndarray, label: str, color: str) -> None:
+    """Shade each stretch of `marked` rows, from its first row to its last."""
+    ends = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    _shade(panel, [(t[a], t[b - 1] - t[a]) for a, b in ends], label, color, alpha=0.2)
+
+
+def _shade(panel: Axes, spans: list[tuple[Any, Any]], label: str, color: str, alpha: float) -> None:
     if spans:
         panel.broken_barh(
             spans,
             (0, 1),
             transform=panel.get_xaxis_transform(),
-            label="gap not certified",
-            color=ORANGE,
-            alpha=0.35,
+            label=label,
+            color=color,
+            alpha=alpha,
             rasterized=len(spans) >= MANY_MARKS,
         )
 

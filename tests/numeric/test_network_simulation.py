@@ -151,7 +151,7 @@ def test_timers_flags_datasets_and_figures(without_V):
         return [path.get_extents().intervalx for path in gaps.get_paths()]
 
     np.testing.assert_allclose(shaded(arc.plot().axes[0]), [[0.6, 1], [1, 3.1]])
-    speed, gps, *_ = estimate.plot().axes
+    gps, _, speed, *_ = estimate.plot().axes
     np.testing.assert_allclose([shaded(speed), shaded(gps)], [[[0.6, 1]], [[1, 3]]])
     line = SCHEDULED.plot().axes[0].lines[0]
     np.testing.assert_allclose(line.get_xydata().T, [[0.5, 0.75, 1, 1.5], [0.4, 0.55, 0.65, 0.65]])
