@@ -39,7 +39,7 @@ def render(model: Model | None = None, *, format: str = "text", plant: Any = Non
     format : {"text", "markdown", "latex"}
         "latex" is a whole document.
     plant : Plant, optional
-        Puts in the numbers of its A and C.
+        Puts in the numbers of its A and C, and lists its nonlinear terms with their slopes.
 
     Returns
     -------
@@ -52,6 +52,8 @@ def render(model: Model | None = None, *, format: str = "text", plant: Any = Non
     if plant is not None:
         values = {s.A: _exact_zeros(plant.A), s.C: _exact_zeros(plant.C)}
         sections.insert(0, _plant_step(derived, values))
+        if getattr(plant, "nonlinear", None):
+            sections.insert(1, _nonlinear_step(plant))
         numbers = values if len(plant.A) <= _INLINE_STATES else {}
     writer = {"text": _text, "markdown": _markdown, "latex": _latex}[format]
     return "\n\n".join(writer(sections, numbers)) + "\n"
@@ -81,6 +83,35 @@ def _plant_step(derived: Derivation, values: Numbers) -> Step:
                 for (i, j), x in sorted(explicit.todok().items())
             ]
     return Step("The plant's numbers", items)
+
+
+def _nonlinear_step(plant: Any) -> Step:
+    def verbatim(text: str) -> str:
+        escaped = text.replace("_", r"\_")
+        return rf"${text}|\texttt{{{escaped}}}$"
+
+    terms, names = plant.nonlinear, plant.state_names
+    items: list[Equation | str] = [
+        f"The rate of {verbatim(name)} has the further term {verbatim(text)}."
+        for name, text in zip(names, terms.f, strict=True)
+        if text != "0"
+    ]
+    items += [
+        f"The region keeps {verbatim(name)} from {low:g} to {high:g}."
+        for name, (low, high) in terms.region.items()
+    ]
+    items.append(
+        r"The error's flow has $A + Delta(t)|A + \Delta(t)$ in place of $A$. Interval arithmetic "
+        r"encloses the Jacobian of these terms, and so each entry of $Delta|\Delta$. The flow "
+        "conditions on the clocks are asked at each corner of that box."
+    )
+    for i, j in terms.slope_trees():
+        low, high = plant.slopes.shown(i, j)
+        items.append(
+            f"The slope of {verbatim(names[i])} in {verbatim(names[j])} is "
+            f"{verbatim(terms.jacobian[i][j])}, and its entry lies from {low} to {high}."
+        )
+    return Step("The nonlinear terms", items)
 
 
 def _entries(name: str, rows: int, columns: int) -> list[list[Any]]:

@@ -80,7 +80,9 @@ def make_problem(
     from .core.checks import choice
     from .core.clocks import checked_sensors
     from .core.problem import Problem
+    from .core.systems import require_linear
 
+    require_linear(plant, "Every method")
     structure = choice("structure", structure, all_structures())
     method = None if method is None else choice("method", method, tuple(METHODS))
     given = [name for name in given if name in all_options()]

@@ -13,11 +13,10 @@ an array, an interval or a SymPy expression, and text can reach nothing that is 
 """
 
 import math
-import numbers
 import re
 import reprlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NoReturn
 
 from .checks import suggestion
@@ -103,6 +102,8 @@ class Arithmetic:
     # For each function, the numbers of arguments that it takes, and what computes it.
     functions: Mapping[str, tuple[tuple[int, ...], Callable[..., Any]]]
     brackets: Callable[[list[list[Any]]], Any] | None = None
+    # For a function that users will try, the rest of a sentence that says why it is missing.
+    refusals: Mapping[str, str] = field(default_factory=dict)
 
 
 def parse(text: str, syntax: Syntax = EQUATIONS) -> Tree:
@@ -145,6 +146,24 @@ def evaluate(tree: Tree, names: Mapping[str, Any], arithmetic: Arithmetic) -> An
     return value(tree)
 
 
+def names_in(tree: Tree) -> set[str]:
+    """Return the variables and constants that `tree` uses."""
+    match tree:
+        case Number():
+            return set()
+        case Name():
+            return {tree.name}
+        case Call():
+            parts = tree.arguments
+        case Unary():
+            parts = (tree.operand,)
+        case Chain():
+            parts = (tree.first, *(operand for _, operand in tree.rest))
+        case Brackets():
+            parts = tuple(entry for row in tree.rows for entry in row)
+    return set().union(*map(names_in, parts))
+
+
 def _look_up(what: str, name: str, known: Mapping[str, Any]) -> Any:
     if name not in known:
         listed = f" The {what}s are {', '.join(known)}." if 0 < len(known) <= 30 else ""
@@ -154,6 +173,8 @@ def _look_up(what: str, name: str, known: Mapping[str, Any]) -> Any:
 
 
 def _function(call: Call, arithmetic: Arithmetic) -> Callable[..., Any]:
+    if reason := arithmetic.refusals.get(call.function.lower()):
+        raise InputError(f"{call.function} {reason}")
     counts, function = _look_up("function", call.function, arithmetic.functions)
     if len(call.arguments) not in counts:
         wanted = " or ".join(map(str, counts))
@@ -165,7 +186,7 @@ def _function(call: Call, arithmetic: Arithmetic) -> Callable[..., Any]:
 def _refuse_large_exponent(exponent: Any) -> None:
     if getattr(exponent, "size", None) == 1:
         exponent = exponent.item()
-    if isinstance(exponent, numbers.Real) and abs(exponent) > MAX_EXPONENT:
+    if isinstance(exponent, int | float) and abs(exponent) > MAX_EXPONENT:
         raise InputError(
             f"An exponent is beyond the limit of {MAX_EXPONENT}. Write a large number as 1e80."
         )

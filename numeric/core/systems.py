@@ -1,7 +1,7 @@
 """The plant, the observer and the noise."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +13,12 @@ from .biases import hidden_biases, positions_of
 from .checks import Array
 from .clocks import Schedule, Sensor, checked_sensors
 from .errors import InputError
+from .nonlinear import NonlinearTerms
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .slopes import Slopes
 
 MAX_STATES = 200
 MAX_SIGNALS = 200
@@ -37,6 +40,12 @@ class Plant:
         Feedthrough of the known inputs. Zero if left out, and None without inputs.
     state_names, output_names, input_names : sequence of str, optional
         Labels for tables and plots. By default ``z1, z2, ...``, ``y1, ...`` and ``u1, ...``.
+    nonlinear : NonlinearTerms, optional
+        A term ``f(z, u)`` that adds to ``dz/dt``, as `from_equations` finds it. None if linear.
+
+    See Also
+    --------
+    Plant.from_equations : A plant from its differential equations, which may be nonlinear.
     """
 
     A: Array
@@ -46,6 +55,7 @@ class Plant:
     state_names: tuple[str, ...]
     output_names: tuple[str, ...]
     input_names: tuple[str, ...]
+    nonlinear: NonlinearTerms | None
 
     def __init__(
         self,
@@ -57,6 +67,7 @@ class Plant:
         state_names: Sequence[str] | None = None,
         output_names: Sequence[str] | None = None,
         input_names: Sequence[str] | None = None,
+        nonlinear: NonlinearTerms | None = None,
     ) -> None:
         state = _state_matrix(A)
         output = _signal_matrix("C", C, len(state), state_axis=1)
@@ -66,7 +77,98 @@ class Plant:
             state_names=_names("state_names", state_names, "z", self.n_states),
             output_names=_names("output_names", output_names, "y", self.n_outputs),
             input_names=_names("input_names", input_names, "u", self.n_inputs),
+            nonlinear=nonlinear,
         )
+        if nonlinear is not None and not (
+            isinstance(nonlinear, NonlinearTerms)
+            and (nonlinear.states, nonlinear.inputs) == (self.state_names, self.input_names)
+        ):
+            raise InputError(
+                f"nonlinear is {nonlinear!r}, which is not in this plant's states and inputs. "
+                "Make a nonlinear plant with Plant.from_equations."
+            )
+
+    @staticmethod
+    def from_equations(
+        equations: Mapping[Any, Any],
+        *,
+        outputs: Mapping[Any, Any] | Sequence[str],
+        inputs: Sequence[Any] = (),
+        parameters: Mapping[Any, Any] | None = None,
+        region: Mapping[Any, Any] | None = None,
+    ) -> "Plant":
+        """Return the plant ``dz/dt = A z + B u + f(z, u)``, ``y = C z + D u`` of some equations.
+
+        After expanding, A and B take the terms that are a constant times one state or input, and
+        f takes the rest. Without a rest, this is an ordinary plant. Text is parsed and never run.
+        It may hold numbers, names, ``pi``, ``+ - * / ** ^``, and the functions ``sin cos tan asin
+        acos atan atan2 sinh cosh tanh exp log sqrt abs min max``.
+
+        Parameters
+        ----------
+        equations : dict of str to str or SymPy expression
+            The rate of each state, in the order of the states.
+        outputs : dict of str to str or SymPy expression, or sequence of str
+            What each output measures, which must be linear. Or the states that are measured.
+        inputs : sequence of str, optional
+            The names of the known inputs.
+        parameters : dict of str to float or str, optional
+            Constants. Each may be a formula in those before it.
+        region : dict of str to (float, float), optional
+            The range of each state or input without which a slope of f has no bound. A narrower
+            one allows longer gaps. Certificates hold while the true state and the input are in
+            the region, and the observer clips its estimate to it inside f. An end may be None.
+
+        Returns
+        -------
+        Plant
+
+        Raises
+        ------
+        InputError
+            If an equation cannot be read, or f jumps or has no bounded slope in the region.
+
+        See Also
+        --------
+        Plant.slopes : The box that encloses the Jacobian of f.
+        design : Finds jump gains that are certified for every slope in that box.
+
+        Examples
+        --------
+        >>> import intersample as isa
+        >>> pendulum = isa.Plant.from_equations(
+        ...     {"angle": "rate", "rate": "-g * sin(angle) - 0.1 * rate + torque"},
+        ...     outputs={"encoder": "angle"}, inputs=["torque"], parameters={"g": 9.81},
+        ... )
+        >>> pendulum.A.tolist(), pendulum.nonlinear.f
+        ([[0.0, 1.0], [0.0, -0.1]], ('0', '-9.81*sin(angle)'))
+        """
+        from .equations import plant_arguments
+
+        _refuse_oversize("A", list(equations) if isinstance(equations, Mapping) else (), MAX_STATES)
+        return Plant(**plant_arguments(equations, outputs, inputs, parameters, region))
+
+    @property
+    def slopes(self) -> "Slopes | None":
+        """The ends ``low, high`` of each entry of Delta in ``de/dt = (A + Delta(t)) e``.
+
+        They enclose the Jacobian of f over the region. In the column of a state that has a region,
+        they hold zero too, because the estimate is clipped. None for a linear plant.
+
+        Examples
+        --------
+        >>> import intersample as isa
+        >>> spring = isa.Plant.from_equations(
+        ...     {"x": "v", "v": "-x - x**3"}, outputs=["x"], region={"x": (-2, 2)}
+        ... )
+        >>> [round(float(end[1, 0]), 9) for end in spring.slopes]
+        [-12.0, 0.0]
+        """
+        if self.nonlinear is None:
+            return None
+        from .slopes import slopes_of
+
+        return slopes_of(self.nonlinear)
 
     @property
     def n_states(self) -> int:
@@ -140,9 +242,13 @@ class Plant:
             raise InputError(
                 f"Two states would be named {twice[0]!r}. Leave out one bias, or rename its signal."
             )
+        if self.nonlinear:
+            _refuse_bias_inside(self.nonlinear, inputs)
         G, H = np.split(np.hstack(columns), [n])
         A, C = np.pad(np.hstack([self.A, G]), [(0, len(names)), (0, 0)]), np.hstack([self.C, H])
-        if hidden := [state_names[i] for i in hidden_biases(A, C, len(names))]:
+        # With f, the linear part alone does not say what the outputs reveal.
+        unseen = [] if self.nonlinear else hidden_biases(A, C, len(names))
+        if hidden := [state_names[i] for i in unseen]:
             warnings.warn(
                 f"The outputs cannot tell {', '.join(hidden)} from a steady change of the other"
                 " states, so the plant is undetectable. Leave out a bias, or measure more.",
@@ -156,10 +262,12 @@ class Plant:
             state_names=state_names,
             output_names=self.output_names,
             input_names=self.input_names,
+            nonlinear=self.nonlinear and self.nonlinear.with_states(names),
         )
 
     def __repr__(self) -> str:
-        return f"Plant(states={self.n_states}, outputs={self.n_outputs}, inputs={self.n_inputs})"
+        sizes = f"states={self.n_states}, outputs={self.n_outputs}, inputs={self.n_inputs}"
+        return f"Plant({sizes}, nonlinear)" if self.nonlinear else f"Plant({sizes})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,6 +347,11 @@ class Observer:
             raise InputError(
                 f"An observer with {'a schedule' if self.schedule else 'several sensors'} corrects "
                 "at the samples only. Leave out L and H."
+            )
+        if self.plant.nonlinear and (self.schedule or self.L.any() or self.H.any()):
+            raise InputError(
+                "The observer of a nonlinear plant has one jump gain for each output. Give F "
+                "alone, without L, H or a schedule."
             )
         for sensor in self.sensors:
             sensor.checked_range()
@@ -348,6 +461,14 @@ def as_plant(system: Any) -> Plant:
     )
 
 
+def require_linear(plant: Plant, what: str, remedy: str = "Give a linearised plant.") -> None:
+    """Refuse a plant whose nonlinear terms `what` would have to drop."""
+    if plant.nonlinear:
+        raise InputError(
+            f"{what} is for linear plants, but this one has {plant.nonlinear}. {remedy}"
+        )
+
+
 def as_observer(value: object) -> Observer:
     """Accept an Observer, or a result that holds one, such as a Design."""
     observer = getattr(value, "observer", value)
@@ -369,6 +490,15 @@ def as_noise(value: object) -> Noise | None:
     if value is not None and not isinstance(value, Noise):
         raise InputError(f"noise is {value!r}. Give Noise(process=..., sensor=...).")
     return value
+
+
+def _refuse_bias_inside(terms: NonlinearTerms, inputs: str | Sequence[str]) -> None:
+    for i in positions_of("The bias on inputs", inputs, terms.inputs):
+        if (name := terms.inputs[i]) in terms.used_names:
+            raise InputError(
+                f"{name} is part of a nonlinear term, so its bias may need a region. Write it into "
+                f"the equations: ({name} + {name}_bias), and a state {name}_bias with the rate 0."
+            )
 
 
 def _refuse_oversize(name: str, value: object, limit: int) -> None:

@@ -7,7 +7,7 @@ from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.results import certificate_of, timing_of
-from ..core.systems import Observer, Plant, as_noise, as_observer
+from ..core.systems import Observer, Plant, as_noise, as_observer, require_linear
 from .gate import Gate
 from .handover import Handover
 from .runner import Runner
@@ -31,6 +31,7 @@ def runner_for(
     filter = checks.choice("filter", filter, FILTERS)
     has_no_gains = isinstance(source, Plant) and filter != "observer"
     observer = Observer(source) if has_no_gains else as_observer(source)
+    require_linear(observer.plant, "The estimate")
     certificate, n = certificate_of(source), observer.plant.n_states
     bound = certificate.covariance if certificate else None
     spread = None if std0 is None else _checked_std0(std0, n)

@@ -10,7 +10,7 @@ from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.results import Design, certificate_of
-from ..core.systems import Noise, Observer, as_noise, as_observer
+from ..core.systems import Noise, Observer, as_noise, as_observer, require_linear
 from .events import Events, for_each_sensor, span_of
 from .maps import maps_of
 from .pieces import follow, piece_width, plain_seconds
@@ -142,6 +142,8 @@ def simulate_batch(
 
 def _alike(observers: list[Observer]) -> Observer:
     """Return the first of the observers, if they can share the intervals and the results."""
+    for observer in observers:
+        require_linear(observer.plant, "The simulation")
     if len(shapes := {x.plant.C.shape for x in observers}) != 1:
         raise InputError(
             f"The observers have the (outputs, states) {sorted(shapes)}. Give at least one, all of"

@@ -12,7 +12,7 @@ from ..core.clocks import sensor_masks
 from ..core.errors import InputError
 from ..core.results import Design, Witness, certificate_of
 from ..core.signals import HeldInput
-from ..core.systems import Noise, Observer, as_noise, as_observer
+from ..core.systems import Noise, Observer, as_noise, as_observer, require_linear
 from ..linalg.evaluate import evaluate, observer_values
 from .arc import Arc
 from .diagnosis import diverges, is_safe_from_repeating, lyapunov_values
@@ -87,6 +87,7 @@ def simulate(
     """
     source, observer = observer, as_observer(observer)
     plant, certificate = observer.plant, certificate_of(source)
+    require_linear(plant, "The simulation")
     n, p = plant.n_states, plant.n_outputs
     line = Timeline.of(observer, certificate, times, t_end)
     held = _held_input(observer, u, u_times, line.row_times)

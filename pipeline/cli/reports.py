@@ -46,6 +46,7 @@ def design_fields(design: "Design") -> Fields:
         | dict(design.options)
         | certificate_fields(design.certificate)
         | gain_fields(design.observer)
+        | nonlinear_fields(design.plant)
     )
 
 
@@ -94,11 +95,8 @@ def gains_text(observer: "Observer") -> str:
 
 
 def design_text(design: "Design") -> str:
-    return (
-        summary(design_fields(design), "structure", "objective", "gap", *design.options)
-        + "\n\n"
-        + gains_text(design.observer)
-    )
+    head = summary(design_fields(design), "structure", "objective", "gap", *design.options)
+    return "\n\n".join([head, gains_text(design.observer), *nonlinear_text(design.plant)])
 
 
 def plant_text(plant: "Plant") -> str:
@@ -109,9 +107,36 @@ def plant_text(plant: "Plant") -> str:
         "C": (outputs, states),
         "D": (outputs, inputs),
     }
-    return "\n\n".join(
+    parts = [
         _matrix(x, getattr(plant, x), *labels[x]) for x in labels if getattr(plant, x) is not None
+    ]
+    return "\n\n".join([*parts, *nonlinear_text(plant)])
+
+
+def nonlinear_fields(plant: "Plant") -> Fields:
+    """Return f, its Jacobian, the region and the box of slopes, or nothing for a linear plant."""
+    if not (plant.nonlinear and plant.slopes):
+        return {}
+    return {"nonlinear": plant.nonlinear.as_table() | {"slopes": plant.slopes._asdict()}}
+
+
+def nonlinear_text(plant: "Plant") -> list[str]:
+    """Lay out the same as tables."""
+    terms, slopes, states = plant.nonlinear, plant.slopes, plant.state_names
+    if not (terms and slopes):
+        return []
+    added = [[name, text] for name, text in zip(states, terms.f, strict=True) if text != "0"]
+    entries = [
+        [states[i], states[j], terms.jacobian[i][j], *map(float, slopes.shown(i, j))]
+        for i, j in terms.slope_trees()
+    ]
+    region = [[name, *ends] for name, ends in terms.region.items()]
+    tables = (
+        (["rate of", "nonlinear term f"], added),
+        (["slope of", "in", "Jacobian", "from", "to"], entries),
+        (["region", "from", "to"], region),
     )
+    return [table([heading, *rows]) for heading, rows in tables if rows]
 
 
 def _matrix(name: str, matrix: Any, rows: tuple[str, ...], columns: tuple[str, ...]) -> str:

@@ -12,7 +12,7 @@ from ...numeric.claims import certified_values, rounding_of, shown
 from ...numeric.core import checks
 from ...numeric.core.results import Certificate, Design
 from ...numeric.core.rounding import UP
-from ...numeric.core.systems import Observer
+from ...numeric.core.systems import Observer, require_linear
 from ..files.access import writable, write_text
 from ..files.designs import checksum
 from .header import header
@@ -63,6 +63,7 @@ class Export:
 
 
 def export_design(design: Design, path: str | PathLike[str], name: str, precision: str) -> Export:
+    require_linear(design.plant, "The header")
     name, target = checked_name(name), writable(path)
     real = PRECISIONS[checks.choice("precision", precision, tuple(PRECISIONS))]
     observer, certificate = proved(design, real)

@@ -19,7 +19,7 @@ from ...numeric.methods import all_structures
 from ...numeric.recheck import posed, rounded_outwards, why_design_unproved, why_inconsistent
 from .access import as_path, naming, replacing, write_text
 from .archives import read_variables
-from .plants import plant_from_table
+from .plants import plant_fields, plant_from_table
 from .text.documents import Strict, read_document, validated
 
 FORMAT = "intersample design"
@@ -117,6 +117,9 @@ def _matlab_variables(design: Design) -> dict[str, object]:
     variables |= {
         name: np.array(x, dtype=object) for name, x in variables.items() if name.endswith("_names")
     }
+    if terms := design.plant.nonlinear:
+        del variables["nonlinear"]
+        variables |= {"f": np.array(terms.f, dtype=object), "region": np.array(terms.ranges)}
     if variables.pop("sensors", None):
         sensors = design.certificate.sensors
         variables |= {
@@ -246,7 +249,7 @@ def _content(design: Design) -> dict[str, object]:
             dict(zip(("process", "sensor"), noise.matrices(design.plant), strict=True))
         )
     return {
-        "plant": _plain(vars(design.plant)),
+        "plant": _plain(plant_fields(design.plant)),
         "observer": _plain(vars(design.observer.gains) | {"schedule": schedule and vars(schedule)}),
         "structure": design.structure,
         "objective": design.objective,

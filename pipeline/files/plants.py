@@ -1,17 +1,23 @@
 """The one reader of plants, which serves `load_plant` and every command."""
 
+import json
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from ... import data
 from ...numeric.core.checks import choice, suggestion
 from ...numeric.core.errors import InputError
+from ...numeric.core.nonlinear import NonlinearTerms
 from ...numeric.core.systems import Plant
 from . import archives
 from .access import as_path, naming
-from .models.workspace import plant_in_workspace
+from .models.workspace import Variable, plant_in_workspace
 from .sensors import SensorTable, sensor_tables
 from .text import documents, matrices
 
@@ -20,7 +26,10 @@ STUDY_TABLES = ("plant", "design", "grid", "simulation")
 
 _NAME_LISTS = ("state_names", "output_names", "input_names")
 _BIAS_KEYS = ("inputs", "outputs", "states")
-_KEYS = (*"ABCD", *_NAME_LISTS, "name", "description", "dt", "Ts", "bias")
+_EQUATION_TABLES = ("equations", "outputs", "parameters", "region")
+# The tables that are part of a plant. A saved design has its equations as "nonlinear".
+_OWN_TABLES = ("bias", *_EQUATION_TABLES)
+_KEYS = (*"ABCD", *_NAME_LISTS, "name", "description", "dt", "Ts", *_OWN_TABLES, "nonlinear")
 
 Source = str | PathLike[str]
 
@@ -95,15 +104,25 @@ def _read_plant(
         return Plant(given["A"], given["C"], B=given.get("B"), D=given.get("D"))
     with naming(path):
         if is_archive:
-            return plant_in_workspace(
-                archives.read_variables(path, encoding), names, given, continuous
-            )
+            variables = archives.read_variables(path, encoding)
+            if table := _nonlinear_plant_in(variables):
+                return plant_from_table(table, dict.fromkeys(sources))
+            return plant_in_workspace(variables, names, given, continuous)
         if path.suffix.lower() not in documents.SUFFIXES:
             raise InputError(
                 "A plant file must end in .toml, .json, .mat, .m or .npz. For one CSV file per"
                 " matrix, pass --A A.csv --C C.csv, or load_plant(A='A.csv', C='C.csv')."
             )
         return plant_from_table(_plant_table(documents.read_document(path, encoding)), given)
+
+
+def _nonlinear_plant_in(variables: Mapping[str, Variable]) -> object:
+    """Return the plant's table from a design saved for MATLAB, if A to D are not all of it."""
+    try:
+        table = json.loads(np.asarray(variables["design_json"].value).item())["plant"]
+        return table if "nonlinear" in table else None
+    except (KeyError, TypeError, ValueError, RecursionError):
+        return None
 
 
 def load_sensor_tables(source: Source, encoding: str | None = None) -> list[SensorTable]:
@@ -130,8 +149,9 @@ def example(name: str) -> Plant:
 
     Parameters
     ----------
-    name : {"oscillator", "cart_pendulum", "dc_motor", "rendezvous", "vehicle"}
-        The oscillator is the paper's. The vehicle's file has two sensors, for the commands.
+    name : {"oscillator", "cart_pendulum", "dc_motor", "pendulum", "rendezvous", "vehicle"}
+        The oscillator is the paper's. The pendulum is nonlinear. The vehicle's file has two
+        sensors, for the commands.
 
     Returns
     -------
@@ -167,19 +187,54 @@ def plant_from_table(table: object, given: Mapping[str, object] | None = None) -
                 f"The plant is discrete-time ({key} = {table[key]}), so it does not say what the"
                 " state does between irregular samples. Give the continuous-time model."
             )
+    if given and (table.keys() & {"equations", "nonlinear"}):
+        raise InputError(
+            f"The plant is given by equations, so {next(iter(given))} cannot replace a matrix of "
+            "it. Change the equations instead."
+        )
+    plant = _of_equations(table) if "equations" in table else _of_matrices(table, given or {})
+    if "bias" not in table:
+        return plant
+    return plant.with_bias(**documents.keyed(table["bias"], _BIAS_KEYS, "[bias]"))
+
+
+def plant_fields(plant: Plant) -> dict[str, Any]:
+    """Return the table that `plant_from_table` reads back, without SymPy."""
+    fields = {name: x for name, x in vars(plant).items() if name != "nonlinear"}
+    return fields | {"nonlinear": plant.nonlinear.as_table()} if plant.nonlinear else fields
+
+
+def _of_matrices(table: Mapping[str, Any], given: Mapping[str, object]) -> Plant:
+    if stray := [key for key in _EQUATION_TABLES if key in table]:
+        raise InputError(
+            f"{stray[0]} goes with [equations], which is missing. Add it, or take {stray[0]} out."
+        )
     arguments = {x: matrices.from_value(x, table[x]) for x in "ABCD" if table.get(x) is not None}
-    arguments |= dict(given or {}) | {
-        key: _stripped(table[key]) for key in _NAME_LISTS if key in table
-    }
+    arguments |= dict(given) | {key: _stripped(table[key]) for key in _NAME_LISTS if key in table}
     if missing := [name for name in "AC" if name not in arguments]:
         raise InputError(
             f"The plant lacks {' and '.join(missing)}. Add a line such as {missing[0]} = [[1, 0],"
             " [0, 1]]."
         )
     plant = Plant(**arguments)  # pyright: ignore[reportArgumentType]
-    if "bias" not in table:
+    if "nonlinear" not in table:
         return plant
-    return plant.with_bias(**documents.keyed(table["bias"], _BIAS_KEYS, "[bias]"))
+    terms = NonlinearTerms.from_table(table["nonlinear"], plant.state_names, plant.input_names)
+    return replace(plant, nonlinear=terms)
+
+
+def _of_equations(table: Mapping[str, Any]) -> Plant:
+    if stray := [x for x in (*"ABCD", "state_names", "output_names", "nonlinear") if x in table]:
+        raise InputError(f"The plant has both [equations] and {stray[0]}. Leave out {stray[0]}.")
+    if "outputs" not in table:
+        raise InputError('The plant lacks [outputs]. Add it, with a line such as y = "angle".')
+    return Plant.from_equations(
+        table["equations"],
+        outputs=table["outputs"],
+        inputs=_stripped(table.get("input_names", ())),
+        parameters=table.get("parameters"),
+        region=table.get("region"),
+    )
 
 
 def _is_variable(source: Source) -> bool:
@@ -192,26 +247,32 @@ def _plant_table(document: dict[str, object]) -> object:
         return document["plant"]
     for key in filter(_is_sensors, list(document)):
         sensor_tables(document.pop(key))
-    if not any(isinstance(x, dict) for key, x in document.items() if key.lower() != "bias"):
+    own = {key: x for key, x in document.items() if key.strip().lower() in _OWN_TABLES}
+    if not any(isinstance(x, dict) for key, x in document.items() if key not in own):
         return document
-    tables = documents.keyed(document, (*STUDY_TABLES, "sensors", "bias"), "The file")
+    tables = documents.keyed(document, (*STUDY_TABLES, "sensors", *_OWN_TABLES), "The file")
     if "design" in tables:
         warnings.warn(
             "Only the [plant] table of the study is used, not its [design].", stacklevel=3
         )
-    plant = tables.get("plant", {})
-    if "bias" not in tables or not isinstance(plant, dict):
+    return _with_own_tables(tables.get("plant", {}), tables)
+
+
+def _with_own_tables(plant: object, tables: Mapping[str, object]) -> object:
+    """Move tables such as [bias] and [equations] from beside [plant] into it."""
+    if not isinstance(plant, dict):
         return plant
-    if "bias" in plant:
-        raise InputError("The file has both [bias] and [plant.bias]. Keep one.")
-    return plant | {"bias": tables["bias"]}
+    beside = {name: tables[name] for name in _OWN_TABLES if name in tables}
+    if twice := [name for name in beside if name in plant]:
+        raise InputError(f"The file has both [{twice[0]}] and [plant.{twice[0]}]. Keep one.")
+    return plant | beside
 
 
 def _is_sensors(key: str) -> bool:
     return key.strip().lower() == "sensors"
 
 
-def _stripped(names: object) -> object:
+def _stripped(names: Any) -> Any:
     return (
         [x.strip() if isinstance(x, str) else x for x in names]
         if isinstance(names, list)

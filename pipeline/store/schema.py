@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Any
 
@@ -15,6 +15,7 @@ from ...numeric.core.batch import kept, shape_of
 from ...numeric.core.clocks import Sensor
 from ...numeric.core.errors import InputError
 from ...numeric.core.method import SQUARE, Part
+from ...numeric.core.nonlinear import NonlinearTerms
 from ...numeric.core.problem import Problem
 from ...numeric.core.results import Status
 from ...numeric.core.systems import Plant
@@ -104,6 +105,7 @@ class Study:
     def options(self) -> dict[str, str | int]:
         problem = self.problem
         outputs = {sensor.name: sensor.outputs for sensor in problem.sensors}
+        terms = problem.plant.nonlinear
         return (
             {
                 "method": problem.method.name,
@@ -112,6 +114,7 @@ class Study:
             }
             | vars(self.trials)
             | ({"sensors": json.dumps(outputs)} if outputs else {})
+            | ({"nonlinear": json.dumps(terms.as_table())} if terms else {})
         )
 
     def attributes(self) -> dict[str, Any]:
@@ -165,6 +168,8 @@ def stored_study(attributes: Any, arrays: dict[str, np.ndarray]) -> Study:
     """The inverse of `Study.attributes` and `Study.constants`."""
     labels = {f"{x}_names": arrays[x].tolist() for x in ("state", "output", "input") if x in arrays}
     plant = Plant(**{name: arrays[name] for name in "ABCD" if name in arrays}, **labels)
+    if "nonlinear" in attributes:
+        plant = replace(plant, nonlinear=_stored_terms(attributes["nonlinear"], plant))
     outputs = json.loads(attributes.get("sensors", "{}"))
     axes = [name for name in all_options() if name in arrays]
     problem = make_problem(
@@ -181,6 +186,14 @@ def stored_study(attributes: Any, arrays: dict[str, np.ndarray]) -> Study:
     return Study(
         problem, grid, Trials(*(int(attributes[name]) for name in ("runs", "samples", "seed")))
     )
+
+
+def _stored_terms(text: Any, plant: Plant) -> NonlinearTerms:
+    try:
+        table = json.loads(text)
+    except (TypeError, ValueError, RecursionError):
+        table = None
+    return NonlinearTerms.from_table(table, plant.state_names, plant.input_names)
 
 
 def _difference(name: str, stored: np.ndarray | None, given: np.ndarray | None) -> str | None:

@@ -27,7 +27,7 @@ _LISTED_VALUES = 6
 def command(source: str, more: tuple[str, ...], columns: Given, reading: Given) -> None:
     """Summarise a store, a saved design, a plant file, or a log of one or more files."""
     from ...files.access import as_path
-    from ...files.plants import is_plant_file
+    from ...files.plants import is_plant_file, plant_fields
 
     is_store = "://" in source or as_path(source).is_dir() or source.lower().endswith(".zarr")
     if not (is_store or is_plant_file(source)):
@@ -47,7 +47,9 @@ def command(source: str, more: tuple[str, ...], columns: Given, reading: Given) 
     found = subject(source, reading, {})
     if isinstance(found, Design):
         answer(reports.design_fields(found), reports.design_text(found))
-    fields, parts = {"status": "ok"} | vars(found), [reports.plant_text(as_plant(found))]
+    plant = as_plant(found)
+    fields = {"status": "ok"} | plant_fields(plant) | reports.nonlinear_fields(plant)
+    parts = [reports.plant_text(plant)]
     if sensors := sensor_tables(source, reading):
         fields["sensors"] = [vars(x) for x in sensors]
         rows = [[x.name or x.outputs[0], ", ".join(x.outputs), x.T1, x.T2] for x in sensors]
