@@ -18,7 +18,7 @@ from ..core.biases import positions_of
 from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.signals import HeldInput, elapsed, require_increasing, signal, time_stamps
-from ..core.systems import Noise, Plant, as_plant
+from ..core.systems import Noise, Plant, as_plant, require_linear
 from ..linalg.flows import exponential_and_gramian
 from .likelihood import Likelihood, SampleRows, likelihood, sample_rows
 from .scoring import maximised, standard_errors
@@ -144,6 +144,7 @@ def fit_noise(
     (4, 0.23)
     """
     plant = as_plant(plant)
+    require_linear(plant, "fit_noise")
     times, readings, held = _record(plant, t, y, u, u_times, time_unit)
     named = plant.state_names if driven is None else driven
     states = sorted(positions_of("driven", named, plant.state_names))
