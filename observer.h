@@ -33,8 +33,8 @@
  *   For dt up to 1.1, the tables of advance() take at most 22 multiply-adds. Each doubling of dt
  *   beyond that squares one matrix.
  */
-#ifndef OBSERVER_H_D9A7A9BD
-#define OBSERVER_H_D9A7A9BD
+#ifndef OBSERVER_H_813E10DB
+#define OBSERVER_H_813E10DB
 
 #include <float.h>
 #include <math.h>
@@ -47,7 +47,7 @@
 
 /* What wrote this header, and the "sha256" of the design as that version saves it. */
 #define OBSERVER_INTERSAMPLE_VERSION "0.2.0"
-#define OBSERVER_DESIGN_SHA256 "b5c6e2813ac3100f55d79dfb7859b68b68079c60923bf8a3e79dc5a1d6761e59"
+#define OBSERVER_DESIGN_SHA256 "51527584fdb875a4159ec8bf67a5a84e4c19c3a975968f4203a18bef4986a016"
 
 typedef float observer_real;
 

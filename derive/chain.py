@@ -20,8 +20,9 @@ class Derivation:
         The paper's inequalities for given gains, and for design.
     jumps, outages
         The conditions for several sensors and for a schedule, and the weights of a mean interval.
-    bounded
-        The conditions for an ellipsoid that bounded disturbances cannot make the error leave.
+    bounded, bounded_clocks
+        The conditions for an ellipsoid that bounded disturbances cannot make the error leave, and
+        their form for several sensors.
     """
 
     def __init__(self, model: Model) -> None:
@@ -62,6 +63,10 @@ class Derivation:
     @cached_property
     def bounded(self) -> disturbances.BoundedConditions:
         return disturbances.bounded_conditions()
+
+    @cached_property
+    def bounded_clocks(self) -> disturbances.ClockConditions:
+        return disturbances.clock_conditions(self.bounded, self.sampled)
 
 
 _derivation_of = cache(Derivation)

@@ -12,12 +12,14 @@ any positive multipliers alpha_i and beta_j, with the sums alpha and beta,
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import sympy
-from sympy import Expr, MatrixExpr, Transpose
+from sympy import Expr, MatMul, MatrixExpr, Transpose
 
 from . import symbols as s
-from .algebra import DerivationError, Word, along, from_terms, normal, terms
+from .algebra import DerivationError, Word, along, blocks, from_terms, normal, terms
+from .dynamics import SampledDynamics
 
 # The outer products that have a bound: the factor of that bound, and its matrix.
 _BOUNDS: dict[Word, tuple[Expr, MatrixExpr]] = {
@@ -44,6 +46,14 @@ class BoundedConditions:
     growth: Expr
 
 
+@dataclass(frozen=True)
+class ClockConditions:
+    """Both must be negative definite, for an S that depends on the sensors' clocks."""
+
+    flow: MatrixExpr
+    jump: MatrixExpr
+
+
 def bounded_conditions() -> BoundedConditions:
     """Follow ``x x'`` along ``dx/dt = N x + Bw w``, and across ``x+ = R e + Rv v``."""
     pushed, misread = s.Bw * s.w, s.Rv * s.v
@@ -52,6 +62,29 @@ def bounded_conditions() -> BoundedConditions:
     after = _bounded(_outer(kept + misread), kept, misread)
     # The term ``alpha Sx`` is shared between the two sides of Sx.
     return BoundedConditions(rate, after, terms(rate)[s.Sx,] / 2, terms(after)[s.R, s.S, s.R.T])
+
+
+def clock_conditions(bounded: BoundedConditions, sampled: SampledDynamics) -> ClockConditions:
+    """Ask that S grow at least as its bounds do, where the gains only jump and so x is e."""
+    jump, sensor, process = (
+        blocks(x)[0][0] for x in (sampled.reset, sampled.sensor, sampled.process)
+    )
+    matrices = {s.N: sampled.drift, s.Bw: process, s.R: jump, s.Rv: sensor}
+    matrices |= {name.T: Transpose(x) for name, x in matrices.items()} | {s.Sx: s.S}
+    (alpha,) = sympy.solve(bounded.shift - s.shift, s.alpha)
+    (beta,) = sympy.solve(bounded.growth - s.growth, s.beta)
+
+    def in_e(bound: MatrixExpr) -> Any:
+        summands = [
+            sympy.cancel(scalar.subs({s.alpha: alpha, s.beta: beta}))
+            * MatMul(*(matrices.get(x, x) for x in word))
+            for word, scalar in terms(bound).items()
+        ]
+        return sympy.MatAdd(*summands)
+
+    return ClockConditions(
+        flow=normal(in_e(bounded.rate) - s.dS), jump=normal(in_e(bounded.after) - s.S_next)
+    )
 
 
 def _bounded(products: Expr, state: Expr, disturbance: Expr) -> MatrixExpr:
@@ -64,7 +97,7 @@ def _bounded(products: Expr, state: Expr, disturbance: Expr) -> MatrixExpr:
     (of_disturbance,) = (scalar for word, scalar in bound.items() if {s.W, s.V} & set(word))
     (weight,) = sympy.solve(of_disturbance - 1, _WEIGHT)
     # Simplifying the reciprocal gives 1 / (1 - beta), and not -1 / (beta - 1).
-    chosen = {word: 1 / sympy.cancel(1 / x.subs(_WEIGHT, weight)) for word, x in bound.items()}
+    chosen = {word: 1 / sympy.cancel((1 / x).subs(_WEIGHT, weight)) for word, x in bound.items()}
     return from_terms(chosen, s.Sx.shape)
 
 
@@ -76,5 +109,5 @@ def _replaced(word: Word, scalar: Expr) -> tuple[Word, Expr]:
     raise DerivationError(f"The square leaves the mixed product {word}, which has no bound.")
 
 
-def _outer(vector: Expr) -> MatrixExpr:
+def _outer(vector: Expr) -> Any:
     return normal(vector) * Transpose(normal(vector))

@@ -52,3 +52,5 @@ R, Bw = MatrixSymbol("R", n_x, n_z), MatrixSymbol("B_w", n_x, n_z)
 Rv = MatrixSymbol("R_v", n_x, n_y)
 # The sums of the multipliers of the entries of w, and of those of v.
 alpha, beta = symbols("alpha beta", positive=True)
+# What they add to each mode of the flow, and their factor on what a sample carries over.
+shift, growth = symbols("shift growth", positive=True)

@@ -1,5 +1,6 @@
 """Hard limits on what the model leaves out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,6 +69,13 @@ def as_disturbance(value: object) -> Disturbance | None:
     if value is not None and not isinstance(value, Disturbance):
         raise InputError(f"disturbance is {value!r}. Give Disturbance(process=..., sensor=...).")
     return value
+
+
+def disturbance_in(values: Mapping[str, Array]) -> Disturbance | None:
+    """Return the limits that a certificate's parts or a store's variables hold, if any."""
+    if "process_disturbance" not in values or "sensor_disturbance" not in values:
+        return None
+    return Disturbance(process=values["process_disturbance"], sensor=values["sensor_disturbance"])
 
 
 def _limits(part: str, value: ArrayLike) -> Array:

@@ -11,6 +11,7 @@ from . import checks
 from .checks import Array
 from .claim import Claim
 from .clocks import Sensor, sensor_masks
+from .disturbance import Disturbance, as_disturbance
 from .errors import InputError
 from .method import Part, SomeMethod
 from .options import RANGE, SOLVERS, Option, Point
@@ -37,6 +38,7 @@ class Problem:
     noise: Noise | None
     sensors: tuple[Sensor, ...] = ()
     claims: tuple[Claim, ...] = ()
+    disturbance: Disturbance | None = None
 
     @staticmethod
     def checked(
@@ -50,9 +52,12 @@ class Problem:
         X0: ArrayLike = 1.0,
         solver: str = "auto",
         noise: Noise | None = None,
+        disturbance: Disturbance | None = None,
         sensors: tuple[Sensor, ...] = (),
     ) -> "Problem":
-        noise = as_noise(noise)
+        noise, disturbance = as_noise(noise), as_disturbance(disturbance)
+        if disturbance:
+            disturbance.limits(plant)  # It refuses limits of another size.
         if noise and not any(part.any() for part in noise.matrices(plant)):
             raise InputError("The process and sensor noise are both zero. Leave noise out.")
         if noise and sensors:
@@ -68,6 +73,7 @@ class Problem:
             solver=checks.choice("solver", solver, SOLVERS),
             noise=noise,
             sensors=sensors,
+            disturbance=disturbance,
         )
 
     @property

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from . import checks
 from .checks import Array
 from .clocks import Sensor
+from .disturbance import Disturbance, disturbance_in
 from .rounding import DOWN, UP, shown_range, upper_trace, written
 from .systems import Noise, Observer, Plant
 from .timing import Timing
@@ -86,6 +87,11 @@ class Certificate:
         The noise that `covariance` is for.
     covariance : (n, n) ndarray or None
         A bound on the long-run covariance of the error just before a sample.
+    disturbance : Disturbance or None
+        The limits that `error_bound` is for.
+    error_bound : (n,) ndarray or None
+        While the disturbances keep to those limits, for all ``t >= t1``,
+        ``|e_i(t)| <= error_bound[i] + overshoot * exp(-decay_rate * (t - t1)) * |e1|``.
     parts : mapping of str to ndarray
         What else its method and its claims keep, for the proof.
     P2, delta, eta : (p, p) ndarray, float, float, or None
@@ -129,12 +135,24 @@ class Certificate:
         """``trace(QF covariance)`` rounded up, or None without noise."""
         return None if self.covariance is None else upper_trace(self.QF, self.covariance)
 
+    @property
+    def disturbance(self) -> Disturbance | None:
+        """The limits on the disturbances that `error_bound` assumes, or None."""
+        return disturbance_in(self.parts)
+
+    @property
+    def error_bound(self) -> Array | None:
+        """The most that they add to each state's error, beside the decaying first error."""
+        return self.parts.get("error_bound")
+
     def __repr__(self) -> str:
         ranges = {x.name: x for x in self.sensors} or {"T": self}
         shown = [f"{k}=[{', '.join(shown_range(x.T1, x.T2))}]" for k, x in ranges.items()]
         if self.mean_interval is not None:
             shown.append(f"mean_interval={written(self.mean_interval, DOWN)}")
             shown.append(f"burst={written(self.timing.burst, DOWN)}")
+        if self.error_bound is not None:
+            shown.append(f"error_bound=[{', '.join(written(x, UP, 4) for x in self.error_bound)}]")
         return (
             f"Certificate({self.method}, {', '.join(shown)}, "
             f"cost_bound={written(self.cost_bound, UP, 5)}, "
@@ -214,8 +232,8 @@ class Design:
     certificate : Certificate
         The proof of convergence.
     objective : float
-        What was minimised: the cost bound, or with noise the variance bound. Under "lmi" it
-        includes the penalties on the gains.
+        What was minimised: the cost bound, with noise the variance bound, or with a disturbance
+        the sum of ``QF[i, i] error_bound[i]^2``. Under "lmi" it includes the gains' penalties.
     structure : {"hybrid", "jump", "predictor", "hold", "scheduled"}
         Which gains were free.
     options : mapping of str to float

@@ -24,6 +24,17 @@ def upper_quadratic(P: "Array", e: "Array") -> float:
     return _above([a * Fraction(P.item(i, j)) * b for i, a in exact for j, b in exact])
 
 
+def upper_weighted_squares(weights: "Array", values: "Array") -> float:
+    """Return the least float that is no smaller than the exact sum of ``weights * values^2``."""
+    pairs = zip(weights.tolist(), values.tolist(), strict=True)
+    return _above([Fraction(weight) * Fraction(x) ** 2 for weight, x in pairs])
+
+
+def float_above(exact: Fraction) -> float:
+    """Return the least float that is no smaller than `exact`."""
+    return _above([exact])
+
+
 def written(value: float, direction: str | None, digits: int = 6) -> str:
     """Write `value` with fewer digits, rounded UP, DOWN, or for None to the nearest."""
     if direction and math.isfinite(value):

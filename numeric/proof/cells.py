@@ -76,7 +76,7 @@ class CellClaims:
         table = observer.schedule
         assert table is not None
         assert covers(table, T1, T2)
-        self._observer, self._T1, self._T2, self._weights = observer, T1, T2, Weights.of(outages)
+        self.observer, self._T1, self._T2, self._weights = observer, T1, T2, Weights.of(outages)
         gains, edges = cells_within(table, T1, T2)
         self._cells = list(zip(gains, edges[:-1].tolist(), edges[1:].tolist(), strict=True))
         self._values = as_balls(observer_values(observer))
@@ -111,7 +111,7 @@ class CellClaims:
 
     def covariance(self, after: Array, before: Array, noise: Noise) -> Iterator[OnRange]:
         """``J (E after E' + D) J' + F V F' < after``, and ``E after E' + D < before``."""
-        W, V = noise.matrices(self._observer.plant)
+        W, V = noise.matrices(self.observer.plant)
         flow, intensity, S = self._drift.mT, self._derived("intensity", W=W), Ball.of(after)
         for F, low, high in self._cells:
             J, added = self._derived("jump", F=F), self._derived("added", F=F, V=V)

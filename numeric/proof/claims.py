@@ -26,7 +26,7 @@ class Claims:
 
     def __init__(self, observer: Observer, outages: Outages | None = None) -> None:
         sampled, self._values = derivation().sampled, as_balls(observer_values(observer))
-        self._plant, self._weights = observer.plant, Weights.of(outages)
+        self.observer, self._plant, self._weights = observer, observer.plant, Weights.of(outages)
         self._N, self._reset, self._error = (
             evaluate(matrix, self._values, BALLS)
             for matrix in (sampled.N, sampled.reset, sampled.error)

@@ -6,10 +6,12 @@ affine in its clock between two knots, so the knots cover the continuum.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import permutations
 from operator import add
+from typing import Self
 
 import numpy as np
 from sympy import MatrixExpr
@@ -67,12 +69,21 @@ class ClockInequalities:
 
     def __init__(self, observer: Observer, c: Certificate) -> None:
         self.derived, self._c, self._F = derivation().jumps, c, observer.F
+        self.observer = observer
         self._masks = sensor_masks(c.sensors, observer.plant.output_names)
         self._values = as_balls(observer_values(observer) | {"r": c.decay_rate})
         W, V = c.noise.matrices(observer.plant) if c.noise else (0 * c.P, 0 * observer.H)
         loads = {"QF": c.QF, "QJ": c.QJ, "W": W, "V": V}
         self._loads = as_balls(loads)
         self._no_loads = as_balls({name: 0 * x for name, x in loads.items()})
+
+    def about(self, parts: Mapping[str, Array], *, W: Array, V: Array, shift: float) -> Self:
+        """Return the inequalities for other `parts` on the same knots, and for other noises."""
+        other = copy(self)
+        other._c = replace(self._c, parts={"knots": self._c.parts["knots"], **parts})
+        other._loads = self._loads | as_balls({"W": W, "V": V})
+        other._values = self._values | as_balls({"shift": shift})
+        return other
 
     def below(self, what: str, name: str, bound: Array) -> Iterator[Obligation]:
         """``X < bound`` at all values of the clocks."""
@@ -83,11 +94,21 @@ class ClockInequalities:
 
     def above(self, what: str, name: str, bound: Array, ratio: float) -> Iterator[Obligation]:
         """``|bound| I / ratio^2 < X`` at all values of the clocks."""
+        least = Ball.of(Ball.of(bound).eigenvalue_bound()) / ratio / ratio
+        return self.positive(what, name, beyond=least * np.eye(len(bound)))
+
+    def positive(self, what: str, name: str, beyond: Operand = 0.0) -> Iterator[Obligation]:
+        """``beyond < X`` at all values of the clocks."""
         X, lowers = ClockSum.of(self._c, name), self._c.parts[f"{name}_lower"]
         for term, lower in zip(X.terms, lowers, strict=True):
             yield Obligation(what, Ball.of(lower) - term)
-        least = Ball.of(Ball.of(bound).eigenvalue_bound()) / ratio / ratio
-        yield Obligation(what, least * np.eye(len(bound)) - _total(lowers))
+        yield Obligation(what, Ball.of(beyond) - _total(lowers))
+
+    def diagonal_below(self, what: str, name: str, i: int, root: float) -> Iterator[Obligation]:
+        """``X[i, i] < root^2`` at all values of the clocks."""
+        largest = np.array([[[term[:, i, i].max()]] for term in ClockSum.of(self._c, name).terms])
+        yield Obligation(what, root > 0)
+        yield Obligation(what, _total(largest) - Ball.of([[root]]) * root)
 
     def flow(self, what: str, name: str, condition: MatrixExpr, part: str) -> Iterator[Obligation]:
         """The `condition` holds at both ends of every piece. Each is multiplied by its length."""
@@ -101,13 +122,18 @@ class ClockInequalities:
         zeros = dict.fromkeys((name, f"d{name}"), Ball.of(0 * bounds[0]))
         yield Obligation(what, self._at(condition, zeros | self._loads) + _total(bounds))
 
-    def jumps(self, what: str, name: str, condition: MatrixExpr) -> Iterator[Obligation]:
-        """The `condition` holds when a sensor reports from its T1 on, whatever the other clocks."""
+    def jumps(
+        self, what: str, name: str, condition: MatrixExpr, **by_sensor: Array
+    ) -> Iterator[Obligation]:
+        """The `condition` holds when a sensor reports from its T1 on, whatever the other clocks.
+
+        `by_sensor` has the values of further symbols, with an entry for each sensor.
+        """
         X = ClockSum.of(self._c, name)
         pairs = permutations(range(len(X.terms)), 2)
         bounds = dict(zip(pairs, self._c.parts[f"{name}_jump"], strict=True))
         for i, (sensor, mask) in enumerate(zip(self._c.sensors, self._masks, strict=True)):
-            gain = {"F": Ball.of(self._F * mask)}
+            gain = as_balls({"F": self._F * mask} | {k: x[i] for k, x in by_sensor.items()})
             others = [j for j in range(len(X.terms)) if j != i]
             for j in others:
                 unchanged = dict.fromkeys((name, f"{name}_next"), Ball.of(X.terms[j]))
@@ -137,6 +163,8 @@ def _misshapen(observer: Observer, c: Certificate) -> str | None:
         return "the knots do not rise from zero to each sensor's T2"
     lengths = {"knots": len(c.parts["knots"]), "jump": count * (count - 1)}
     for name, X in c.parts.items():
+        if not name.startswith(("P_", "S_")):
+            continue  # The claim that keeps it checks it.
         if len(X) != lengths.get(name.split("_")[-1], count):
             return f"{name} has the wrong length, {len(X)}"
         if X.ndim == 3 and not np.array_equal(X, X.mT):

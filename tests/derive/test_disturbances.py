@@ -5,6 +5,7 @@ import sympy
 
 from intersample.derive import derivation
 from intersample.derive import symbols as s
+from intersample.derive.algebra import terms
 from intersample.numeric.linalg.evaluate import evaluate
 
 
@@ -34,3 +35,9 @@ def test_the_bounds_hold_at_the_corners_of_the_limits():
         ):
             least.append(np.linalg.eigvalsh(room)[0])
     assert min(least) > -1e-12
+
+
+def test_for_sensors_they_are_those_of_an_inflated_covariance():
+    derived, covariance = derivation().bounded_clocks, derivation().jumps
+    assert not terms(derived.flow - covariance.covariance_flow - 2 * s.shift * s.S)
+    assert not terms(derived.jump - covariance.covariance_jump.xreplace({s.S: s.growth * s.S}))
