@@ -1,7 +1,7 @@
 """Coordinates in which the solvers see numbers near one, whatever the user's units."""
 
 import warnings
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 
 import numpy as np
 import scipy.linalg
@@ -64,6 +64,11 @@ def repeated_sum(M: Array, Q: Array) -> Array:
     return Q
 
 
+def chained(maps: Array) -> Array:
+    """Return the product of maps that act one after the other, along the first axis."""
+    return reduce(lambda earlier, later: later @ earlier, maps)
+
+
 def spectral_radius(M: Array) -> Array:
     """Return the spectral radius of each matrix of a stack; infinity where one has overflowed."""
     finite = np.asarray(np.isfinite(M).all(axis=(-2, -1)))
@@ -84,6 +89,33 @@ def _halves(n: int) -> Array:
 def inverse_root(X: Array) -> Array:
     """Return U with ``U' X U = I``."""
     return np.linalg.inv(root(X))
+
+
+class Whitening:
+    """The coordinates ``G x`` in which the matrix `reference`, or ``G' G``, is the identity.
+
+    They carry ``M' X M + Q <= X`` and ``trace(weight X)`` over unchanged. Each method takes stacks.
+    """
+
+    def __init__(self, reference: Array) -> None:
+        self.G = root(reference)
+        self.inverse = np.linalg.inv(self.G)
+
+    def of_form(self, X: Array) -> Array:
+        return self.inverse.T @ X @ self.inverse
+
+    def of_map(self, M: Array) -> Array:
+        return self.G @ M @ self.inverse
+
+    def of_weight(self, weight: Array) -> Array:
+        return self.G @ weight @ self.G.T
+
+    def form_back(self, X: Array) -> Array:
+        X = self.G.T @ X @ self.G
+        return (X + X.mT) / 2
+
+    def weight_back(self, weight: Array) -> Array:
+        return self.inverse @ weight @ self.inverse.T
 
 
 def output_scale(C: Array) -> Array:

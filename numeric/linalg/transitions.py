@@ -20,6 +20,11 @@ def sampled_matrices(plant: Plant, gains: Gains, *names: str) -> list[Array]:
     return [evaluate(getattr(sampled, name), values) for name in names]
 
 
+def jump_matrix(name: str, plant: Plant, **values: Array) -> Array:
+    """Evaluate a matrix of `JumpConditions`. F may be a stack."""
+    return evaluate(getattr(derivation().jumps, name), plant_values(plant) | values)
+
+
 def transition_up_to(plant: Plant, gains: Gains, longest: float) -> Callable[[ArrayLike], Array]:
     """Return Phi, which maps the error just before a sample to the error T later."""
     N, reset, error = sampled_matrices(plant, gains, "N", "reset", "error")
@@ -33,11 +38,14 @@ def transition(plant: Plant, gains: Gains, T: ArrayLike) -> Array:
 
 
 def transition_and_cost_up_to(
-    plant: Plant, gains: Gains, QF: Array, QJ: Array, longest: float
+    plant: Plant, gains: Gains, QF: Array, QJ: Array, longest: float, shift: float = 0.0
 ) -> Maps:
-    """Return Phi(T), and the cost ``W(T) + QJ`` of a sample and the flow after it, for any T."""
+    """Return Phi(T), and the cost ``W(T) + QJ`` of a sample and the flow after it, for any T.
+
+    `shift` is added to each mode of the flow.
+    """
     N, reset, error = sampled_matrices(plant, gains, "N", "reset", "error")
-    flows = Flow(N, error.T @ QF @ error, longest)
+    flows = Flow(N + shift * np.eye(N.shape[-1]), error.T @ QF @ error, longest)
 
     def maps(T: ArrayLike) -> tuple[Array, Array]:
         flow, gramian = flows(T)
