@@ -1,42 +1,139 @@
-"""The verdict on given gains for several sensors."""
+"""From given gains for several sensors to a proved certificate, or to a verdict.
+
+The function V is at most ``e' P e``, at least ``e' lower e``, and its rate along the flow is at
+most ``e' flow e``, each a sum over the clocks. So the envelope needs no search:
+
+    2 rate P <= -flow,    overshoot^2 = |P| / (the least eigenvalue of lower).
+"""
+
+from dataclasses import replace
 
 import numpy as np
+import scipy.linalg
 
-from ..core.method import Tick
+from ..core.checks import Array
+from ..core.method import Effort, Tick
 from ..core.problem import Problem
-from ..core.results import Status, Verdict
+from ..core.results import Certificate, Verdict
 from ..core.systems import Observer
-from ..linalg.scaling import typical_cost
+from ..core.timing import Timing
+from ..engine.envelope import Decay
+from ..engine.measures import ErrorCost, Measure, objective_of
+from ..engine.method import Optimum
+from ..engine.program import LEAST_MARGIN
+from ..engine.results import certificate_of, certified, inconclusive, unstable
+from ..linalg.scaling import inverse_root
 from ..linalg.solvers import Outcome
-from .certificate import certificate_for
+from ..proof.balls import is_positive_definite
+from ..proof.clocks import why_unproved
+from .averages import guessed_bound
+from .method import SensorsPoint
 from .network import Network
-from .scaling import typical_bound
-from .witness import diverging_schedule
+from .program import ClockBound, ClockProgram
+from .witness import diverging_timetable
+
+# The bound nears its limit as one over the number of pieces. This many times the search's pieces
+# leave a few percent.
+FINE = 4
+# Each attempt starts from the last one's scaling, with a wider margin against rounding.
+_MARGINS = LEAST_MARGIN * np.array([1, 1, 30, 1e3])
+_DUALITY_GAP = 1e-5
+# Estimates are backed off by this share, so that they can be proved.
+_BACK_OFF = 2e-3
 
 
-def certify_sensors(problem: Problem, observer: Observer, tick: Tick) -> Verdict:
-    """Look for a proof, and then for a repeating schedule that diverges."""
-    network = Network(problem, observer.sensors)
+def certify_sensors(
+    problem: Problem, observer: Observer, point: SensorsPoint, effort: Effort
+) -> Verdict:
+    """Look for a proof, and then for a repeating timetable that diverges."""
+    network = Network(problem, observer.sensors, objective_of(problem), point.decay or 0.0)
+    found = certificate_for(network, observer.F, [], effort.tick)
+    if not isinstance(found, Outcome):
+        return certified(observer, found)
+    # A search over T2 has no use for a witness.
+    if not effort.is_trial and (witness := diverging_timetable(network, observer, effort.tick)):
+        return unstable(observer, witness)
+    return inconclusive(observer, found)
+
+
+def least_clock_bound(
+    problem: Problem, observer: Observer, point: SensorsPoint, measure: Measure
+) -> Optimum | None:
+    """Return the least bound on the knots of a certificate, with no proof."""
+    network = Network(problem, observer.sensors, measure, point.decay or 0.0)
     try:
         with np.errstate(all="ignore"):
-            guess = typical_bound(network, observer.F, typical_cost(problem, network.longest))
-            found = certificate_for(network, observer.F, guess, None, tick)
+            guess = guessed_bound(network, observer.F, network.size)
+            bound = ClockProgram(network, observer.F, network.knots(FINE), guess).solve(
+                _DUALITY_GAP
+            )
     except np.linalg.LinAlgError:
-        found = Outcome.FAILED
-    if not isinstance(found, Outcome):
-        message = f"The error converges {found.timing}."
-        return Verdict(Status.CERTIFIED, found, message=message)
-    if witness := diverging_schedule(network, observer, tick):
-        message = (
-            f"With a schedule of {len(witness.intervals)} samples that repeats after "
-            f"{witness.intervals.sum():.6g}, the error grows by a factor of "
-            f"{witness.spectral_radius:.7g} each time round."
-        )
-        return Verdict(Status.UNSTABLE, witness=witness, message=message)
-    cause = (
-        "The solver found no quadratic function of the clocks that falls"
-        if found is Outcome.INFEASIBLE
-        else "The solvers gave no bound that could be proved"
-    )
-    message = f"{cause}, and no diverging schedule was found. Try narrower ranges."
-    return Verdict(Status.INCONCLUSIVE, message=message)
+        return None
+    return None if isinstance(bound, Outcome) else Optimum(observer, bound.X, bound.objective)
+
+
+def certificate_for(
+    network: Network, F: Array, guesses: list[Array], tick: Tick
+) -> Certificate | Outcome:
+    """Return a proved certificate for the gains `F`.
+
+    It bounds the measure of `network`, and beside a covariance the cost. `guesses` are for scaling,
+    in that order, as far as there are any.
+    """
+    networks = [network]
+    if network.measure.goes_forwards:
+        networks.append(network.bounding(ErrorCost.of(network.problem)))
+    try:
+        with np.errstate(all="ignore"):
+            missing = [guessed_bound(x, F, x.size) for x in networks[len(guesses) :]]
+            return _proved(networks, F, guesses + missing, tick)
+    except np.linalg.LinAlgError:
+        return Outcome.FAILED
+
+
+def _proved(
+    networks: list[Network], F: Array, guesses: list[Array], tick: Tick
+) -> Certificate | Outcome:
+    network, knots = networks[0], networks[0].knots(FINE)
+    observer = Observer(network.problem.plant, F=F, sensors=network.sensors)
+    for margin in _MARGINS:
+        bounds = []
+        # The cost has the decay rate, so it is the likelier to have no bound.
+        for each, guess in zip(networks[::-1], guesses[::-1], strict=True):
+            tick()
+            program = ClockProgram(each, F, knots, guess, margin=margin)
+            if isinstance(bound := program.solve(_DUALITY_GAP), Outcome):
+                return bound
+            if not bounds and (floor := program.highest_floor(bound.parts["knots"])) is not None:
+                bound = replace(bound, parts=bound.parts | {"lower": floor})
+            bounds.append(bound)
+        if not all(is_positive_definite(bound.X) for bound in bounds):
+            continue
+        guesses = [bound.X for bound in bounds[::-1]]
+        certificate = _assembled(network, knots, *bounds)
+        if certificate and not why_unproved(observer, certificate, network.problem.claims):
+            return certificate
+    return Outcome.FAILED
+
+
+def _assembled(
+    network: Network, knots: list[Array], cost: ClockBound, noise: ClockBound | None = None
+) -> Certificate | None:
+    parts, unit = dict(cost.parts), inverse_root(cost.X)
+    rate = np.linalg.eigvalsh(-unit.T @ parts["flow"].sum(axis=0) @ unit)[0] / 2 * (1 - _BACK_OFF)
+    if rate > network.decay:
+        parts["decay"] = parts["flow"] + 2 * rate * parts["upper"]
+    try:
+        lower = parts["lower"].sum(axis=0)
+        least = 1 / scipy.linalg.eigvalsh(np.eye(len(lower)), lower)[-1]
+    except np.linalg.LinAlgError:
+        return None
+    if not max(rate, network.decay) > 0:
+        return None
+    overshoot = np.sqrt(np.linalg.eigvalsh(cost.X)[-1] / least) * (1 + _BACK_OFF)
+    named = {f"P_{role}": x for role, x in parts.items()} | {"knots": np.concatenate(knots)}
+    if noise:
+        named |= {f"S_{role}": noise.parts[role] for role in ("knots", "upper", "flow", "jump")}
+    envelope = Decay(float(max(rate, network.decay)), float(overshoot))
+    timing = Timing.of_sensors(network.sensors)
+    return certificate_of(network.problem, timing, cost.X, envelope, noise and noise.X, named)

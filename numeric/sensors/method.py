@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
-from ..core.method import SQUARE, Effort, Method, Part
+from ..core.method import SQUARE, Effort, Part
 from ..core.options import DECAY, Point, Ranges
 from ..core.timing import Timing
+from ..engine.method import EngineMethod, Optimum
 
 if TYPE_CHECKING:
     from ..core.checks import Array
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from ..core.problem import Problem
     from ..core.results import Certificate, Design, Verdict
     from ..core.systems import Observer
+    from ..engine.measures import Measure
 
 MOST_PIECES = 96
 _ON_EACH_TERM = "bound on each term of the {} condition of {}"
@@ -41,12 +43,11 @@ class SensorsPoint(Point):
         return next(filter(None, (Timing(T1, T2).why_invalid() for T1, T2 in self.each)), None)
 
 
-class Sensors(Method[SensorsPoint]):
+class Sensors(EngineMethod[SensorsPoint]):
     name = "sensors"
     family = "exact"
     point = SensorsPoint
     structures = ("hybrid", "jump")
-    takes_noise = True
     takes_sensors = True
 
     def design(self, problem: Problem, point: SensorsPoint, effort: Effort) -> Design:
@@ -59,7 +60,26 @@ class Sensors(Method[SensorsPoint]):
     ) -> Verdict:
         from .analysis import certify_sensors
 
-        return certify_sensors(problem, observer, effort.tick)
+        return certify_sensors(problem, observer, point, effort)
+
+    def best_gains(
+        self, problem: Problem, point: SensorsPoint, measure: Measure, effort: Effort
+    ) -> Optimum:
+        from .synthesis import best_sensor_gains
+
+        return best_sensor_gains(problem, point, measure, effort.tick)
+
+    def least_bound(
+        self,
+        problem: Problem,
+        observer: Observer,
+        point: SensorsPoint,
+        measure: Measure,
+        effort: Effort,
+    ) -> Optimum | None:
+        from .analysis import least_clock_bound
+
+        return least_clock_bound(problem, observer, point, measure)
 
     def why_unproved(
         self, observer: Observer, certificate: Certificate, claims: Sequence[Claim]

@@ -1,16 +1,17 @@
 """A plant with its sensors, and the knots on each sensor's clock."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ...derive import derivation
 from ..core.checks import Array
 from ..core.clocks import Sensor, sensor_masks
 from ..core.problem import Problem
-from ..linalg.evaluate import evaluate, plant_values
+from ..engine.measures import Measure, Stretch
 from ..linalg.scaling import open_loop
+from ..linalg.transitions import jump_matrix
 from .method import MOST_PIECES
 
 # The bound exceeds its limit by about the turn of the fastest lasting mode within one piece.
@@ -20,12 +21,15 @@ _LEAST_PIECES = 2
 
 @dataclass(frozen=True)
 class Network:
-    """What to bound: the cost or, if `of_noise`, the covariance. `decay` applies to the cost."""
+    """What to bound, and for which sensors. `decay` applies to the cost."""
 
     problem: Problem
     sensors: tuple[Sensor, ...]
+    measure: Measure
     decay: float = 0.0
-    of_noise: bool = False
+
+    def bounding(self, measure: Measure) -> "Network":
+        return replace(self, measure=measure)
 
     @property
     def masks(self) -> np.ndarray:
@@ -35,12 +39,24 @@ class Network:
     def longest(self) -> float:
         return max(sensor.T2 for sensor in self.sensors)
 
-    def derived(self, name: str, F: Array) -> Array:
-        """Evaluate a matrix of `JumpConditions` for each sensor's columns of `F`."""
-        plant, noise = self.problem.plant, self.problem.noise
-        values = plant_values(plant) | {"F": F * self.masks[:, None]}
-        values |= dict(zip("WV", noise.matrices(plant), strict=True)) if noise else {}
-        return evaluate(getattr(derivation().jumps, name), values)
+    @cached_property
+    def size(self) -> Array:
+        """The rough size of the bound, were all sensors as slow as the slowest."""
+        return self.measure.scaled(self.problem, self.longest, self.longest, self.decay)[1]
+
+    @property
+    def growths(self) -> Array:
+        """The measure's growth at a sample of each sensor."""
+        return np.broadcast_to(np.asarray(self.measure.growth, float), len(self.sensors))
+
+    def error_jumps(self, F: Array) -> Array:
+        """Return what each sensor's sample, with its columns of `F`, multiplies the error by."""
+        return jump_matrix("jump", self.problem.plant, F=F * self.masks[:, None])
+
+    def jumps(self, F: Array) -> Stretch:
+        """Return M and Q of the measure for each sensor's sample."""
+        M, Q = self.measure.jump(self.problem.plant, F * self.masks[:, None])
+        return M, np.broadcast_to(Q, M.shape)
 
     def knots(self, fineness: int) -> list[Array]:
         """Cut each clock's range into pieces, with a knot at T1."""

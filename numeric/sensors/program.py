@@ -1,4 +1,15 @@
-"""The conditions of `proof.clocks` for given gains, as a semidefinite program."""
+"""The conditions of `proof.clocks` for given gains, as a semidefinite program.
+
+Two samples can be arbitrarily close, so there is no map from one to the next. Instead the Lyapunov
+matrix depends on the clocks, ``X = X_1(tau_1) + ... + X_m(tau_m)``, and each term is piecewise
+linear. With J_i = I - F_i C_i, the cost needs
+
+    A' X + X A + dX/dt + QF <= 0       between samples,
+    J_i' X+ J_i + QJ <= X              when sensor i reports, and tau_i falls back to zero.
+
+The covariance obeys the same with each map transposed, and with time reversed. Each term of each
+condition is bounded by an unknown matrix, so the rows grow only as the square of m.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,14 +18,12 @@ from itertools import permutations
 import numpy as np
 
 from ..core.checks import Array
+from ..engine.program import LEAST_MARGIN
 from ..linalg.congruences import Rows, Term
-from ..linalg.scaling import root
+from ..linalg.scaling import Whitening, open_loop
 from ..linalg.sdp import minimise_traces
 from ..linalg.solvers import Outcome
 from .network import Network
-
-# By how much each inequality is asked to hold, where the unknown is near the identity.
-LEAST_MARGIN = 1e-7
 
 
 @dataclass(frozen=True)
@@ -33,9 +42,8 @@ class ClockBound:
 
 
 class ClockProgram:
-    """Minimise the bound for the gains `F`. `discount` forgives that much growth per unit of time.
+    """Minimise the bound for the gains `F`. The plant's modes are shifted by `-discount`.
 
-    The covariance obeys the cost's inequalities with each map transposed, and with time reversed.
     Inside, coordinates make `reference` the identity, and the longest interval is the unit of time.
     A constant can move from one clock's term to another's, so all terms share one upper bound.
     """
@@ -50,34 +58,39 @@ class ClockProgram:
         discount: float = 0.0,
         margin: float = LEAST_MARGIN,
     ) -> None:
-        self.network, self._F, self._knots = network, F, knots
-        self._G = root(reference)
-        self.inverse, self._I = np.linalg.inv(self._G), np.eye(len(reference))
+        self.network, self._knots = network, knots
+        measure, plant = network.measure, network.problem.plant
+        self.coordinates, self._I = Whitening(reference), np.eye(len(reference))
         self._margin, self._count = margin * self._I, 0
 
         count = len(knots)
         self._terms = [self._unknowns(len(x)) for x in knots]
         self._upper, self._lower = self._unknowns(1), self._unknowns(count)
         self._flow, self._jump = self._unknowns(count), self._unknowns(count * (count - 1))
-        self._decay = self._unknowns(count if network.decay and not network.of_noise else 0)
+        self._decay = self._unknowns(count if network.decay and not measure.goes_forwards else 0)
 
-        problem = network.problem
-        self._weight = problem.QF if network.of_noise else problem.X0
-        inner = self._G @ self._weight @ self._G.T
+        inner = self.coordinates.of_weight(measure.weight)
         self.weights = np.zeros((self._count, *self._I.shape))
         self.weights[self._upper] = count * inner / np.trace(inner)
 
-        J = self._map(network.derived("jump", F))
+        J, added = network.jumps(F)
+        J = self.coordinates.of_map(J)
         # The rows about a sample, each with the sensor that reports in it.
-        self.jumps = [self._others_at_a_sample(J), self._own_at_a_sample(J)]
-        drift = self._map(network.derived("drift", F)) - discount * self._I
+        self.jumps = [self._others_at_a_sample(J), self._own_at_a_sample(J, added)]
+        drift = self.coordinates.of_map(measure.oriented(open_loop(plant)[0]))
+        drift += (measure.shift - discount) * self._I
         # Rates are taken in coordinates that bring those of the fast modes near one as well.
         _, speeds, axes = np.linalg.svd(drift)
         self._slowed = axes.T / np.sqrt(np.maximum(speeds * network.longest, 1)) @ axes
-        load = network.derived("intensity", F) if network.of_noise else problem.QF
-        self.rest = [*self._bounds(), *self._flows(drift, self._flow, self._whitened(load))]
+        load = self.coordinates.of_form(measure.flow_load(plant))
+        self.rest = [
+            *self._bounds(),
+            *self._flows(drift, self._flow, load),
+        ]
         if self._decay.size:
-            self.rest += self._flows(drift + network.decay * self._I, self._decay, 0 * self._I)
+            self.rest += self._flows(
+                drift + (network.decay - measure.shift) * self._I, self._decay, 0 * self._I
+            )
 
     def solve(self, gap: float) -> ClockBound | Outcome:
         """Return the least bound, to a relative `gap`, or why there is none."""
@@ -87,13 +100,13 @@ class ClockProgram:
         )
         if found.X is None:
             return found.outcome
-        X, hastened = self._unwhitened(found.X), np.linalg.inv(self._slowed)
-        rates = self._unwhitened(hastened @ found.X @ hastened) / self.network.longest
-        total = self._unwhitened(count * found.X[self._upper[0]] + self._margin)
+        X, faster = self.coordinates.form_back(found.X), np.linalg.inv(self._slowed)
+        rates = self.coordinates.form_back(faster @ found.X @ faster) / self.network.longest
+        total = self.coordinates.form_back(count * found.X[self._upper[0]] + self._margin)
         Z = np.concatenate(found.multipliers[:2]) / np.vdot(self.weights, found.X)
         return ClockBound(
             X=total,
-            objective=float(np.vdot(self._weight, total)),
+            objective=float(np.vdot(self.network.measure.weight, total)),
             parts={
                 "knots": X[np.concatenate(self._terms)],
                 "upper": X[self._upper.repeat(count)],
@@ -103,7 +116,7 @@ class ClockProgram:
                 "jump": X[self._jump],
             },
             mapped=X[np.concatenate([rows.unknowns[:, 0] for rows in jumps])],
-            multipliers=self.inverse @ Z @ self.inverse.T,
+            multipliers=self.coordinates.weight_back(Z),
         )
 
     def highest_floor(self, terms: Array) -> Array | None:
@@ -111,17 +124,18 @@ class ClockProgram:
         count, n = len(self._knots), len(self._I)
         lower = np.arange(count).repeat([len(x) for x in self._knots])
         # That eigenvalue is the corner of one more unknown, whose other entries are kept small.
-        units = self._I[0][:, None] * (self.inverse / np.linalg.norm(self.inverse, 2))[:, None]
+        inverse = self.coordinates.inverse
+        units = self._I[0][:, None] * (inverse / np.linalg.norm(inverse, 2))[:, None]
         total = [Term(i, self._I) for i in range(count)]
         rows = [
-            Rows.of(self._whitened(terms) - 10 * self._margin, Term(lower, self._I, -1)),
+            Rows.of(self.coordinates.of_form(terms) - 10 * self._margin, Term(lower, self._I, -1)),
             Rows.of(0 * self._I, *total, *(Term(count, U, -1) for U in units)),
             Rows.of(0 * self._I, Term(count, self._I)),
         ]
         weights = np.zeros((count + 1, n, n))
         weights[count] = np.diag(np.r_[-1, np.ones(n - 1)])
         found = minimise_traces(weights, rows, self.network.problem.solver, gap=1e-5)
-        return None if found.X is None else self._unwhitened(found.X[:count])
+        return None if found.X is None else self.coordinates.form_back(found.X[:count])
 
     def _bounds(self) -> Iterator[Rows]:
         """Each term lies between its bounds, and the lower ones add up to something positive."""
@@ -142,7 +156,7 @@ class ClockProgram:
         # Each row is scaled by its sensor's longest interval.
         unit = np.repeat([x[-1] for x in self._knots], pieces)
         slope = unit / np.concatenate([np.diff(x) for x in self._knots])
-        slope = -slope if self.network.of_noise else slope
+        slope = -slope if self.network.measure.goes_forwards else slope
         for end in (first, first + 1):
             yield Rows.of(
                 -self._margin,
@@ -168,7 +182,7 @@ class ClockProgram:
         change = Term(terms, J[reporting], -1), Term(terms, self._I)
         return Rows.of(-self._margin, *change, bounds), reporting
 
-    def _own_at_a_sample(self, J: Array) -> tuple[Rows, np.ndarray]:
+    def _own_at_a_sample(self, J: Array, added: Array) -> tuple[Rows, np.ndarray]:
         """The reset of the sensor's own clock pays for those bounds, and for the load."""
         network = self.network
         due = [
@@ -177,24 +191,12 @@ class ClockProgram:
         ]
         reporting = np.arange(len(J)).repeat([len(x) for x in due])
         before, after = np.concatenate(due), np.array([x[0] for x in self._terms])[reporting]
-        mapped, kept = (before, after) if network.of_noise else (after, before)
-        load = (
-            network.derived("added", self._F)[reporting] if network.of_noise else network.problem.QJ
-        )
+        mapped, kept = (before, after) if network.measure.goes_forwards else (after, before)
+        load = added[reporting]
         bounds = (Term(x, self._I, -1) for x in self._jump.reshape(len(J), -1)[reporting].T)
         change = Term(mapped, J[reporting], -1), Term(kept, self._I)
-        return Rows.of(-self._whitened(load) - self._margin, *change, *bounds), reporting
+        return Rows.of(-self.coordinates.of_form(load) - self._margin, *change, *bounds), reporting
 
     def _unknowns(self, count: int) -> np.ndarray:
         self._count += count
         return np.arange(self._count - count, self._count)
-
-    def _map(self, M: Array) -> Array:
-        return self._G @ (M.mT if self.network.of_noise else M) @ self.inverse
-
-    def _whitened(self, X: Array) -> Array:
-        return self.inverse.T @ X @ self.inverse
-
-    def _unwhitened(self, X: Array) -> Array:
-        X = self._G.T @ X @ self._G
-        return (X + X.mT) / 2

@@ -1,8 +1,10 @@
 """One step of the search for gains: the program again, with a change of the gains as unknown.
 
-The rows are linear in that change, and their curvature goes into the objective. The solver knows
-only symmetric unknowns, so the change d of each column of F is the first column of one, Y. Another,
-which bounds ``d d'``, carries the curvature.
+    minimise the bounds + sum over the columns of F of d' (curvature + damping) d.
+
+The rows are linear in the change, and Gauss and Newton's curvature stands for the rest. The solver
+knows only symmetric unknowns, so the change d of each column of F is the first column of one, Y.
+Another, which bounds ``d d'``, carries the curvature.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,7 +20,7 @@ from .program import ClockBound, ClockProgram
 
 # The curvature that a direction without any of its own is given, for each unit of damping.
 _LEAST_CURVATURE = 0.1
-_GAP = 1e-4
+_DUALITY_GAP = 1e-4
 
 
 def stepped_gains(
@@ -26,11 +28,11 @@ def stepped_gains(
 ) -> Array | None:
     """Return better gains for the weighted sum of some programs, each scaled by its solution."""
     (n, p), first = F.shape, around[0][0]
-    C = open_loop(first.network.problem.plant)[1]
+    plant = first.network.problem.plant
+    C = open_loop(plant)[1]
     # The change of column c is units[c] @ Y[c] e, for the first unit vector e.
-    basis = np.linalg.inv(first.inverse.T) if first.network.of_noise else first.inverse
-    spread = np.sum((C @ basis) ** 2, axis=1) + np.diag(_sensor_noise(first))
-    units = basis / np.sqrt(np.where(spread > 0, spread, 1))[:, None, None]
+    left, right = first.network.measure.gain_units(plant, around[0][1].X)
+    units = left * right.diagonal()[:, None, None]
 
     rows, weights, curvature = list(_own_rows(n, p)), [np.zeros((2 * p, n, n))], 0
     for program, bound, share in around:
@@ -40,7 +42,8 @@ def stepped_gains(
         weights.append(share * program.weights)
         curvature += share * units.mT @ _curvature(program, bound, C) @ units
     weights[0][p:] = (1 + damping) * curvature + damping * _LEAST_CURVATURE * np.eye(n)
-    found = minimise_traces(np.concatenate(weights), rows, first.network.problem.solver, gap=_GAP)
+    solver = first.network.problem.solver
+    found = minimise_traces(np.concatenate(weights), rows, solver, gap=_DUALITY_GAP)
     return None if found.X is None else F + np.einsum("cij,cj->ic", units, found.X[:p, 0])
 
 
@@ -56,22 +59,22 @@ def _linearised(
 ) -> Iterator[Rows]:
     """Yield the rows about each sensor's samples, with their slopes in that sensor's gain."""
     network, (n, _) = program.network, F.shape
-    C, J = open_loop(network.problem.plant)[1], network.derived("jump", F)
+    C, J = open_loop(network.problem.plant)[1], network.error_jumps(F)
+    V, inverse = network.measure.sensor_noise(network.problem.plant), program.coordinates.inverse
     mapped = np.split(bound.mapped, [len(program.jumps[0][1])])
-    for (rows, reporting), all_X, is_own in zip(program.jumps, mapped, (0, 1), strict=True):
+    for (rows, reporting), all_X, is_own in zip(program.jumps, mapped, (False, True), strict=True):
         for i, mask in enumerate(network.masks):
             here, slopes = reporting == i, []
             for c in np.flatnonzero(mask).tolist():
-                X = all_X[here]
-                if network.of_noise:
-                    left, right = (
-                        units[c].T,
-                        C[c] @ X @ J[i].T - is_own * F @ _sensor_noise(program)[c],
-                    )
+                X = all_X[here] * network.growths[i]
+                if network.measure.goes_forwards:
+                    left, right = units[c].T, C[c] @ X @ J[i].T
+                    if is_own:
+                        right = right - F @ V[c]
                 else:
                     left, right = units[c].T @ X @ J[i], C[c]
-                right = np.eye(n, 1) * (right @ program.inverse)[..., None, :]
-                slopes += _product(c, left @ program.inverse, right)
+                right = np.eye(n, 1) * (right @ inverse)[..., None, :]
+                slopes += _product(c, left @ inverse, right)
             own = zip(
                 rows.unknowns[here].T + offset,
                 rows.U[here].swapaxes(0, 1),
@@ -85,11 +88,11 @@ def _curvature(program: ClockProgram, bound: ClockBound, C: Array) -> Array:
     """Return half the Lagrangian's second derivative in each column of F."""
     network, X, Z = program.network, bound.mapped, bound.multipliers
     reporting = np.concatenate([x for _, x in program.jumps])
-    left, right = (Z, X) if network.of_noise else (X, Z)
+    X = X * network.growths[reporting, None, None]
+    left, right = (Z, X) if network.measure.goes_forwards else (X, Z)
     is_own = np.arange(len(X)) >= len(program.jumps[0][1])
-    seen = np.einsum("ci,kij,cj->kc", C, right, C) + np.outer(
-        is_own, np.diag(_sensor_noise(program))
-    )
+    noise = network.measure.sensor_noise(network.problem.plant).diagonal()
+    seen = np.einsum("ci,kij,cj->kc", C, right, C) + np.outer(is_own, noise)
     return np.einsum("kc,kij->cij", seen * network.masks[reporting], left)
 
 
@@ -99,10 +102,3 @@ def _product(Y: np.ndarray | int, left: Array, right: Array) -> list[Term]:
     balance = np.sqrt(sizes[0] / sizes[1])
     left, right = left / balance, right * balance
     return [Term(Y, left + right, 0.5), Term(Y, left - right, -0.5)]
-
-
-def _sensor_noise(program: ClockProgram) -> Array:
-    problem = program.network.problem
-    if program.network.of_noise and problem.noise:
-        return problem.noise.matrices(problem.plant)[1]
-    return np.zeros((problem.plant.n_outputs,) * 2)

@@ -1,81 +1,117 @@
-"""Design for several sensors: a local search over the gains. docs/networks.md explains it."""
+"""Design for several sensors: a local search from the mean gains of Kalman filters.
 
+The problem is not convex, since one gain meets many values of the other sensors' clocks.
+docs/networks.md has more.
+"""
+
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 from ..core.checks import Array
-from ..core.errors import InconclusiveError, SolverFailure
+from ..core.errors import DesignError, InconclusiveError, SolverFailure
 from ..core.method import Tick
 from ..core.problem import Problem
 from ..core.results import Design
 from ..core.systems import Observer
-from ..linalg.scaling import typical_cost
+from ..engine.measures import ErrorCost, Measure, objective_of
+from ..engine.method import Optimum
+from ..engine.results import design_of
 from ..linalg.solvers import Outcome
-from .certificate import FINE, certificate_for
+from .analysis import FINE, certificate_for
+from .averages import Cycle, guessed_bound
+from .descent import Candidate, ClockDescent
+from .initial_gains import filter_gains, lone_gains
 from .method import SensorsPoint
 from .network import Network
-from .scaling import typical_bound
-from .search import Candidate, Search
-from .seeds import lone_seeds, seeds
-from .usual import tempered
+
+# Shares of the way from the filter's gains to the descent's end.
+_SHARES = (0.7, 0.45, 0.2)
+# A step back must lower the mean variance by this share to be tried.
+_WORTHWHILE = 5e-3
 
 
 def design_sensors(problem: Problem, point: SensorsPoint, tick: Tick) -> Design:
     """Return a certified design, or raise a DesignError."""
-    network = Network(problem, problem.sensors_at(point), point.decay or 0.0, bool(problem.noise))
-    typical, outcomes = typical_cost(problem, network.longest, network.decay), set()
-    for found in _candidates(network, typical, tick):
-        S, P = found.guesses[0] if network.of_noise else None, found.guesses[-1]
-        if network.of_noise and not network.decay:
-            # The search has then bounded the covariance alone.
-            P = typical_bound(replace(network, of_noise=False), found.F, typical)
-        certificate = certificate_for(network, found.F, P, S, tick)
+    network = Network(problem, problem.sensors_at(point), objective_of(problem), point.decay or 0.0)
+    outcomes = set()
+    for found in _candidates(network, tick, blends=bool(problem.noise)):
+        certificate = certificate_for(network, found.F, found.guesses, tick)
         if not isinstance(certificate, Outcome):
-            return Design(
-                observer=Observer(problem.plant, F=found.F, sensors=network.sensors),
-                certificate=certificate,
-                objective=certificate.variance_bound or certificate.cost_bound,
-                structure=problem.structure,
-                options=point.applied(),
-            )
+            observer = Observer(problem.plant, F=found.F, sensors=network.sensors)
+            return design_of(problem, point, observer, certificate)
         outcomes.add(certificate)
     if outcomes == {Outcome.FAILED}:
         raise SolverFailure(
             "The solvers gave no answer that could be proved. Lower a sensor's T2 a little."
         )
-    raise InconclusiveError(
-        "The local search found no gains for these sensors"
-        + f" with decay = {network.decay:g}" * bool(network.decay)
-        + ", though some may exist. Lower a sensor's T2"
-        + (", or lower decay." if network.decay else ".")
+    raise _none_found(network)
+
+
+def best_sensor_gains(
+    problem: Problem, point: SensorsPoint, measure: Measure, tick: Tick
+) -> Optimum:
+    """Return the first gains that the search ends at, with their bound on its coarse knots."""
+    network = Network(problem, problem.sensors_at(point), measure, point.decay or 0.0)
+    for found in _candidates(network, tick, blends=False):
+        observer = Observer(problem.plant, F=found.F, sensors=network.sensors)
+        return Optimum(observer, found.bounds[0].X, found.bounds[0].objective)
+    raise _none_found(network)
+
+
+def _none_found(network: Network) -> DesignError:
+    asked = f" with decay = {network.decay:g}" if network.decay else ""
+    remedy = "Lower a sensor's T2, or lower decay." if network.decay else "Lower a sensor's T2."
+    return InconclusiveError(
+        f"The local search found no gains for these sensors{asked}, though some may exist. {remedy}"
     )
 
 
-def _candidates(network: Network, typical: Array, tick: Tick) -> Iterator[Candidate]:
+def _candidates(network: Network, tick: Tick, *, blends: bool) -> Iterator[Candidate]:
     """Yield gains worth proving. Finer knots are for where the coarse ones find nothing."""
-    of_cost = replace(network, of_noise=False)
+    has_noise = network.measure.goes_forwards
+    of_cost = network.bounding(ErrorCost.of(network.problem)) if has_noise else network
     # The covariance has no decay condition, so with both the cost's must hold beside it.
-    networks = [network, of_cost] if network.of_noise and network.decay else [network]
-    starts = [_start(networks, F, S, typical) for F, S in seeds(network)]
-    alone = [_start(networks, F, S, typical) for F, S in lone_seeds(network)]
-    searches = [Search(networks, network.knots(fineness), tick) for fineness in (1, 2, FINE)]
-    for search in searches:
-        # The seed for the true noise comes first, and no made-up noise would beat it.
-        found = search.from_best_of(starts[: network.of_noise])
-        if found and (calmer := tempered(search, starts[0][0], found)) is not found:
-            yield calmer
-        found = found or search.from_best_of(starts[network.of_noise :])
-        if found := found or search.from_best_of(alone):
+    networks = [network, of_cost] if has_noise and network.decay else [network]
+    starts = [_start(networks, F) for F in filter_gains(network)]
+    alone = [_start(networks, F) for F in lone_gains(network)]
+    # The filter for the true noise comes first, and none for a made-up noise would beat it.
+    true, made_up = (starts[:1], starts[1:]) if has_noise else ([], starts)
+    descents = [ClockDescent(networks, network.knots(fineness), tick) for fineness in (1, 2, FINE)]
+    for descent in descents:
+        found = descent.from_best_of(true)
+        if found and blends and (blend := _blended(descent, true[0][0], found)) is not found:
+            yield blend
+        found = found or descent.from_best_of(made_up) or descent.from_best_of(alone)
+        if found:
             yield found
-    # More knots are cheaper than making a seed converge, so that comes last.
+    # More knots are cheaper than the homotopy, so that comes last.
     if starts:
-        F, guesses = starts[len(starts) // 2]
-        F = replace(searches[1], networks=[of_cost]).steadied(
-            F, [typical_bound(of_cost, F, typical)]
-        )
-        start = _start(networks, F, guesses[0], typical)
-        yield from filter(None, (search.from_best_of([start]) for search in searches[1:]))
+        F, guesses = _start([of_cost], starts[len(starts) // 2][0])
+        start = _start(networks, replace(descents[1], networks=[of_cost]).stabilised(F, guesses))
+        yield from filter(None, (descent.from_best_of([start]) for descent in descents[1:]))
 
 
-def _start(networks: list[Network], F: Array, S: Array, P: Array) -> tuple[Array, list[Array]]:
-    return F, [typical_bound(x, F, S if x.of_noise else P) for x in networks]
+def _start(networks: list[Network], F: Array) -> tuple[Array, list[Array]]:
+    return F, [guessed_bound(x, F, x.size) for x in networks]
+
+
+def _blended(descent: ClockDescent, kalman: Array, found: Candidate) -> Candidate:
+    """Blend with the Kalman gains while the bound times the mean variance falls.
+
+    The last few percent of the bound can cost several times as much under ordinary sampling.
+    """
+    network = descent.networks[0]
+    if (cycle := Cycle.uniform(network)) is None:
+        return found
+    best, variance = found, cycle.mean(network, found.F)
+    for share in _SHARES:
+        F = kalman + share * (found.F - kalman)
+        lower = cycle.mean(network, F)
+        if not 0 < lower < (1 - _WORTHWHILE) * variance:
+            break
+        trial = descent.bounded(F, best.guesses)
+        if not trial or trial.merit - best.merit > math.log(variance / lower):
+            break
+        best, variance = trial, lower
+    return best

@@ -1,10 +1,13 @@
-"""Search for a repeating schedule of several sensors under which the error diverges."""
+"""Search for a repeating timetable of several sensors under which the error diverges.
+
+It diverges if the product of ``exp(A T_k) (I - F_k C_k)`` over one period has a spectral radius
+above one. A seeded random search proposes timetables, in which each sensor keeps to its range.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
 from itertools import accumulate
 
 import numpy as np
@@ -15,7 +18,8 @@ from ..core.method import Tick
 from ..core.results import Witness
 from ..core.systems import Observer
 from ..linalg.flows import exponential
-from ..linalg.scaling import spectral_radius
+from ..linalg.scaling import chained, open_loop, spectral_radius
+from ..linalg.timetables import merged, waits_in_a_cycle
 from ..proof.schedules import Sample, exact_range, schedule_diverges
 from .network import Network
 
@@ -24,7 +28,7 @@ _LAYOUTS = 60
 _IMPROVED = 4
 _ROUNDS = 12
 _TRIALS = 24
-# A schedule holds up to this many intervals of the slowest sensor, and this many samples in all.
+# A timetable holds up to this many intervals of the slowest sensor, and this many samples in all.
 _MOST_SLOW_INTERVALS = 6
 _MOST_SAMPLES = 3000
 
@@ -46,7 +50,7 @@ class _Layout:
         """Turn rows of numbers in [0, 1] into each sensor's sample times, and the period.
 
         The first is for the period. Each sensor has one for its phase, and one for each interval.
-        With `Fraction` as `number`, the schedule is exact.
+        With `Fraction` as `number`, the timetable is exact.
         """
         low, high = map(number, self.periods)
         period, times = low + (high - low) * shares[:, :1], []
@@ -63,19 +67,17 @@ class _Layout:
         return times, period
 
 
-def diverging_schedule(network: Network, observer: Observer, tick: Tick) -> Witness | None:
-    """Return a schedule that is proved to diverge, if one is found."""
+def diverging_timetable(network: Network, observer: Observer, tick: Tick) -> Witness | None:
+    """Return a timetable that is proved to diverge, if one is found."""
     random = np.random.default_rng(0)
-    A, J = network.derived("drift", observer.F), network.derived("jump", observer.F)
+    A, J = open_loop(observer.plant)[0], network.error_jumps(observer.F)
 
     def best_of(layout: _Layout, shares: Array) -> tuple[float, Array]:
         """Return the fastest growth per unit of time among the rows of `shares`, and that row."""
         times, period = layout.times(shares, float)
-        who = np.arange(len(times)).repeat(layout.counts)
-        order = np.argsort(times := np.concatenate(times, axis=1), axis=1, kind="stable")
-        times = np.take_along_axis(times, order, axis=1)
-        maps = exponential(A, np.diff(times, append=times[:, :1] + period)) @ J[who[order]]
-        growth = np.log(spectral_radius(_product(maps.swapaxes(0, 1)))) / period[:, 0]
+        times, who = merged(times)
+        maps = exponential(A, waits_in_a_cycle(times, period)) @ J[who]
+        growth = np.log(spectral_radius(chained(maps.swapaxes(0, 1)))) / period[:, 0]
         growth = np.nan_to_num(growth, nan=-np.inf, posinf=-np.inf)
         return growth.max(), shares[growth.argmax()]
 
@@ -84,7 +86,7 @@ def diverging_schedule(network: Network, observer: Observer, tick: Tick) -> Witn
         for layout in _layouts(network.sensors, random):
             shares = _random_shares(random, 1 + sum(layout.counts) + len(layout.counts))
             found.append((*best_of(layout, shares), layout))
-        # Short schedules are the easiest to read, and to prove.
+        # Short timetables are the easiest to read, and to prove.
         found.sort(key=lambda x: (x[0] <= 0, sum(x[2].counts) if x[0] > 0 else -x[0]))
         for growth, best, layout in found[:_IMPROVED]:
             tick()
@@ -117,7 +119,8 @@ def _layouts(sensors: tuple[Sensor, ...], random: np.random.Generator) -> Iterat
             counts.append(
                 int(random.choice([fewest, fewest, most, random.integers(fewest, most + 1)]))
             )
-        low, high = (layout := _Layout(sensors, counts)).periods
+        layout = _Layout(sensors, counts)
+        low, high = layout.periods
         if (
             low <= high
             and sum(counts) <= _MOST_SAMPLES
@@ -142,7 +145,7 @@ def _proved(
         return None
     instants, who = zip(*samples, strict=True)
     intervals = np.diff([*instants, instants[0] + period.item()]).astype(float)
-    eigenvalues, vectors = np.linalg.eig(_product(exponential(A, intervals) @ J[list(who)]))
+    eigenvalues, vectors = np.linalg.eig(chained(exponential(A, intervals) @ J[list(who)]))
     direction = np.real(vectors[:, np.abs(eigenvalues).argmax()])
     return Witness(
         frozen(intervals),
@@ -150,7 +153,3 @@ def _proved(
         frozen(direction / np.linalg.norm(direction)),
         tuple(observer.sensors[i].name for i in who),
     )
-
-
-def _product(maps: Array) -> Array:
-    return reduce(lambda earlier, later: later @ earlier, maps)

@@ -9,11 +9,12 @@ import pytest
 import scipy.linalg
 
 import intersample as isa
+from intersample.numeric.engine.measures import ErrorCost, ErrorCovariance
 from intersample.numeric.methods import make_problem
 from intersample.numeric.recheck import why_design_unproved
-from intersample.numeric.sensors import seeds, synthesis
+from intersample.numeric.sensors import initial_gains, synthesis
+from intersample.numeric.sensors.averages import guessed_bound
 from intersample.numeric.sensors.network import Network
-from intersample.numeric.sensors.scaling import typical_bound
 
 pytestmark = pytest.mark.slow
 
@@ -90,9 +91,9 @@ def test_a_stiff_mode_in_rotated_coordinates_costs_as_much_as_a_fast_one():
     assert why_design_unproved(stiff) is None
 
 
-@pytest.mark.parametrize("missing", [(), ("lone_seeds",)])
+@pytest.mark.parametrize("missing", [(), ("lone_gains",)])
 def test_a_design_is_found_though_every_filter_diverges(monkeypatch, missing):
-    monkeypatch.setattr(synthesis, "seeds", lambda _: [(np.zeros((2, 2)), np.eye(2))])
+    monkeypatch.setattr(synthesis, "filter_gains", lambda _: [np.zeros((2, 2))])
     for name in missing:
         monkeypatch.setattr(synthesis, name, lambda _: [])
     found = isa.design(PLANT, sensors=SENSORS)
@@ -105,14 +106,14 @@ def test_a_stable_plant_has_a_design_though_no_filter_is_found(monkeypatch):
         raise np.linalg.LinAlgError
 
     for name in ("_mean_kalman_gains", "periodic_gain"):
-        monkeypatch.setattr(seeds, name, fails)
+        monkeypatch.setattr(initial_gains, name, fails)
     assert (
         why_design_unproved(isa.design(isa.Plant(np.diag([-1e6, -1]), PLANT.C), sensors=SENSORS))
         is None
     )
 
 
-def test_the_typical_bounds_are_those_of_a_plain_loop():
+def test_the_guessed_bounds_are_those_of_a_plain_loop():
     """Two separate integrators, each halved by its own sensor once in a unit of time."""
     sensors = isa.Sensor("y1", 1, 1), isa.Sensor("y2", 1, 1)
     plant, noise = isa.Plant(np.zeros((2, 2)), np.eye(2)), isa.Noise(process=3, sensor=3)
@@ -123,8 +124,8 @@ def test_the_typical_bounds_are_those_of_a_plain_loop():
     for _ in range(50):
         cost, variance = (cost + 1) / 4, variance / 4 + 3 / 4 + 3
     P, S = (
-        typical_bound(Network(problem, sensors, of_noise=x), np.eye(2) / 2, np.eye(2))
-        for x in (False, True)
+        guessed_bound(Network(problem, sensors, x.of(problem)), np.eye(2) / 2, np.eye(2))
+        for x in (ErrorCost, ErrorCovariance)
     )
     # The sensor that reports second has its error as it is just before its jump, at both samples.
     assert np.diag(P).min() == pytest.approx(cost, rel=1e-5)
