@@ -17,9 +17,9 @@ from .core.progress import progress_bar, warn_if_slow
 from .core.results import Design, Limit, Witness
 from .core.rounding import DOWN, shown_range, written
 from .core.systems import Noise, Observer, as_observer, as_plant, structure_of
+from .engine.witness import WitnessSearch
 from .error_limits import ErrorLimits
 from .exact.method import ExactPoint
-from .exact.witness import WitnessSearch
 from .linalg.modes import NEARLY, ROUNDING, HiddenMode, first_hidden_mode, require_detectable
 from .methods import all_options, given_options, lists_options, make_problem
 from .solving import design_at, verdict_at
@@ -259,7 +259,7 @@ def _earliest_witness(
     def no_witness(T2: float) -> bool | None:
         search.effort.tick()
         patterns = WitnessSearch(
-            observer, ExactPoint(T1=point.T1, T2=T2, mean_interval=mean, burst=burst)
+            observer, ExactPoint(T1=point.T1, T2=T2, mean_interval=mean, burst=burst).timing
         )
         if not (witness := patterns.periodic() or patterns.switching()):
             return True

@@ -1,62 +1,36 @@
 """The exact verdict on given gains."""
 
-from itertools import groupby
-
-from ..core.method import Tick
+from ..core.method import Effort
 from ..core.problem import Problem
-from ..core.results import Status, Verdict, Witness
+from ..core.results import Verdict
 from ..core.systems import Observer
-from ..linalg.modes import ROUNDING, finding, spelled, unobservable_mode
+from ..engine.cutting_planes import CuttingPlanes
+from ..engine.mean_rate import least_bound
+from ..engine.measures import objective_of
+from ..engine.results import certified, completed, inconclusive, unstable
+from ..engine.witness import WitnessSearch
 from ..linalg.solvers import Outcome
-from .certificate import complete
-from .condition import Condition
-from .exchange import Exchange
+from .condition import ExactCondition
 from .method import ExactPoint
-from .outage_rate import least_bound
-from .witness import WitnessSearch
 
 
 def certify_exact(
-    problem: Problem, observer: Observer, point: ExactPoint, tick: Tick = lambda: None
+    problem: Problem, observer: Observer, point: ExactPoint, effort: Effort
 ) -> Verdict:
     """Look for a counterexample and for a proof, the cheapest search first."""
-    search = WitnessSearch(observer, point)
-    if witness := search.periodic():
+    search, tick = WitnessSearch(observer, point.timing), effort.tick
+    # A search over T2 has no use for a witness.
+    if not effort.is_trial and (witness := search.periodic()):
         return unstable(observer, witness)
-    exchange = Exchange(Condition.at(problem, point), tick)
-    bound = least_bound(exchange, observer.gains)
-    if not isinstance(bound, Outcome) and (certificate := complete(bound, point)):
-        message = f"The error converges {certificate.timing}."
-        return Verdict(Status.CERTIFIED, certificate, message=message)
+    condition = ExactCondition.of(problem, point.timing, objective_of(problem), point.decay)
+    cuts = CuttingPlanes(condition, tick)
+    bound = least_bound(cuts, observer.gains)
+    found = bound if isinstance(bound, Outcome) else completed(bound, tick)
+    if not isinstance(found, Outcome):
+        return certified(observer, found)
     # The intervals that defeated the proof are the likeliest to diverge.
-    for among in (search.periodic, search.switching):
+    for among in () if effort.is_trial else (search.periodic, search.switching):
         tick()
-        if witness := among(exchange.T):
+        if witness := among(cuts.T):
             return unstable(observer, witness)
-    cause = (
-        "No one quadratic function was found to fall at every interval"
-        if bound is Outcome.INFEASIBLE
-        else "The solvers gave no bound that could be proved"
-    )
-    message = f"{cause}, and no diverging pattern was found. Try a narrower range."
-    return Verdict(Status.INCONCLUSIVE, message=message + _undetectable_note(observer))
-
-
-def unstable(observer: Observer, witness: Witness) -> Verdict:
-    runs = [(T, len(list(run))) for T, run in groupby(witness.intervals.tolist())]
-    intervals = ", ".join(f"{T:.6g}" + f" ({count} times)" * (count > 1) for T, count in runs)
-    pattern = "the period" if len(witness.intervals) == 1 else "the repeated intervals"
-    message = (
-        f"With {pattern} {intervals}, the error grows by a factor of "
-        f"{witness.spectral_radius:.7g} each time round."
-    )
-    return Verdict(Status.UNSTABLE, witness=witness, message=message + _undetectable_note(observer))
-
-
-def _undetectable_note(observer: Observer) -> str:
-    if (eigenvalue := unobservable_mode(observer.plant)) is None:
-        return ""
-    return (
-        f" Other gains will hardly help: the plant is not detectable at its mode "
-        f"{spelled(eigenvalue)} ({finding(ROUNDING)})."
-    )
+    return inconclusive(observer, found)

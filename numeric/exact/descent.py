@@ -1,6 +1,16 @@
-"""Improve gains by convex steps, for the structures and limits that are not convex."""
+"""The engine's damped descent, over the free entries of L, F and H.
 
-from collections.abc import Sequence
+The model of a step d is the program for the bound once more, with ``M' X M + Q`` linear in d:
+
+    minimise trace(weight X) + d' (curvature + damping) d / 2
+    subject to the rows at the cuts, and to the limits on the norms of the gains.
+
+The curvature is Gauss and Newton's, from the multipliers of the rows. This is sequential
+semidefinite programming.
+"""
+
+import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,67 +19,69 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.systems import Gains
-from ..linalg.congruences import packed
+from ..engine.condition import Bound
+from ..engine.cutting_planes import CuttingPlanes, first_reference
+from ..engine.descent import Descent, Stopping
+from ..engine.program import LyapunovProgram
+from ..linalg.cones import packed
 from ..linalg.scaling import spectral_radius
 from ..linalg.sdp import Lmis, conic, solvers_for
 from ..linalg.solvers import Outcome, solve, solver_order
-from .exchange import Exchange, first_reference
-from .gridded import Bound, GriddedProgram
-from .seeds import Freedom
+from .initial_gains import Freedom
 
-_STEPS, _DISCOUNTS, _GRIDS = 60, 25, 5  # Only to end a search that makes no headway.
-_STEPS_PER_DISCOUNT = 5  # A discounted problem is a stepping stone, not worth solving well.
+_GRIDS = 5  # Only to end a search that makes no headway.
 # Switching grows faster than any constant period, by an amount that is not known.
 _SURPLUSES = np.geomspace(0.01, 100, 9)
-_SHARES = (0, 0.3, 0.6, 0.8, 0.9, 0.96)  # What may be left of a discount, the boldest first.
-_CONVERGED, _PATIENCE = 5e-5, 3  # So small a gain, so often in a row, drowns in the proof's margin.
-_CONVERGED_IF_DISCOUNTED = 1e-2
-_BOLDER = 1 / 64  # A model that hopes for nothing at this share of its damping is at its minimum.
 # Within these shares of the gains and the objective of an earlier end, a search would end there.
 _SAME_GAINS, _SAME_OBJECTIVE = 0.15, 0.01
-_FINE_GRID = 1.003  # The final exchange mends a shortfall this small without new gains.
-_DAMPINGS = 1e-5, 1e5  # From a full Gauss-Newton step to one that moves nothing.
-_RAISE, _LOWER = 6, 4  # Unequal, so that the damping cannot cycle between two values.
+_FINE_GRID = 1.003  # The last cutting planes mend a shortfall this small without new gains.
 _DIFFERENCE = 1e-5  # The cube root of the rounding error suits a central difference.
 _DIRECTIONS_AT_ONCE = 32  # Bounds the memory of the stacked exponentials.
 
 
-class _Trial(NamedTuple):
+class _Solved(NamedTuple):
     bound: Bound
-    program: GriddedProgram
+    program: LyapunovProgram
+
+    @property
+    def merit(self) -> float:
+        return math.log(self.bound.objective)
 
 
 @dataclass(frozen=True)
-class Descent:
-    """A local search over the free gains.
+class GainDescent(Descent[_Solved, Gains]):
+    """It stops once the objective is `good_enough`, or where it meets one of the `earlier` ends."""
 
-    It stops once the objective is `good_enough`, or where it meets one of the `earlier` ends.
-    """
-
-    exchange: Exchange
+    cuts: CuttingPlanes
     freedom: Freedom
     good_enough: float = 0.0
     earlier: Sequence[Bound] = ()
 
-    def from_seed(self, gains: Gains) -> Bound | None:
+    # So little progress, so often in a row, drowns in the proof's margin.
+    stopping = Stopping(steps=60, tolerance=5e-5, repeats=3, most_damping=1e5)
+    stopping_if_discounted = replace(stopping, steps=5, tolerance=1e-2)
+    shares = (0, 0.3, 0.6, 0.8, 0.9, 0.96)
+    most_discounts = 25
+
+    def from_gains(self, gains: Gains) -> Bound | None:
         """Return the best found from this start, or None if no gains on the way converge."""
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
             bound = None
             for _ in range(_GRIDS):
                 if (trial := self._stabilised(gains)) is None:
                     return None
-                bound = self._descend(trial, 0.0, _STEPS).bound
+                bound = self.descend(trial).bound
                 if self.repeats(bound):
                     break
-                gains, (factor, places) = bound.gains, self.exchange.shortfalls(bound)
+                gains, (factor, places) = bound.gains, self.cuts.shortfalls(bound)
                 if factor < _FINE_GRID:
                     break
-                self.exchange.add(places)
+                self.cuts.add(places)
             return bound
 
     def repeats(self, bound: Bound) -> bool:
         """Say whether `bound` is an earlier end once more, or is on its way there."""
-        left, right = self.exchange.condition.gain_units
+        left, right = self.cuts.condition.gain_units
 
         def is_near(end: Gains, name: str) -> bool:
             both = np.array([bound.gains[name] - end[name], end[name]])
@@ -78,86 +90,65 @@ class Descent:
             return bool(np.linalg.norm(scaled[0]) <= _SAME_GAINS * np.linalg.norm(scaled[1]))
 
         return any(
-            -_CONVERGED < bound.objective / end.objective - 1 < _SAME_OBJECTIVE
+            -self.stopping.tolerance < bound.objective / end.objective - 1 < _SAME_OBJECTIVE
             and all(is_near(end.gains, name) for name in self.freedom.free)
             for end in self.earlier
         )
 
-    def _is_done(self, bound: Bound) -> bool:
-        return bound.objective <= self.good_enough or self.repeats(bound)
+    def is_done(self, trial: _Solved) -> bool:
+        return trial.bound.objective <= self.good_enough or self.repeats(trial.bound)
 
-    def _stabilised(self, gains: Gains) -> _Trial | None:
-        """Forgive enough growth for a bound to exist, improve the gains, and forgive less."""
-        condition, T = self.exchange.condition, self.exchange.T
+    def judged(self, near: _Solved, gains: Gains | None, discount: float) -> _Solved | None:
+        return self._solved(gains or near.bound.gains, near.bound.X, discount)
+
+    def model(
+        self, trial: _Solved, discount: float
+    ) -> Callable[[float], tuple[Gains | None, float]]:
+        return _Model(self.freedom, trial).step
+
+    def least_discount(self, trial: _Solved) -> float:
+        return self._growth(self.cuts.condition.maps(trial.bound.gains, self.cuts.T)[0])
+
+    def _stabilised(self, gains: Gains) -> _Solved | None:
+        """Return gains near these that have a bound, by the homotopy if these have none."""
+        condition, T = self.cuts.condition, self.cuts.T
         M, Q = condition.maps(gains, T)
         growth = self._growth(M)
         discounts = max(growth, 0) * 1.1 + _SURPLUSES / condition.T2
         for discount in [0.0, *discounts] if growth < 0 else discounts:
-            if trial := self._trial(gains, first_reference(condition, M, Q, T, discount), discount):
-                better = not trial.bound.accurate and self._trial(gains, trial.bound.X, discount)
-                return self._annealed(better or trial, discount)
+            if trial := self._solved(
+                gains, first_reference(condition, M, Q, T, discount), discount
+            ):
+                if not trial.bound.accurate:
+                    trial = self.judged(trial, None, discount) or trial
+                trial, left = self.homotopy(trial, discount)
+                return None if left else trial
         return None
 
     def _growth(self, M: Array) -> float:
         """Return the discount that the worst constant period needs."""
-        condition, T = self.exchange.condition, self.exchange.T
-        return np.max(np.log(spectral_radius(M)) / T) + condition.decay
+        return np.max(np.log(spectral_radius(M)) / self.cuts.T) + self.cuts.condition.decay
 
-    def _annealed(self, trial: _Trial, discount: float) -> _Trial | None:
-        for _ in range(_DISCOUNTS):
-            if not discount:
-                return trial
-            bound = self._descend(trial, discount, _STEPS_PER_DISCOUNT).bound
-            growth = self._growth(bound.condition.maps(bound.gains, bound.T)[0])
-            for less in [x * discount for x in _SHARES if x * discount > growth]:
-                if tighter := self._trial(bound.gains, bound.X, less):
-                    trial, discount = tighter, less
-                    break
-            else:
-                return None
-        return None
-
-    def _descend(self, trial: _Trial, discount: float, steps: int) -> _Trial:
-        """Levenberg and Marquardt's method, with each trial judged by its true bound."""
-        damping, small_gains = 1.0, 0
-        least_gain = _CONVERGED_IF_DISCOUNTED if discount else _CONVERGED
-        for _ in range(steps):
-            bound = trial.bound
-            if small_gains == _PATIENCE or (not discount and self._is_done(bound)):
-                break
-            model = _Model(self, trial)
-            while True:
-                gains, hope = model.step(damping)
-                if hope < least_gain and model.step(damping * _BOLDER)[1] < least_gain:
-                    return trial
-                moved = self._trial(gains, bound.X, discount) if gains else None
-                if moved and moved.bound.objective < bound.objective:
-                    break
-                if (damping := damping * _RAISE) > _DAMPINGS[1]:
-                    return trial
-            gained = 1 - moved.bound.objective / bound.objective
-            small_gains = small_gains + 1 if gained < least_gain else 0
-            trial, damping = moved, max(damping / _LOWER, _DAMPINGS[0])
-        return trial
-
-    def _trial(self, gains: Gains, guess: Array, discount: float) -> _Trial | None:
-        self.exchange.tick()
-        condition, T = self.exchange.condition, self.exchange.T
-        program = GriddedProgram(condition, gains, T, condition.filled(guess), discount=discount)
+    def _solved(self, gains: Gains, guess: Array, discount: float) -> _Solved | None:
+        self.cuts.tick()
+        condition, T = self.cuts.condition, self.cuts.T
+        program = LyapunovProgram(condition, gains, T, condition.widened(guess), discount=discount)
         # A breakdown only rejects one trial, so a second solver would not earn its time.
-        result = program.solve(solvers_for(condition.problem.solver, len(guess))[0])
-        return None if isinstance(result, Outcome) else _Trial(result, program)
+        bound = program.solve(solvers_for(condition.problem.solver, len(guess))[0])
+        if isinstance(bound, Outcome) or not bound.objective > 0:
+            return None
+        return _Solved(bound, program)
 
 
 class _Model:
     """The program around one bound: linear in the gains, with Gauss-Newton curvature."""
 
-    def __init__(self, descent: Descent, trial: _Trial) -> None:
-        (bound, program), freedom = trial, descent.freedom
-        self._descent, self._gains = descent, bound.gains
+    def __init__(self, freedom: Freedom, trial: _Solved) -> None:
+        bound, program = trial
+        self._freedom, self._condition, self._gains = freedom, bound.condition, bound.gains
         self._directions = self._unit_changes()
         dM, dQ = self._derivatives(program)
-        X = program.G_inverse.T @ bound.X @ program.G_inverse
+        X = program.coordinates.of_form(bound.X)
         half = program.M.mT @ X @ dM
         slopes = -program.U.mT @ (half + half.mT + dQ) @ program.U
         (rows, floor), c = map(Lmis.of, program.rows), packed(program.weight)
@@ -166,13 +157,13 @@ class _Model:
             if name in freedom.free and limit < np.inf:
                 lmis.append(self._norm_limit(name, limit, len(c)))
         self._conic = conic(np.concatenate([c, np.zeros(len(dM))]), lmis)
-        self._value = bound.objective / program.unit
-        multipliers = program.G @ bound.multipliers @ program.G.T / program.unit
+        self._value = float(np.vdot(program.weight, X))
+        multipliers = program.coordinates.of_weight(bound.multipliers) / program.unit
         curvature = 2 * (X @ dM @ multipliers).reshape(len(dM), -1) @ dM.reshape(len(dM), -1).T
         self._curvature = (curvature + curvature.T) / 2
 
     def step(self, damping: float) -> tuple[Gains | None, float]:
-        """Return the gains that the model prefers, and the share that it hopes to gain by them.
+        """Return the gains that the model prefers, and the share that it promises to save.
 
         More `damping` makes a shorter step.
         """
@@ -182,11 +173,11 @@ class _Model:
         penalty += damping * np.diag(0.03 * diagonal + 0.01 * self._value)
         quadratic = np.zeros(2 * self._conic.c.shape)
         quadratic[-count:, -count:] = penalty
-        solver = solver_order(self._descent.exchange.condition.problem.solver)[0]
+        solver = solver_order(self._condition.problem.solver)[0]
         if (x := solve(replace(self._conic, quadratic=quadratic), solver).x) is None:
             return None, np.inf
-        hope = 1 - float(self._conic.c @ x) / self._value
-        return self._descent.freedom.clipped(self._moved(x[-count:])), hope
+        promise = 1 - float(self._conic.c @ x) / self._value
+        return self._freedom.clipped(self._moved(x[-count:])), promise
 
     def _moved(self, steps: Array) -> Gains:
         def moved(gain: Array, directions: Array) -> Array:
@@ -197,7 +188,7 @@ class _Model:
 
     def _unit_changes(self) -> Gains:
         """Return, for each gain, its change along each direction of the search."""
-        condition, free = self._descent.exchange.condition, self._descent.freedom.free
+        condition, free = self._condition, self._freedom.free
         left, right = condition.gain_units
         speed = 1 / condition.T2 + np.abs(np.linalg.eigvals(self._gains.H)).max()
         lefts = {"F": left, "L": speed * left, "H": speed * np.diag(1 / right.diagonal())}
@@ -211,7 +202,7 @@ class _Model:
                 start += gain.size
         return Gains(**changes)
 
-    def _derivatives(self, program: GriddedProgram) -> Array:
+    def _derivatives(self, program: LyapunovProgram) -> Array:
         """Return the derivatives of M and of Q along each direction, by central differences."""
         steps, differences = _DIFFERENCE * np.eye(len(self._directions.F))[:, None], []
         for start in range(0, len(steps), _DIRECTIONS_AT_ONCE):

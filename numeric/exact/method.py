@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..core.method import OUTAGE_RATE, Effort, Method, Part
+from ..core.method import OUTAGE_RATE, Effort, Part
 from ..core.options import DECAY, MAX_F, MeanPoint, Option
+from ..engine.method import EngineMethod, Optimum
 
 if TYPE_CHECKING:
     from ..core.checks import Array
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from ..core.problem import Problem
     from ..core.results import Certificate, Design, Verdict
     from ..core.systems import Observer
+    from ..engine.measures import Measure
 
 MAX_L = Option(
     "limit on the norm of L", "A hard bound on the spectral norm of L.", may_be_zero=True
@@ -27,18 +29,11 @@ class ExactPoint(MeanPoint):
     max_F: float | None = MAX_F.field()
     max_L: float | None = MAX_L.field()
 
-    @property
-    def posed(self) -> str:
-        """The range and the options, for a message."""
-        options = ", ".join(f"{name} = {value:g}" for name, value in self.applied().items())
-        return f"{self.where} with {options}" if options else self.where
 
-
-class Exact(Method[ExactPoint]):
+class Exact(EngineMethod[ExactPoint]):
     name = "exact"
     point = ExactPoint
     structures = ("hybrid", "jump", "predictor", "hold")
-    takes_noise = True
     since = 1
 
     def design(self, problem: Problem, point: ExactPoint, effort: Effort) -> Design:
@@ -51,7 +46,28 @@ class Exact(Method[ExactPoint]):
     ) -> Verdict:
         from .analysis import certify_exact
 
-        return certify_exact(problem, observer, point, effort.tick)
+        return certify_exact(problem, observer, point, effort)
+
+    def best_gains(
+        self, problem: Problem, point: ExactPoint, measure: Measure, effort: Effort
+    ) -> Optimum:
+        from .synthesis import best_constant_gains
+
+        return best_constant_gains(problem, point, measure, effort.tick)
+
+    def least_bound(
+        self,
+        problem: Problem,
+        observer: Observer,
+        point: ExactPoint,
+        measure: Measure,
+        effort: Effort,
+    ) -> Optimum | None:
+        from ..engine.mean_rate import least_unproved
+        from .condition import ExactCondition
+
+        condition = ExactCondition.of(problem, point.timing, measure, point.decay)
+        return least_unproved(condition, observer.gains, effort.tick)
 
     def why_unproved(
         self, observer: Observer, certificate: Certificate, claims: Sequence[Claim]

@@ -1,124 +1,138 @@
-"""The condition for a schedule in floating point, as maps from just after a sample to the next.
+"""The condition for a schedule, from just after one sample to just after the next.
 
-The cost and the covariance obey one inequality, ``M(T)' X M(T) + Q(T) <= X``. A certificate reports
-a second matrix above ``M' X M + Q`` for other maps: P, or the covariance before a sample.
-Under a mean interval, X and that bound leave out the outages' factor.
+With E = exp(A T), and J = I - F C for the gain of the cell that T lies in,
+
+    the cost:        E' (J' R J + QJ) E + W <= R,         and it reports  P >= J0' R J0 + QJ;
+    the covariance:  J (E U E' + D) J' + F V F' <= U,     and it reports  S >= E U E' + D.
+
+J0 is the jump of the first sample, which no interval precedes.
 """
 
-import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...derive import derivation
 from ..core.checks import Array
-from ..core.outages import Outages
-from ..core.problem import Problem
+from ..core.clocks import Schedule
 from ..core.results import Certificate
-from ..core.systems import Observer, Plant
-from ..linalg.evaluate import evaluate, plant_values
-from ..linalg.flows import exponential_and_gramian
-from ..linalg.outage_rate import carry
-from ..linalg.scaling import open_loop, typical_cost
+from ..core.systems import Gains, Observer
+from ..engine.condition import Bound, Condition
+from ..engine.measures import Stretch
+from ..linalg.flows import Flow, exponential_and_gramian
+from ..linalg.riccati import corrected, kalman_gain
+from ..linalg.scaling import open_loop
+from ..linalg.transitions import Maps, jump_matrix
+from ..proof.cells import CellClaims, OnRange, cells_within, first_unproved
 
-# Asks for a little more decay than wanted, so that the wanted rate can be proved.
-DECAY_SURPLUS = 1.004
+# The least number of intervals in each cell: of a first program, and of a scan.
+FIRST_POINTS, _SCAN_POINTS = 3, 13
 
 
-def derived(name: str, plant: Plant, **values: Array) -> Array:
-    """Evaluate a matrix of `JumpConditions`. F may be a stack."""
-    return evaluate(getattr(derivation().jumps, name), plant_values(plant) | values)
+@dataclass(frozen=True, eq=False)
+class ScheduledGains(Gains):
+    """F is the gain of the first sample, and L and H are zero."""
+
+    schedule: Schedule
+
+
+class ScheduleCondition(Condition):
+    unknowns = 2
+
+    def gains(self, first_F: Array, schedule: Schedule) -> ScheduledGains:
+        return ScheduledGains(self.zero_gains.L, first_F, self.zero_gains.H, schedule)
+
+    def plain_maps(self, gains: Gains, longest: float) -> Maps:
+        F, edges = self._cells(gains)
+        return lambda T: self.with_gains(F[cell_of(edges, T)], T)
+
+    def with_gains(self, F: Array, T: ArrayLike) -> Stretch:
+        """Return M and Q for each interval with its own gain, without a mean interval's weights."""
+        return self.posed.joined(self.posed.flow(self.plant, T), self.posed.jump(self.plant, F))
+
+    def uncorrected(self, T: Array) -> Stretch:
+        """Return M and Q with no gain. Under a mean interval, M has its weight, but Q no factor."""
+        M, Q = self.with_gains(self.zero_gains.F, T)
+        return self.weighted(M, T), Q
+
+    def reported_maps(self, gains: Gains, T: Array) -> Stretch:
+        if self.measure.goes_forwards:
+            M, Q = self.posed.flow(self.plant, T)
+            return self.weighted(M, T), self.factor * Q
+        M, Q = self.posed.jump(self.plant, gains.F)
+        return M[None], Q[None]
+
+    def excursion(self, gains: Gains) -> Callable[[Array], Array]:
+        flow = Flow(open_loop(self.plant)[0], None, self.T2)
+        return lambda s: flow(s)[0]
+
+    def claims(self, gains: Gains) -> CellClaims:
+        return CellClaims(Observer(self.plant, **vars(gains)), self.T1, self.T2, self.outages)
+
+    def unproved_at(self, inequalities: Iterator[OnRange], start: float) -> float | None:
+        return first_unproved(inequalities)
+
+    def bound_unproved_at(self, bound: Bound, claims: CellClaims) -> float | None:
+        if not self.measure.goes_forwards:
+            QJ = self.measure.jump_load(self.plant, bound.gains.F)
+            if not claims.first_sample_holds(bound.X, bound.reported, QJ):
+                return self.T1
+        return super().bound_unproved_at(bound, claims)
+
+    def parts(self, bound: Bound) -> dict[str, Array]:
+        return {"S_after" if self.measure.goes_forwards else "P_after": bound.X}
+
+    def first_intervals(self, gains: Gains) -> Array:
+        return self.in_cells(self._cells(gains)[1], FIRST_POINTS)
+
+    def probes(self, gains: Gains, also: ArrayLike = ()) -> Array:
+        return np.union1d(self.in_cells(self._cells(gains)[1], _SCAN_POINTS), also)
+
+    def most_cuts(self, gains: Gains) -> int:
+        return 2 + 2 * len(self._cells(gains)[0])
+
+    def in_cells(self, edges: Array, least: int) -> Array:
+        """Return `least` intervals in each cell, or enough to follow the flow, with both its ends.
+
+        An edge belongs to the later cell, so the earlier one ends a rounding error before it.
+        """
+        each = []
+        for low, high in pairwise(edges):
+            count = min(least * (1 + self._frequency * (high - low) / 2), 40 * least)
+            each.append(np.linspace(low, high, 1 if low == high else int(count)))
+        for T in each[:-1]:
+            T[-1] = np.nextafter(T[-1], 0)
+        return np.concatenate(each)
+
+    @cached_property
+    def size_after(self) -> Array:
+        """The rough size of X, which is for just after a sample."""
+        if not self.measure.goes_forwards:
+            return self.size
+        C, V = open_loop(self.plant)[1], self.posed.sensor_noise(self.plant)
+        return self.widened(corrected(self.size, kalman_gain(self.size, C, V), C, V))
+
+    @cached_property
+    def _frequency(self) -> float:
+        """That of the fastest oscillation which outlasts T1."""
+        poles = np.linalg.eigvals(open_loop(self.plant)[0])
+        return np.abs(poles[poles.real * self.T1 > -12].imag).max(initial=0)
+
+    def _cells(self, gains: Gains) -> tuple[Array, Array]:
+        assert isinstance(gains, ScheduledGains)
+        return cells_within(gains.schedule, self.T1, self.T2)
+
+
+def cell_of(edges: Array, T: ArrayLike) -> np.ndarray:
+    return np.searchsorted(edges[1:-1], T, side="right")
 
 
 def cost_to_go(observer: Observer, c: Certificate, e: Array, tau: Array, T: Array) -> Array:
     """Return the cost from each error over `tau`, plus V across the sample that ends `T`."""
     plant = observer.plant
-    E, gramian = exponential_and_gramian(derived("drift", plant), c.QF, tau)
-    ahead = derived("value_before", plant, F=observer.F_at(T), P=c.parts["P_after"], QJ=c.QJ)
+    E, gramian = exponential_and_gramian(open_loop(plant)[0], c.QF, tau)
+    ahead = jump_matrix("value_before", plant, F=observer.F_at(T), P=c.parts["P_after"], QJ=c.QJ)
     return np.einsum("ki,kij,kj->k", e, E.mT @ ahead @ E + gramian, e)
-
-
-@dataclass(frozen=True)
-class Condition:
-    """What to bound on [T1, T2]: the cost or, if `of_noise`, the covariance. With a decay rate."""
-
-    problem: Problem
-    T1: float
-    T2: float
-    decay: float
-    outages: Outages | None
-    of_noise: bool
-
-    @property
-    def weight(self) -> Array:
-        """The objective is the trace of this times the reported bound."""
-        return self.problem.QF if self.of_noise else self.problem.X0
-
-    @cached_property
-    def guess(self) -> Array:
-        """The size of X in each direction, roughly."""
-        period = min((self.T1 + self.T2) / 2, self.outages.mean if self.outages else math.inf)
-        cost = typical_cost(self.problem, period, self.decay)
-        if not self.of_noise:
-            return cost
-        (W, V), shape = self._true_noise, np.linalg.inv(cost)
-        seen = np.diag((C := open_loop(self.problem.plant)[1]) @ shape @ C.T)
-        size = np.vdot(cost, W) * period or np.sum(np.diag(V) / seen.clip(1e-100))
-        return shape * size / len(W)
-
-    @cached_property
-    def noise(self) -> tuple[Array, Array]:
-        """With a trace of noise in every direction, so that X stays positive definite."""
-        (W, V), C = self._true_noise, open_loop(self.problem.plant)[1]
-        trace = 1e-7 * self.guess
-        return W + trace / self.T2, V + np.diag(np.diag(C @ trace @ C.T))
-
-    @property
-    def _true_noise(self) -> tuple[Array, Array]:
-        assert self.problem.noise is not None
-        return self.problem.noise.matrices(self.problem.plant)
-
-    def flow(self, T: Array) -> tuple[Array, Array]:
-        """Return the flow, with the root of its weight, and what the interval adds to X."""
-        plant = self.problem.plant
-        A = derived("drift", plant)
-        if self.of_noise:
-            E, load = exponential_and_gramian(A.T, derived("intensity", plant, W=self.noise[0]), T)
-            return carry(self.outages, T) * E.mT, load
-        E, gramian = exponential_and_gramian(A, self.problem.QF, T)
-        return carry(self.outages, T) * E, gramian + E.mT @ self.problem.QJ @ E
-
-    def maps(self, F: Array, T: Array) -> tuple[Array, Array]:
-        """Return M and Q for each interval with its gain."""
-        plant, (E, load) = self.problem.plant, self.flow(T)
-        J = derived("jump", plant, F=F)
-        if not self.of_noise:
-            return J @ E, load
-        return (J @ E).mT, J @ load @ J.mT + derived("added", plant, F=F, V=self.noise[1])
-
-    def reported_maps(self, first_F: Array, T: Array) -> tuple[Array, Array]:
-        """Return M and Q of the reported bound."""
-        if not self.of_noise:
-            return derived("jump", self.problem.plant, F=first_F)[None], self.problem.QJ[None]
-        E, load = self.flow(T)
-        return E.mT, load
-
-    def haste(self, T: Array) -> Array:
-        """Return the factor on M with which X must still fall, for the decay rate."""
-        return np.exp(DECAY_SURPLUS * self.decay * T)[:, None, None]
-
-    def probes(self, edges: Array, least: int) -> tuple[Array, np.ndarray]:
-        """Return `least` intervals in each cell, or enough to follow the flow, and their cells."""
-        poles = np.linalg.eigvals(derived("drift", self.problem.plant))
-        speed = np.abs(poles[poles.real * self.T1 > -12].imag).max(initial=0)
-        each = [
-            np.linspace(
-                low,
-                high,
-                1 if low == high else int(min(least * (1 + speed * (high - low) / 2), 40 * least)),
-            )
-            for low, high in pairwise(edges)
-        ]
-        return np.concatenate(each), np.arange(len(each)).repeat([len(x) for x in each])

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..core.method import OUTAGE_RATE, SCHEDULE, SQUARE, Effort, Method, Part
+from ..core.method import OUTAGE_RATE, SCHEDULE, SQUARE, Effort, Part
 from ..core.options import DECAY, MAX_F, MeanPoint
-from ..exact.method import Exact
+from ..engine.method import EngineMethod, Optimum
+from ..exact.method import Exact, ExactPoint
 
 if TYPE_CHECKING:
     from ..core.checks import Array
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from ..core.problem import Problem
     from ..core.results import Certificate, Design, Verdict
     from ..core.systems import Observer
+    from ..engine.measures import Measure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,15 +25,18 @@ class ScheduledPoint(MeanPoint):
     decay: float | None = DECAY.field()
     max_F: float | None = MAX_F.field()
 
+    @property
+    def without_a_table(self) -> ExactPoint:
+        return ExactPoint(T1=self.T1, T2=self.T2, **self.applied())
 
-class Scheduled(Method[ScheduledPoint]):
+
+class Scheduled(EngineMethod[ScheduledPoint]):
     """Where no table beats a constant gain, the design has that gain and its certificate."""
 
     name = "scheduled"
     family = "exact"
     point = ScheduledPoint
     structures = ("scheduled",)
-    takes_noise = True
 
     def design(self, problem: Problem, point: ScheduledPoint, effort: Effort) -> Design:
         from .synthesis import design_scheduled
@@ -44,6 +49,31 @@ class Scheduled(Method[ScheduledPoint]):
         from .analysis import certify_scheduled
 
         return certify_scheduled(problem, observer, point, effort)
+
+    def best_gains(
+        self, problem: Problem, point: ScheduledPoint, measure: Measure, effort: Effort
+    ) -> Optimum:
+        from .synthesis import best_table
+
+        return best_table(problem, point, measure, effort)
+
+    def least_bound(
+        self,
+        problem: Problem,
+        observer: Observer,
+        point: ScheduledPoint,
+        measure: Measure,
+        effort: Effort,
+    ) -> Optimum | None:
+        from ..engine.mean_rate import least_unproved
+        from .condition import ScheduleCondition
+
+        if observer.schedule is None:
+            return Exact().least_bound(problem, observer, point.without_a_table, measure, effort)
+        condition = ScheduleCondition.of(problem, point.timing, measure, point.decay)
+        return least_unproved(
+            condition, condition.gains(observer.F, observer.schedule), effort.tick
+        )
 
     def why_unproved(
         self, observer: Observer, certificate: Certificate, claims: Sequence[Claim]

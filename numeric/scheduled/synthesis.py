@@ -1,28 +1,37 @@
-"""Design a table of jump gains. docs/networks.md explains the steps."""
+"""Design a table of jump gains over the last interval.
+
+1. Give each of some intervals a gain of its own. No table beats that ideal.
+2. Cut the range into cells, finer and finer, until the table is as good as the ideal.
+3. Bring the gains within `max_F`, and prove the table by cutting planes. If that loses much, design
+   it again with the cuts.
+
+Steps 1 and 2 are convex: see `program.py`. docs/networks.md has more.
+"""
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
 from ..core.checks import Array
 from ..core.clocks import Schedule
-from ..core.errors import DesignError, InconclusiveError, InfeasibleError, SolverFailure
+from ..core.errors import DesignError, InconclusiveError
 from ..core.method import MOST_CELLS, Effort, Tick
-from ..core.outages import Outages
 from ..core.problem import Problem
 from ..core.results import Design
-from ..core.systems import Observer
-from ..exact.method import Exact, ExactPoint
+from ..engine.condition import Bound
+from ..engine.cutting_planes import CuttingPlanes, Rigour
+from ..engine.mean_rate import ranked_rates
+from ..engine.measures import Measure, objective_of
+from ..engine.method import Optimum
+from ..engine.results import completed, design_of, refusal
+from ..exact.synthesis import best_constant_gains, design_exact
 from ..linalg.modes import aliasing_periods, blaming_hidden_modes
-from ..linalg.outage_rate import best_rate
 from ..linalg.solvers import Outcome
 from .cells import cut, with_kalman_gains
-from .certificate import TableBounds, certificate_for
-from .condition import Condition
+from .condition import FIRST_POINTS, ScheduleCondition, cell_of
 from .method import ScheduledPoint
-from .program import Squeeze, Table, TableProgram
+from .program import NormPenalty, Table, TableProgram
 
 # How much the best gain may change within a cell. Each is tried while a finer table pays.
 _CHANGES = (1.6, 0.8, 0.4, 0.2, 0.1, 0.05, 0.02, 0.005)
@@ -31,8 +40,8 @@ _WORTHWHILE = 1.005
 _COARSEST_WITH_NOISE = 0.2
 # A table is designed again, with the intervals that its proof met, if that lost more than this.
 _LOSS = 1.02
-_EXCHANGES = 3
-_SQUEEZES = 30
+_REDESIGNS = 3
+_PENALTY_STEPS = 30
 # An excess over the limit that stays at this price will stay at any.
 _HIGHEST_PRICE = 1e4
 # If a few more intervals raise the objective by this factor, it has no bound.
@@ -43,11 +52,10 @@ _INSIDE = 1 - 1e-6
 
 def design_scheduled(problem: Problem, point: ScheduledPoint, effort: Effort) -> Design:
     """Return the better of the best table and the best constant gain, or raise a DesignError."""
-    found: list[Design] = []
-    longest_period = point.timing.longest_period
-    with blaming_hidden_modes(problem.plant, point.T1, longest_period, point.decay or 0.0):
+    timing = point.timing
+    with blaming_hidden_modes(problem.plant, timing.T1, timing.longest_period, point.decay or 0.0):
         try:
-            found.append(_tabled(problem, point, effort))
+            found = [_tabled(problem, point, effort)]
         except DesignError:
             if not (found := _constant(problem, point, effort)):
                 raise
@@ -57,86 +65,94 @@ def design_scheduled(problem: Problem, point: ScheduledPoint, effort: Effort) ->
     return min(found, key=lambda design: design.objective)
 
 
-def _constant(problem: Problem, point: ScheduledPoint, effort: Effort) -> list[Design]:
-    """The very design that the structure "jump" gives, so that a schedule is never worse."""
-    exact = Exact()
+def best_table(
+    problem: Problem, point: ScheduledPoint, measure: Measure, effort: Effort
+) -> Optimum:
+    """Return the best table for any measure, unproved. If there is none, the best constant gain."""
     with suppress(DesignError):
-        found = exact.design(
-            replace(problem, method=exact, structure="jump"),
-            _without_a_table(point),
-            effort,
-        )
-        certificate = replace(found.certificate, method=problem.method.name)
-        return [replace(found, certificate=certificate, structure=problem.structure)]
-    return []
+        for bound in _best_tables(problem, point, measure, effort, proved=False):
+            return bound.optimum
+    return best_constant_gains(problem, point.without_a_table, measure, effort.tick)
 
 
-def _without_a_table(point: ScheduledPoint) -> ExactPoint:
-    return ExactPoint(T1=point.T1, T2=point.T2, **point.applied())
+def _best_tables(
+    problem: Problem,
+    point: ScheduledPoint,
+    measure: Measure,
+    effort: Effort,
+    *,
+    proved: bool = True,
+) -> list[Bound]:
+    """Return tables with their bounds on `measure`, the best first, or raise a DesignError."""
+    condition = ScheduleCondition.of(problem, point.timing, measure, point.decay)
+    limit = math.inf if point.max_F is None else point.max_F
+    try:
+        with np.errstate(all="ignore"):
+            condition, ideal = _ideal(condition, point, effort.tick)
+            edges, table = _on_cells(condition, ideal, effort)
+            rigour = Rigour.PROVED if proved else Rigour.SCANNED
+            found = _bounds(condition, edges, table, limit, effort.tick, rigour)
+    except np.linalg.LinAlgError:
+        return []
+    return sorted(found, key=lambda bound: bound.objective)
 
 
 def _tabled(problem: Problem, point: ScheduledPoint, effort: Effort) -> Design:
-    # A small burst rules out the longest intervals, so the table needs no cells for them.
-    possible = replace(point, T2=point.timing.longest_gap)
-    try:
-        with np.errstate(all="ignore"):
-            condition, ideal = _ideal(problem, possible, effort)
-            edges, table = _on_cells(condition, ideal, effort)
-            found = _proved(condition, point, edges, table, effort.tick)
-    except np.linalg.LinAlgError:
-        raise SolverFailure(_BREAKDOWN) from None
-    return replace(found, certificate=replace(found.certificate, T2=point.T2))
+    for bound in _best_tables(problem, point, objective_of(problem), effort):
+        if not isinstance(certificate := completed(bound, effort.tick), Outcome):
+            return design_of(problem, point, bound.observer, certificate)
+    raise refusal(Outcome.FAILED, point, "table")
 
 
-_BREAKDOWN = (
-    "The solvers gave no table that could be proved. The problem may be at the very edge of "
-    "feasibility: lower T2 or decay a little."
-)
+def _constant(problem: Problem, point: ScheduledPoint, effort: Effort) -> list[Design]:
+    """The very design that the structure "jump" gives, so that a schedule is never worse."""
+    with suppress(DesignError):
+        return [design_exact(problem, point.without_a_table, effort.tick)]
+    return []
 
 
-def _ideal(problem: Problem, point: ScheduledPoint, effort: Effort) -> tuple[Condition, Table]:
-    """Give some intervals a gain each. No table does better, so this settles the outages' rate."""
-    T1, T2 = point.T1, point.T2
-    base = Condition(problem, T1, T2, point.decay or 0.0, None, bool(problem.noise))
-    T = base.probes(np.array([T1, T2]), 7)[0]
-    T = np.unique(np.r_[T, aliasing_periods(problem.plant, T1, T2)[:MOST_CELLS]])
-    results: dict[float, tuple[Condition, Table | Outcome]] = {}
+def _ideal(
+    condition: ScheduleCondition, point: ScheduledPoint, tick: Tick
+) -> tuple[ScheduleCondition, Table]:
+    """Give some intervals a gain each. This also settles the rate of a mean interval."""
+    T1, T2 = condition.T1, condition.T2
+    T = condition.in_cells(np.array([T1, T2]), 7)
+    T = np.union1d(T, aliasing_periods(condition.plant, T1, T2)[:MOST_CELLS])
+    results: dict[float, Table | Outcome] = {}
 
-    def objective(rate: float) -> float:
-        outages = (
-            Outages(point.mean_interval, point.timing.burst, rate) if point.mean_interval else None
-        )
-        condition = replace(base, outages=outages)
-        found = [x for _, x in results.values() if isinstance(x, Table)]
-        guess = min(found, key=lambda x: x.objective).X if found else condition.guess
-        table = _solved(condition, T, np.arange(len(T)), guess, effort.tick, 1 if found else 2)
-        results[rate] = condition, table
+    def objective(c: float) -> float:
+        at_rate, cells = condition.at_rate(c), np.arange(len(T))
+        found = [x for x in results.values() if isinstance(x, Table)]
+        guess = min(found, key=lambda x: x.objective).X if found else condition.size_after
+        table = _solved(at_rate, T, cells, guess, tick)
+        if isinstance(table, Table) and not found:
+            # The first guess may be rough, so solve again in the coordinates of the answer.
+            again = _solved(at_rate, T, cells, table.X, tick)
+            table = table if isinstance(again, Outcome) else again
+        results[c] = table
         return math.inf if isinstance(table, Outcome) else table.objective
 
-    rate = best_rate(objective, T2, first_found=False) if point.mean_interval else 0.0
-    if not results:
-        objective(0.0)
-    condition, table = results[rate or 0.0]
-    if not isinstance(table, Outcome):
-        return condition, table
-    if any(x is Outcome.FAILED for _, x in results.values()):
-        raise SolverFailure(_BREAKDOWN)
-    raise InfeasibleError(
-        f"The solver found no gains on {point.where}, even with one for every interval. Lower T2"
-        + "".join(f", or {name}" for name in ("decay", "mean_interval") if name in point.applied())
-        + "."
-    )
+    if condition.has_free_rate:
+        rates = ranked_rates(condition, objective)
+    else:
+        rates = [0.0] if objective(0.0) < math.inf else []
+    if rates and isinstance(best := results[rates[0]], Table):
+        return condition.at_rate(rates[0]), best
+    outcome = Outcome.FAILED if Outcome.FAILED in results.values() else Outcome.INFEASIBLE
+    raise refusal(outcome, point, "gains, even with one for every interval,")
 
 
-def _on_cells(condition: Condition, ideal: Table, effort: Effort) -> tuple[Array, Table]:
-    """Cut finer and finer, until the table is as good as the ideal, or stops gaining."""
+def _on_cells(condition: ScheduleCondition, ideal: Table, effort: Effort) -> tuple[Array, Table]:
+    """Cut finer and finer, until the table is as good as the ideal, or stops improving."""
     best, counts = None, set()
-    for change in (x for x in _CHANGES if x <= _COARSEST_WITH_NOISE or not condition.of_noise):
+    coarsest = _COARSEST_WITH_NOISE if condition.measure.goes_forwards else math.inf
+    for change in (x for x in _CHANGES if x <= coarsest):
         edges = cut(condition, ideal.X, change)
         if len(edges) in counts:
             continue
         counts.add(len(edges))
-        table = _solved(condition, *condition.probes(edges, 3), ideal.X, effort.tick)
+        T = condition.in_cells(edges, FIRST_POINTS)
+        table = _solved(condition, T, cell_of(edges, T), ideal.X, effort.tick)
         if isinstance(table, Outcome):
             continue
         if best and table.objective * _WORTHWHILE > best[1].objective:
@@ -151,55 +167,50 @@ def _on_cells(condition: Condition, ideal: Table, effort: Effort) -> tuple[Array
     return best
 
 
-def _proved(
-    condition: Condition, point: ScheduledPoint, edges: Array, table: Table, tick: Tick
-) -> Design:
-    problem, limit = condition.problem, math.inf if point.max_F is None else point.max_F
-    (T, cells), found = condition.probes(edges, 3), []
-    for _ in range(_EXCHANGES):
+def _bounds(
+    condition: ScheduleCondition,
+    edges: Array,
+    table: Table,
+    limit: float,
+    tick: Tick,
+    rigour: Rigour,
+) -> list[Bound]:
+    """Bound `table` on the whole range, and design it again with the cuts if that loses much."""
+    T, found = condition.in_cells(edges, FIRST_POINTS), []
+    for _ in range(_REDESIGNS):
         table = with_kalman_gains(condition, edges, table, limit)
         if table.largest_gain > limit:
-            table = with_kalman_gains(
-                condition, edges, _squeezed(condition, T, cells, table, limit, tick), limit
-            )
-        observer = Observer(problem.plant, F=table.first_F, schedule=Schedule(edges, table.F))
-        bounds = TableBounds(condition, observer, table.X, tick)
-        if not isinstance(certificate := certificate_for(bounds, observer, tick), Outcome):
-            objective = certificate.variance_bound or certificate.cost_bound
-            options = {k: x for k, x in point.applied().items() if k not in vars(certificate)}
-            found.append(
-                Design(
-                    observer=observer,
-                    certificate=certificate,
-                    objective=objective,
-                    structure=problem.structure,
-                    options=options,
-                )
-            )
-            if objective < table.objective * _LOSS:
+            table = _within_limit(condition, T, cell_of(edges, T), table, limit, tick)
+            table = with_kalman_gains(condition, edges, table, limit)
+        cuts = CuttingPlanes(condition, tick, T, rigour)
+        gains = condition.gains(table.first_F, Schedule(edges, table.F))
+        if isinstance(bound := cuts.bound(gains, condition.factor * table.X), Bound):
+            found.append(bound)
+            if bound.objective < table.objective * _LOSS:
                 break
-        T, cells = np.unique(np.c_[np.r_[T, bounds.T], np.r_[cells, bounds.cells]], axis=0).T
-        cells = cells.astype(int)
-        again = _solved(condition, T, cells, table.X, tick)
+        T = cuts.T
+        again = _solved(condition, T, cell_of(edges, T), table.X, tick)
         if isinstance(again, Outcome) or again.objective > _RUNAWAY * table.objective:
             break
         table = again
-    if not found:
-        raise SolverFailure(_BREAKDOWN)
-    return min(found, key=lambda design: design.objective)
+    return found
 
 
-def _squeezed(
-    condition: Condition, T: Array, cells: np.ndarray, table: Table, limit: float, tick: Tick
+def _within_limit(
+    condition: ScheduleCondition,
+    T: Array,
+    cells: np.ndarray,
+    table: Table,
+    limit: float,
+    tick: Tick,
 ) -> Table:
     """Bring the gains within `limit` by convex steps, at a rising price for the excess."""
     price = 3.0
-    for _ in range(_SQUEEZES if limit else 0):
+    for _ in range(_PENALTY_STEPS if limit else 0):
         tick()
-        squeeze = Squeeze(limit * _INSIDE, max(limit, table.largest_gain), price)
-        if isinstance(
-            trial := TableProgram(condition, T, cells, table.X, squeeze).solve(), Outcome
-        ):
+        penalty = NormPenalty(limit * _INSIDE, max(limit, table.largest_gain), price)
+        trial = TableProgram(condition, T, cells, table.X, penalty).solve()
+        if isinstance(trial, Outcome):
             break
         is_settled = table.largest_gain <= limit and trial.objective > table.objective * (1 - 5e-4)
         if trial.largest_gain > max(limit, 0.9 * table.largest_gain):
@@ -218,12 +229,7 @@ def _squeezed(
 
 
 def _solved(
-    condition: Condition, T: Array, cells: np.ndarray, guess: Array, tick: Tick, passes: int = 1
+    condition: ScheduleCondition, T: Array, cells: np.ndarray, guess: Array, tick: Tick
 ) -> Table | Outcome:
-    """A second pass is scaled by the first one's answer, for where `guess` is rough."""
     tick()
-    table = TableProgram(condition, T, cells, guess).solve()
-    if passes == 1 or isinstance(table, Outcome):
-        return table
-    again = _solved(condition, T, cells, table.X, tick, passes - 1)
-    return table if isinstance(again, Outcome) else again
+    return TableProgram(condition, T, cells, guess).solve()

@@ -10,8 +10,9 @@ import pytest
 import scipy.linalg
 
 import intersample as isa
-from intersample.numeric.exact import exchange
-from intersample.numeric.exact.worst_case import minima
+from intersample.numeric.engine.cutting_planes import CuttingPlanes
+from intersample.numeric.engine.scanning import minima
+from intersample.numeric.exact import condition
 from intersample.numeric.linalg import solvers
 from intersample.numeric.recheck import why_design_unproved
 
@@ -77,13 +78,9 @@ def test_the_reduced_problem_has_the_optimum_of_the_full_one(seed):
 
 
 def test_sensor_noise_enters_theta(table_rows):
-    from intersample.numeric.exact.condition import Condition
-    from intersample.numeric.exact.exchange import Exchange
-    from intersample.numeric.methods import make_problem
-
     observer = table_rows["III repaired"]
-    condition = Condition(make_problem(observer.plant, [], noise=NOISE), 0.5, 1.1, of_noise=True)
-    assert Exchange(condition).bound(observer.gains).objective == pytest.approx(0.0754, rel=2e-3)
+    certificate = isa.certify(observer, 0.5, 1.1, noise=NOISE).certificate
+    assert certificate.variance_bound == pytest.approx(0.0754, rel=2e-3)
 
 
 @pytest.mark.slow
@@ -235,10 +232,11 @@ def test_a_barely_visible_mode_fails_without_a_slow_second_solver(monkeypatch):
     assert not calls
 
 
-@pytest.mark.parametrize(("options", "count"), [({"noise": NOISE}, 2), ({"structure": "hold"}, 1)])
+@pytest.mark.parametrize(("options", "count"), [({"noise": NOISE}, 4), ({"structure": "hold"}, 3)])
 def test_only_the_bounds_that_are_returned_are_proved(plant, monkeypatch, options, count):
-    proofs, prove = [], exchange.unproved_at
-    monkeypatch.setattr(exchange, "unproved_at", lambda *x: proofs.append(x) or prove(*x))
+    """One proof each for any covariance, the cost, the rate and the overshoot."""
+    proofs, prove = [], condition.unproved_at
+    monkeypatch.setattr(condition, "unproved_at", lambda *x: proofs.append(x) or prove(*x))
     assert why_design_unproved(isa.design(plant, 0.5, 1.1, **options)) is None
     assert len(proofs) == count
 
@@ -246,20 +244,20 @@ def test_only_the_bounds_that_are_returned_are_proved(plant, monkeypatch, option
 @pytest.mark.parametrize("options", [{"noise": NOISE}, {"max_F": 0.3, "max_L": 2}])
 def test_a_bound_that_the_scan_passes_wrongly_is_not_returned(plant, monkeypatch, options):
     expected = isa.design(plant, 0.5, 1.1, **options).objective
-    attempt = exchange.Exchange._attempt
+    attempt = CuttingPlanes._attempt
 
     def too_hopeful(self, *arguments):
         bound, places = attempt(self, *arguments)
         return bound and (bound if bound.proof else bound.grown(0.9)), places
 
-    monkeypatch.setattr(exchange.Exchange, "_attempt", too_hopeful)
+    monkeypatch.setattr(CuttingPlanes, "_attempt", too_hopeful)
     assert checked_design(plant, 0.5, 1.1, **options).objective == pytest.approx(expected, rel=2e-3)
 
 
 @pytest.mark.slow
 def test_a_looser_limit_keeps_the_transient_that_a_tight_one_finds():
     plant = isa.example("cart_pendulum")
-    # The limit 8 gives 5.37, and the seeds for this limit all end at 5.46.
+    # The limit 8 gives 5.37, and the initial gains for this limit all end at 5.46.
     assert isa.design(plant, 0.02, 0.1, max_F=0.268, max_L=26.8).objective < 5.37
 
 

@@ -8,10 +8,10 @@ import pytest
 
 import intersample as isa
 from intersample import Status
+from intersample.numeric.core.timing import Timing
+from intersample.numeric.engine import witness as witness_module
+from intersample.numeric.engine.witness import WitnessSearch
 from intersample.numeric.exact import descent, jumps
-from intersample.numeric.exact import witness as witness_module
-from intersample.numeric.exact.method import ExactPoint
-from intersample.numeric.exact.witness import WitnessSearch
 from intersample.numeric.linalg.solvers import Outcome
 from intersample.numeric.proof import cover
 from intersample.numeric.recheck import why_design_unproved, why_unproved
@@ -95,10 +95,10 @@ def test_a_pattern_that_the_beam_misses_is_found(monkeypatch):
 
 def test_a_table_has_a_witness_only_if_the_first_sample_leaves_an_error():
     plant, table = isa.Plant(1, 1), isa.Schedule([0.5, 0.8, 1], [[[0.9]], [[0.5]]])
-    point = ExactPoint(T1=0.5, T2=1)
-    witness = WitnessSearch(isa.Observer(plant, F=0.9, schedule=table), point).periodic()
+    timing = Timing(0.5, 1)
+    witness = WitnessSearch(isa.Observer(plant, F=0.9, schedule=table), timing).periodic()
     assert witness.spectral_radius == pytest.approx(0.5 * np.e, rel=1e-4)
-    assert WitnessSearch(isa.Observer(plant, F=1, schedule=table), point).periodic() is None
+    assert WitnessSearch(isa.Observer(plant, F=1, schedule=table), timing).periodic() is None
 
 
 @pytest.fixture
@@ -160,11 +160,8 @@ def test_a_stiff_stable_plant_has_a_design_for_noise():
     ],
 )
 def test_a_stable_plant_has_a_design_though_every_search_fails(monkeypatch, options):
-    search = jumps.least_bound
-    monkeypatch.setattr(
-        jumps, "least_bound", lambda x, gains: search(x, gains) if gains else Outcome.INFEASIBLE
-    )
-    monkeypatch.setattr(descent.Descent, "from_seed", lambda *_: None)
+    monkeypatch.setattr(jumps, "jump_at_rate", lambda *_: Outcome.INFEASIBLE)
+    monkeypatch.setattr(descent.GainDescent, "from_gains", lambda *_: None)
     d = isa.design(isa.Plant([[-1, 5], [0, -2]], [1, 0]), 0.5, 1, **options)
     assert why_design_unproved(d) is None
     oracles.attack(d.observer, d.certificate, points=40)

@@ -1,4 +1,8 @@
-"""Starting points for the local search, and the limits that gains must keep."""
+"""Initial gains for the local search, and the limits that gains must keep.
+
+Each imitates the best jump gain F0. A fast flow ``L = h F0``, ``H = -h I`` does within a time 1 / h
+what that jump does at once. For any H, Phi is affine in L, so the closest L is a least-squares fit.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,8 +11,8 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.systems import Gains
+from ..engine.condition import Condition
 from ..linalg.transitions import transition
-from .condition import Condition
 
 # The bounds are hard, so stay clear of the rounding in anyone's norm.
 _INSIDE = 1 - 1e-9
@@ -35,7 +39,7 @@ def _shrunk(gain: Array, limit: float) -> Array:
     return gain * (limit * _INSIDE / norm) if norm > limit * _INSIDE else gain
 
 
-def seeds(condition: Condition, best_jump: Gains, freedom: Freedom) -> Iterator[Gains]:
+def initial_gains(condition: Condition, best_jump: Gains, freedom: Freedom) -> Iterator[Gains]:
     """Yield gains that imitate `best_jump`, as far as `freedom` lets them."""
     zero = condition.zero_gains
     base = freedom.clipped(replace(zero, F=best_jump.F)) if "F" in freedom.free else zero
@@ -53,10 +57,7 @@ def seeds(condition: Condition, best_jump: Gains, freedom: Freedom) -> Iterator[
 
 
 def imitation(condition: Condition, target: Gains, base: Gains, speed: float) -> Gains:
-    """Give `base` the flow ``H = -speed I``, and the L that brings its Phi closest to the target's.
-
-    A fast flow then does within a short time what the target's jump does at once.
-    """
+    """Give `base` the flow ``H = -speed I``, and the L whose Phi is closest to `target`'s."""
     plant, (left, right) = condition.plant, condition.gain_units
     n, p = base.L.shape
     T = np.linspace(condition.T1, condition.T2, 3)
@@ -66,7 +67,6 @@ def imitation(condition: Condition, target: Gains, base: Gains, speed: float) ->
     def scaled(gains: Gains) -> Array:
         return np.linalg.solve(left, condition.weighted(transition(plant, gains, T), T) @ left)
 
-    # Phi is affine in L, so this is linear least squares.
     start = scaled(base)
     effects = np.array([(scaled(replace(base, L=unit)) - start).ravel() for unit in units])
     weights = np.linalg.lstsq(effects.T, (scaled(target) - start).ravel(), rcond=1e-6)[0]
