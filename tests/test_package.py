@@ -36,6 +36,7 @@ ROOMS = {
         "core",
         "linalg",
         "proof",
+        "engine",
         "exact lmi sensors",
         "scheduled",
         "claims",
