@@ -55,6 +55,8 @@ def runner_for(
         )
 
     system = System.of(observer, zhat0, None if first_covariance is None else assumed)
+    if has_no_gains:
+        system = system.with_outputs_apart()
     clocks = timing_of(certificate).clocks(len(system.masks))
     S = None if first_covariance is None else np.pad(first_covariance, (0, len(system.flow) - n))
     handover = None

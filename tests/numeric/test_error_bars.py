@@ -60,6 +60,19 @@ def test_the_smoother_answers_between_rows_and_needs_no_gains():
     np.testing.assert_allclose(est.output_std, std[~kept], rtol=1e-9)
 
 
+def test_the_filter_of_a_plant_uses_every_reading_of_a_row():
+    t, y, u = record(HYBRID, rows=20)
+    y[np.random.default_rng(1).random(y.shape) < 0.4] = NAN
+    options = {"noise": NOISE, "std0": 1, "filter": "kalman"}
+    est, live = strictly(PLANT, t, y, u=u, **options), isa.LiveObserver(PLANT, **options)
+    mean, _ = conditioned(PLANT, NOISE, t, y, u, [0, 0, 0], 1, on_all_rows=False)
+    np.testing.assert_allclose(est.posterior, mean, atol=1e-10)
+    np.testing.assert_allclose(
+        [live.update(*x[:2], u=x[2]) for x in zip(t, y, u, strict=True)], mean
+    )
+    assert est.to_xarray().sampled_by_sensor.sel(sensor="north").sum() == np.isfinite(y[:, 2]).sum()
+
+
 def test_the_smoother_takes_states_without_any_variance():
     # The second state is known exactly and for ever, so every covariance is singular.
     plant = isa.Plant([[0, 1], [0, 0]], [1, 0], B=[0, 0], D=0)
