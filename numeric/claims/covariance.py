@@ -39,6 +39,7 @@ class Covariance(Claim):
         Part("process_noise", "intensity of the process noise", SQUARE),
         Part("sensor_noise", "covariance of the sensor noise", ("output", "output2")),
     )
+    assumes = "white noise as given"
     state_bound_name = "standard deviation"
 
     def is_asked_by(self, problem: Problem) -> bool:

@@ -65,6 +65,8 @@ class Claim:
     sentence: str
     # The user's own data that it assumes, such as the noise. They are the same at every point.
     constants: tuple[Part, ...] = ()
+    # Those data in words, to complete "with ... for the variance bound".
+    assumes = ""
     # The first format of stores and of saved designs that can hold it.
     since = 1
     # Whether `proposed` finds it once there are gains. Otherwise the method does, with the gains.

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ...numeric.claims import all_quantities, certified_values
+from ...numeric.claims import all_quantities, certified_values, claims_of
 from ...numeric.core.rounding import shown_range
 from .output import outwards, table
 
@@ -24,9 +24,21 @@ def certificate_fields(certificate: "Certificate | None") -> Fields:
     fields |= {name: own[name] for name in (*_OF_THE_PAPER, "P", "P2", "covariance")}
     if timing.longest_gap < timing.T2:
         fields["longest_gap"] = timing.longest_gap
+    fields["assumes"] = assumption(certificate)
     if certificate.sensors:
         fields["sensors"] = [vars(sensor) for sensor in certificate.sensors]
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def assumption(certificate: "Certificate") -> str:
+    """Say in one line what a certificate takes for granted."""
+    when = (
+        f"{certificate.timing} within their ranges" if certificate.sensors else certificate.timing
+    )
+    claims = [claim for claim in claims_of(certificate) if claim.assumes]
+    given = ", ".join(f"{x.assumes} for the {x.quantities[0].label}" for x in claims)
+    noise = f"{given}, and no noise for the rest" if given else "and no noise"
+    return f"The certificate holds {when}. It assumes an exact model, known inputs, {noise}."
 
 
 def gain_fields(observer: "Observer | None") -> Fields:
@@ -60,11 +72,14 @@ def summary(fields: Fields, *more: str) -> str:
         values["T1"], values["T2"] = _ends(fields)
     shown = [[labels[x], value] for x, value in values.items()]
     sensors = [[x["name"], ", ".join(x["outputs"]), *_ends(x)] for x in fields.get("sensors", ())]
-    if not sensors:
-        return table(shown)
-    # T1 and T2 only span the sensors' ranges. No sensor is certified on all of that.
-    shown = [row for row in shown if row[0] not in ("T1", "T2")]
-    return f"{table(shown)}\n\n{table([['sensor', 'outputs', 'T1', 'T2'], *sensors])}"
+    parts = [table(shown)]
+    if sensors:
+        # T1 and T2 only span the sensors' ranges. No sensor is certified on all of that.
+        shown = [row for row in shown if row[0] not in ("T1", "T2")]
+        parts = [table(shown), table([["sensor", "outputs", "T1", "T2"], *sensors])]
+    if "assumes" in fields:
+        parts.append(fields["assumes"])
+    return "\n\n".join(parts)
 
 
 def _ends(fields: Fields) -> tuple[float | str, ...]:
