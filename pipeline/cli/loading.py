@@ -28,6 +28,7 @@ _MATRIX_OPTIONS = (
     "H",
     "z0",
     "zhat0",
+    "std0",
     "u",
     "times",
     "process_noise",

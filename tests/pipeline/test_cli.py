@@ -142,7 +142,7 @@ def test_from_a_log_to_estimates_with_inputs_and_feedthrough(ask):
 def test_gaps_outside_the_certificate_are_flagged(ask):
     Path("log.csv").write_text("t,y\n0,1\n0.7,\n1.4,2\n2.1,1\n2.2,0\n")
     assert ask("estimate d.json log.csv -o out.csv")["outside_lines"] == [4, 6]
-    assert np.loadtxt("out.csv", delimiter=",", skiprows=1)[:, -1].tolist() == [0, 0, 1, 0, 1]
+    assert np.loadtxt("out.csv", delimiter=",", skiprows=1)[:, 4].tolist() == [0, 0, 1, 0, 1]
 
 
 def test_sweep_show_and_plot(ask):

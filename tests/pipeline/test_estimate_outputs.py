@@ -1,8 +1,11 @@
 """An estimate as a figure, as a dataset, and from the command."""
 
 import io
+import json
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from filters import quietly, simulated
 from loops import SEVERAL, assuming
@@ -88,3 +91,100 @@ def test_the_dataset_has_what_the_estimate_has():
     plain = quietly(SEVERAL, [0], [[1, 2, 3]]).to_xarray()
     assert plain.rejected.dims == ("t", "sensor")
     assert not {"std", "nis"} & set(plain)
+
+
+PLANT_FILE = 'A = [[0, 1], [0, 0]]\nC = [1, 0]\nstate_names = ["x", "v"]\noutput_names = ["range"]'
+NOISE_FLAGS = "--process-noise '[0 0.1]' --sensor-noise 0.1"
+
+
+def words(result):
+    return [" ".join(line.split()) for line in result.stdout.splitlines()]
+
+
+@pytest.fixture(scope="module")
+def designed():
+    return isa.design(MOVER, 0.05, 1, noise=NOISE, structure="jump")
+
+
+@pytest.fixture
+def with_files(run, designed):
+    designed.save("d.json")
+    Path("p.toml").write_text(PLANT_FILE)
+    y = Y[:, 0] + 50 * (np.arange(len(T)) == 100)
+    pd.DataFrame({"t": T, "range": y}).to_csv("log.csv", index=False)
+    return run
+
+
+@pytest.mark.slow
+def test_the_command_writes_what_estimate_returns(with_files, designed):
+    line = "estimate d.json log.csv --std0 '[1e4 10]' --gate 4 -o out.csv"
+    text, answer = words(with_files(line)), json.loads(with_files(f"{line} --json").stdout)
+    log, out = pd.read_csv("log.csv"), pd.read_csv("out.csv")
+    est = isa.estimate(designed, log.t, log.range, std0=[1e4, 10], gate=4)
+    expected = {
+        "t": T,
+        "x": est.posterior[:, 0],
+        "v": est.posterior[:, 1],
+        "sampled": est.sampled,
+        "outside": est.outside,
+        "overdue": est.overdue[:, 0],
+        "residual_range": est.residual[:, 0],
+        "std_x": est.std[:, 0],
+        "std_v": est.std[:, 1],
+        "nis": est.nis,
+        "inconsistent": est.inconsistent[:, 0],
+        "rejected": est.rejected[:, 0],
+    }
+    assert list(out) == list(expected)
+    np.testing.assert_allclose(out.T, list(expected.values()), rtol=1e-9, atol=1e-9)
+    assert (answer["rejected_lines"], answer["certified_from"]) == ([102], est.certified_from)
+    assert {"rejected 1, on lines 102", "residuals no larger than the noise allows"} <= set(text)
+    assert text[-4:-2] == [
+        "The certificate holds whenever the samples are 0.05 to 1 apart. It assumes an exact model,"
+        " known inputs, white noise as given for the variance bound, and no noise for the rest.",
+        "With the gate, its claims hold where no gap is flagged, but for the variance bound.",
+    ]
+    assert text[-4] in words(with_files("show d.json"))
+
+
+@pytest.mark.slow
+def test_the_command_warns_of_large_residuals_and_takes_other_noise(with_files):
+    result = with_files("estimate d.json log.csv")
+    assert "'range' has a mean NIS" in result.stderr
+    assert "residuals much larger than the noise allows, in range" in words(result)
+
+    def last_std(flags):
+        return json.loads(with_files(f"estimate d.json log.csv {flags} --json").stdout)["std"]
+
+    assert last_std("--sensor-noise 0.1") == last_std("") < last_std("--sensor-noise 1")
+
+
+@pytest.mark.slow
+def test_the_command_smooths_with_a_plant_alone(with_files):
+    with_files(f"estimate p.toml log.csv {NOISE_FLAGS} --std0 1e4 --filter smoother -o out.csv")
+    log = pd.read_csv("log.csv")
+    est = quietly(MOVER, log.t, log.range, noise=NOISE, std0=1e4, filter="smoother")
+    np.testing.assert_allclose(pd.read_csv("out.csv").v, est.posterior[:, 1])
+    assert "no gains" in with_files(f"estimate p.toml log.csv {NOISE_FLAGS} --std0 1", 2).stderr
+    assert (
+        "gate needs the noise" in with_files("estimate p.toml log.csv --F [1,1] --gate 3", 2).stderr
+    )
+
+
+@pytest.mark.slow
+def test_the_command_says_when_the_guarantee_starts(run):
+    plant = isa.Plant(-np.eye(2), np.eye(2), output_names=["wheel", "gps"])
+    sensors = [isa.Sensor("wheel", 0.5, 1), isa.Sensor("gps", 1, 2)]
+    isa.design(plant, sensors=sensors).save("d.json")
+    log = pd.DataFrame({"t": np.arange(100.0), "wheel": 1, "gps": [np.nan] * 90 + [1] * 10})
+    log.to_csv("log.csv", index=False)
+    text = words(run("estimate d.json log.csv --time-unit s -o out.csv"))
+    assert "guarantee starts 90 s after the first row, on line 92, when 'gps' first reports" in text
+    assert "rows overdue for gps 87, the first on line 5" in text
+    out = pd.read_csv("out.csv")
+    assert np.flatnonzero(out.overdue_gps).tolist() == list(range(3, 90))
+    assert (out.overdue.sum(), out.overdue_wheel.sum()) == (87, 0)
+    log.assign(gps=[1] + [np.nan] * 99, wheel=[np.nan] * 90 + [1] * 10).to_csv(
+        "log.csv", index=False
+    )
+    assert "never starts, since the log ends with" in run("estimate d.json log.csv").stdout

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import BinaryIO
 
 import numpy as np
@@ -19,6 +19,8 @@ from .log import Log
 _FORMULA_START = re.compile(r'(?:^|(?<=[,;|]))(?=[ "]*[-=+@\uff0d\uff1d\uff0b\uff20])')
 _ROWS_AT_ONCE = 10_000
 
+_Column = tuple[str, np.ndarray]
+
 
 def check_estimates_path(path: object) -> None:
     """Refuse, before the work, a kind of file that cannot be written."""
@@ -29,19 +31,11 @@ def check_estimates_path(path: object) -> None:
         raise InputError(f"{path} would be a workbook. End the name in .csv or .parquet.")
 
 
-def write_estimates(
-    path: object, log: Log, estimate: Estimate, flags: Mapping[str, np.ndarray] | None = None
-) -> None:
-    """Write the log's times, the estimate just after each row, its two flags, and more `flags`."""
+def write_estimates(path: object, log: Log, estimate: Estimate) -> None:
+    """Write the log's times, and the estimate just after each row with all that is known of it."""
     is_merged = any(":" in name for name in log.columns["time"][1:])
-    columns: dict[str, np.ndarray] = {}
-    for name, values in [
-        ("time" if is_merged else " ".join(log.columns["time"]), log.stamps),
-        *zip(estimate.observer.plant.state_names, estimate.posterior.T, strict=True),
-        ("sampled", estimate.sampled),
-        ("outside", estimate.outside),
-        *(flags or {}).items(),
-    ]:
+    columns = {"time" if is_merged else " ".join(log.columns["time"]): log.stamps}
+    for name, values in _named_columns(estimate):
         while name in columns:
             name += "_"
         columns[name] = values
@@ -50,6 +44,29 @@ def write_estimates(
             parquet.write_columns(file, columns)
         else:
             _write_csv(file, columns)
+
+
+def _named_columns(estimate: Estimate) -> Iterator[_Column]:
+    """Programs read these by position too, so a new one goes last."""
+    states, outputs = estimate.observer.plant.state_names, estimate.observer.plant.output_names
+
+    def each(pattern: str, names: Sequence[str], table: np.ndarray) -> Iterator[_Column]:
+        return ((pattern.format(name), table[:, i]) for i, name in enumerate(names))
+
+    def any_and_each_sensor(flag: str, table: np.ndarray) -> Iterator[_Column]:
+        yield flag, np.asarray(table.any(axis=1))
+        yield from each(flag + "_{}", estimate.sensor_names, table)
+
+    yield from each("{}", states, estimate.posterior)
+    yield "sampled", estimate.sampled
+    yield from any_and_each_sensor("outside", estimate.outside_by_sensor)
+    yield from any_and_each_sensor("overdue", estimate.overdue)
+    yield from each("residual_{}", outputs, estimate.residual)
+    if estimate.std is not None and estimate.nis is not None:
+        yield from each("std_{}", states, estimate.std)
+        yield "nis", estimate.nis
+        yield "inconsistent", np.asarray(estimate.inconsistent.any(axis=1))
+        yield from any_and_each_sensor("rejected", estimate.rejected)
 
 
 def _write_csv(file: BinaryIO, columns: Mapping[str, np.ndarray]) -> None:

@@ -168,7 +168,8 @@ def test_estimates_as_parquet(read_as, tmp_path, stamps, expected):
     observer = isa.Observer(isa.Plant(-1, 1, state_names=["t"]), F=1)
     write_estimates(path := tmp_path / "a.parquet", log, isa.estimate(observer, log.t, log.y))
     last = pd.read_parquet(path).to_dict("records")[-1]
-    assert last == {"t": expected, "t_": 2, "sampled": True, "outside": False}
+    assert 1 < last.pop("residual_y1") < 2
+    assert last == {"t": expected, "t_": 2, "sampled": True, "outside": False, "overdue": False}
 
 
 def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):

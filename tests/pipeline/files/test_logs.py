@@ -172,8 +172,16 @@ def test_names_stay_text_in_a_csv_header_and_a_plot(read, tmp_path):
     estimate = isa.estimate(isa.Observer(plant, F=[1, 0]), log.t, log.y)
     write_estimates(tmp_path / "out.csv", log, estimate)
     rows = list(csv.reader((tmp_path / "out.csv").read_text().splitlines()))
-    assert rows[0] == ["t", "'" + names[0], names[1], "sampled", "outside"]
-    assert rows[2] == ["1", "2.0", "0.0", "1", "0"]
+    assert rows[0] == [
+        "t",
+        "'" + names[0],
+        names[1],
+        "sampled",
+        "outside",
+        "overdue",
+        "residual_$^$",
+    ]
+    assert rows[2] == ["1", "2.0", "0.0", "1", "0", "0", repr(estimate.residual[1].item())]
     # Matplotlib would raise on either name, if it read it as a formula.
     estimate.plot().savefig(tmp_path / "out.png")
 
@@ -189,5 +197,5 @@ def test_no_name_starts_a_formula_wherever_a_spreadsheet_splits(read, tmp_path, 
     write_estimates(tmp_path / "out.csv", log, estimate)
     header, *rows = (tmp_path / "out.csv").read_bytes().decode().splitlines()
     assert len(rows) == 2
-    assert len(next(csv.reader([header]))) == 4
+    assert len(next(csv.reader([header]))) == 6
     assert not any(cell.lstrip(' "').startswith(tuple("=+-@")) for cell in header.split(delimiter))
