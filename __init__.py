@@ -8,7 +8,8 @@ from wrapt import when_imported as _when_imported
 __version__ = "0.2.0"
 
 # The names of __init__.pyi load on first use, because JAX, cvxpy and dask take seconds.
-__getattr__, _, __all__ = _attach_stub(__name__, __file__)
+__getattr__, _, _names = _attach_stub(__name__, __file__)
+__all__ = [name for name in _names if name != "derive"]  # pyright: ignore
 
 
 @_when_imported("xarray")
@@ -18,4 +19,4 @@ def _register_accessor(_: object) -> None:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*_names, "__version__"]

@@ -1,5 +1,6 @@
 __version__: str
 
+from . import derive as derive
 from .numeric.certify import certify as certify
 from .numeric.core.clocks import Schedule as Schedule
 from .numeric.core.clocks import Sensor as Sensor

@@ -76,7 +76,9 @@ def test_imports_are_relative_and_point_one_way(root, layer):
         package = ".".join(["intersample", *path.parent.relative_to(root).parts])
         for module, is_relative, function in imports(ast.parse(path.read_text()), package):
             top, second = [*module.split("."), ""][:2]
-            assert top not in FOREIGN[layer], (path, module)
+            # What lambdify writes needs JAX, but only once it is called.
+            is_lambdified = (path.stem, top) == ("lambdified", "jax") and function is not None
+            assert top not in FOREIGN[layer] or is_lambdified, (path, module)
             if top == "intersample":
                 assert is_relative, (path, module)
                 assert second not in isa.__all__, (path, module)
