@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ..core.checks import Array
 
 # With |N h| <= 1/2, sixteen terms of either series leave a few rounding errors at most.
-_STEP_NORM, _TERMS = 0.5, 16
-_ORDERS = np.arange(1.0, _TERMS + 1)
+STEP_NORM, SERIES_TERMS = 0.5, 16
+_ORDERS = np.arange(1.0, SERIES_TERMS + 1)
 _FACTORIALS = _ORDERS.cumprod()
 
 
@@ -37,16 +37,16 @@ class Flow:
     def __init__(self, N: Array, Q: Array | None, longest: float) -> None:
         norm, n = max((sizes := abs(N)).sum(-1).max(), sizes.sum(-2).max()), N.shape[-1]
         self._longest, self._identity = longest or 1.0, np.eye(n)
-        self._doublings = max(0, math.frexp(norm * longest / _STEP_NORM)[1])
+        self._doublings = max(0, math.frexp(norm * longest / STEP_NORM)[1])
         h = math.ldexp(longest, -self._doublings)
         # Each series keeps its terms one below the other.
         powers = Nh = N * h
-        while powers.shape[-2] < _TERMS * n:
+        while powers.shape[-2] < SERIES_TERMS * n:
             powers = np.concatenate([powers, powers @ powers[..., -n:, :]], axis=-2)
         self._powers, self._derivatives = powers, None
         if Q is not None and Q.any():
             derivatives = [Q * h + 0 * Nh]
-            for _ in range(_TERMS - 1):
+            for _ in range(SERIES_TERMS - 1):
                 half = derivatives[-1] @ Nh
                 derivatives.append(half + half.mT)
             self._derivatives = np.concatenate(derivatives, axis=-2)
@@ -71,5 +71,5 @@ def longest_of(times: ArrayLike) -> float:
 
 def _combined(weights: Array, terms: Array) -> Array:
     *stack, _, n = terms.shape
-    total = weights @ terms.reshape(*stack, _TERMS, n * n)
+    total = weights @ terms.reshape(*stack, SERIES_TERMS, n * n)
     return total.reshape(*total.shape[:-2], n, n)

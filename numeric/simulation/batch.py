@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from ..core.results import Design, certificate_of
 from ..core.systems import Noise, Observer, as_noise, as_observer, require_linear
 from .events import Events, for_each_sensor, span_of
 from .maps import maps_of
-from .pieces import follow, piece_width, plain_seconds
+from .pieces import follow, piece_width, plain_seconds, tabulated
 from .sampling import Sampling, positive_intervals
 from .weights import cost_weights
 
@@ -115,10 +116,12 @@ def simulate_batch(
     start, width = _initial_errors(error0, runs, plant.n_states), piece_width(runs, samples)
     noise, seed = as_noise(noise), checks.count("seed", seed)
     result = _empty((len(sources), runs), samples, first, bool(history))
+    seconds = plain_seconds(plant.n_states, runs, samples) * len(sources)
     for i, source in enumerate(sources):
         own, observer = [x[i] for x in tables], as_observer(source)
-        maps = maps_of(observer, cost_weights(source, QF, QJ), noise, span_of(own), samples)
-        is_large = plain_seconds(maps, plant.n_states, runs, samples) * len(sources) > _AT_ONCE
+        weights = cost_weights(source, QF, QJ)
+        tabulate = partial(maps_of, observer, weights, noise, span_of(own), samples)
+        maps, is_large = tabulated(tabulate, seconds, _AT_ONCE)
         for rows in (slice(j, j + width) for j in range(0, runs, width)):
             events = Events.of(observer, certificate_of(source), [x[rows] for x in own])
             piece = follow(
@@ -179,11 +182,12 @@ def _interval_tables(given: list[object], designs: int, many: bool) -> list[Arra
         if not table.size or not (
             table.ndim == 2 or (many and table.ndim == 3 and len(table) == designs)
         ):
+            remedy = "For one run, pass [intervals]."
+            if len(given) > 1:
+                remedy += " For several sensors, give a list of such tables."
             raise InputError(
                 f"intervals must have shape (runs, samples), but it has shape {table.shape}. "
-                "For one run, pass [intervals]."
-                + " For several sensors, give a list of such tables."
-                * (len(given) > 1)
+                + remedy
             )
         tables.append(np.broadcast_to(positive_intervals(table), (designs, *table.shape[-2:])))
     if len(set(runs := [x.shape[1] for x in tables])) > 1:

@@ -78,9 +78,10 @@ def for_each_sensor(name: str, given: object, observer: Observer, ndim: int) -> 
                 "give the Observer its sensors."
             )
         for wrong in [x for x in given if x not in names] + [x for x in names if x not in given]:
+            hint = "" if wrong in names else checks.suggestion(str(wrong), names)
             raise InputError(
                 f"{name} has the keys {list(given)}, but the sensors are {names}. Give one entry "
-                f"for each.{checks.suggestion(str(wrong), names) * (wrong not in names)}"
+                f"for each.{hint}"
             )
         return [given[x] for x in names]
     if not (names and isinstance(given, list | tuple) and any(_axes(x) >= ndim for x in given)):

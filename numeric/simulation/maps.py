@@ -1,13 +1,17 @@
 """The derived map from one sample to the next, as tables in which any interval is looked up.
 
-They are made in NumPy, so that JAX has only the loop over the samples to compile.
+They are made in NumPy, so that JAX has only the loop over the samples to compile. For that loop the
+matrices come from `derive.to_jax`. A small job evaluates the same expressions without loading JAX.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...derive import derivation
+from ...derive import derivation, to_jax
+from ...derive.lambdified import JaxMatrices
 from ..core.checks import Array
 from ..core.systems import Noise, Observer
 from ..estimation.system import jump_gains
@@ -87,38 +91,71 @@ class _Flow(NamedTuple):
     intensity: Array | None
 
 
+class _Matrices(NamedTuple):
+    """Matrices of `SampledDynamics`. The last two are stacks, for several jump gains."""
+
+    N: Array
+    error: Array
+    process: Array
+    reset: Array
+    sensor: Array
+
+
 def maps_of(
     observer: Observer,
     weights: Weights,
     noise: Noise | None,
     span: tuple[float, float],
     samples: int,
+    *,
+    in_jax: bool = False,
 ) -> Maps:
     """Tabulate the step for intervals within `span`, well enough for so many `samples`."""
-    derived, values = derivation().sampled, observer_values(observer)
-    N, error = evaluate(derived.N, values), evaluate(derived.error, values)
+    has_jumps = bool(observer.sensors or observer.schedule)
+    gains = (
+        np.concatenate([jump_gains(observer), [0 * observer.F]]) if has_jumps else observer.F[None]
+    )
+    N, error, process, resets, sensor = (_lambdified if in_jax else _evaluated)(observer, gains)
     W, V = noise.matrices(observer.plant) if noise else (None, None)
-
-    def reset_by(F: Array, V: Array | None) -> Array:
-        reset = evaluate(derived.reset, values | {"F": F})
-        if V is None:
-            return reset
-        sensor = evaluate(derived.sensor, values | {"F": F}) @ covariance_root(V)
-        return np.concatenate([reset, sensor], axis=-1)
-
-    if observer.sensors or observer.schedule:
-        # Without L, theta does not reach the error. So the interval is that of a zero gain.
-        nothing = np.zeros_like(observer.F)
-        gains = np.concatenate([jump_gains(observer), [nothing]])
-        jumps = Jumps(error @ reset_by(gains, V), weights.QJ)
-        reset, QJ = reset_by(nothing, None), np.zeros_like(weights.QJ)
+    noisy = resets if V is None else np.concatenate([resets, sensor @ covariance_root(V)], axis=-1)
+    if has_jumps:
+        # Without L, theta does not reach the error. So the interval is that of the last, zero gain.
+        jumps, reset, QJ = Jumps(error @ noisy, weights.QJ), resets[-1], 0 * weights.QJ
     else:
-        jumps, reset, QJ = None, reset_by(observer.F, V), weights.QJ
-    process = evaluate(derived.process, values) if noise else N
+        jumps, reset, QJ = None, noisy[0], weights.QJ
     intensity = None if W is None else process @ W @ process.T
     flow = _Flow(N, reset, error, error.T @ weights.QF @ error, QJ, intensity)
     with np.errstate(all="ignore"):
         return Maps(jumps, _polynomials(flow, *span, samples) or _digits(flow, *span))
+
+
+def interval_tolerance(samples: int) -> float:
+    """Return the relative error allowed in the map of one interval, in a run of so many."""
+    return min(max(_RUN_ERROR / samples, _FINEST), _COARSEST)
+
+
+def _evaluated(observer: Observer, gains: Array) -> _Matrices:
+    sampled, values = derivation().sampled, observer_values(observer) | {"F": gains}
+    return _Matrices(*(evaluate(getattr(sampled, name), values) for name in _Matrices._fields))
+
+
+def _lambdified(observer: Observer, gains: Array) -> _Matrices:
+    import jax
+
+    values = {"A": observer.plant.A, "C": observer.plant.C, "L": observer.L, "H": observer.H}
+    with jax.enable_x64():
+        return _Matrices(*map(np.asarray, _jitted(to_jax())(values, gains)))
+
+
+@cache
+def _jitted(matrices: JaxMatrices) -> Callable[..., _Matrices]:
+    import jax
+
+    def at_gain(values: dict[str, Any], F: Any) -> _Matrices:
+        return _Matrices(*(getattr(matrices, x)(**values, F=F) for x in _Matrices._fields))
+
+    stacked: Any = {name: 0 if name in ("reset", "sensor") else None for name in _Matrices._fields}
+    return jax.jit(jax.vmap(at_gain, (None, 0), _Matrices(**stacked)))
 
 
 def _polynomials(flow: _Flow, low: float, high: float, samples: int) -> Polynomials | None:
@@ -127,7 +164,7 @@ def _polynomials(flow: _Flow, low: float, high: float, samples: int) -> Polynomi
     middle, half = (shortest + high) / 2, (high - shortest) / 2
     T = middle + half * chebyshev.POINTS
     exponential, gramian = exponential_and_gramian(N, running, T)
-    tolerance = min(max(_RUN_ERROR / samples, _FINEST), _COARSEST)
+    tolerance = interval_tolerance(samples)
     errors, costs = error @ exponential, reset.T @ gramian @ reset
     costs[:, : len(QJ), : len(QJ)] += QJ
     cost_sizes = abs(reset.T) @ abs(gramian) @ abs(reset) + abs(costs)

@@ -1,13 +1,16 @@
 """Score designs by simulation, all on the same random numbers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.batch import Batch, Columns, as_design
 from ..core.checks import Array
 from ..core.problem import Problem
-from ..core.results import Design
+from ..core.results import Status
 from ..core.systems import Observer
 from ..core.timing import Timing
 from ..estimation.system import NO_SAMPLE, jump_gains
@@ -15,15 +18,20 @@ from ..linalg.scaling import root
 from ..linalg.transitions import sampled_matrices
 from .events import Events, balanced_counts
 from .maps import maps_of
-from .pieces import Piece, follow, piece_width, plain_seconds, power_of_two
+from .pieces import Piece, follow, piece_width, plain_seconds, power_of_two, tabulated
 from .sampling import Sampling
 from .weights import Weights
+
+if TYPE_CHECKING:
+    from .block import Block
 
 SETTLED = 0.02
 METRICS = ("sim_cost_max", "sim_cost_mean", "sim_jump_max", "sim_settling_time")
 
 # Trials that NumPy does in this share of a design's own time are not worth compiling.
 _NEGLIGIBLE = 0.3
+# With more runs times samples than this, one design fills a call by itself.
+_MOST_STEPS_IN_A_BLOCK = 2**17
 
 
 @dataclass(frozen=True)
@@ -38,22 +46,48 @@ class Trials:
     samples: int
     seed: int
 
-    def scores(self, problem: Problem, designs: Iterable[Design]) -> dict[str, Array]:
-        """Return the `METRICS` of each design. They do not depend on the other designs."""
-        rows = [self._score(problem, d.observer, d.certificate.timing.clocks()) for d in designs]
-        return dict(zip(METRICS, np.reshape(rows, (-1, len(METRICS))).T, strict=True))
+    def scores(self, problem: Problem, points: Columns, designs: Batch) -> dict[str, Array]:
+        """Return the `METRICS` at each of `points`, or NaN where it has no certified design.
+
+        They do not depend on the other designs.
+        """
+        scores = np.full((len(designs.status), len(METRICS)), np.nan)
+        rows = np.flatnonzero(designs.status == Status.CERTIFIED)
+        if rows.size and self._suit_a_block(problem, designs):
+            from .block import Designs
+
+            columns = {**points, **designs.values}
+            stack = Designs._make(columns[name][rows] for name in Designs._fields)
+            scores[rows] = _block(self, problem).scores(stack)
+        for row in rows[np.isnan(scores[rows]).any(axis=1)].tolist():
+            point = problem.point({name: float(x[row]) for name, x in points.items()})
+            design = as_design(problem, point, designs.row(row))
+            scores[row] = self._score(problem, design.observer, design.certificate.timing.clocks())
+        return dict(zip(METRICS, scores.T, strict=True))
+
+    def _suit_a_block(self, problem: Problem, designs: Batch) -> bool:
+        """Designs for sensors, a schedule or a mean each have their own timetables or jumps."""
+        if problem.sensors or "schedule_F" in designs.values or "mean_interval" in problem.given:
+            return False
+        seconds = plain_seconds(problem.plant.n_states, self.runs, self.samples)
+        return seconds > _patience(problem) and self.runs * self.samples <= _MOST_STEPS_IN_A_BLOCK
+
+    def start(self, problem: Problem) -> tuple[Array, np.random.Generator]:
+        """Return each run's first error, and the generator that goes on to draw the intervals."""
+        random = np.random.default_rng(self.seed)
+        directions = random.standard_normal((self.runs, problem.plant.n_states))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        return directions @ root(problem.X0), random
 
     def _score(self, problem: Problem, observer: Observer, clocks: Sequence[Timing]) -> Array:
-        random, n = np.random.default_rng(self.seed), problem.plant.n_states
-        directions = random.standard_normal((self.runs, n))
-        error0 = directions / np.linalg.norm(directions, axis=1, keepdims=True) @ root(problem.X0)
+        (error0, random), n = self.start(problem), problem.plant.n_states
         counts = balanced_counts([x.T1 + x.T2 for x in clocks], self.samples)
         # Each point of a sweep has its own number of sensors' samples, but not its own compiling.
         samples = power_of_two(sum(counts)) if observer.sensors else self.samples
         span = 0.0 if observer.sensors else clocks[0].T1, min(x.T2 for x in clocks)
-        maps = maps_of(observer, Weights(problem.QF, problem.QJ), None, span, samples)
-        seconds = plain_seconds(maps, n, self.runs, samples)
-        is_large = seconds > _NEGLIGIBLE * problem.method.seconds_per_point(problem)
+        tabulate = partial(maps_of, observer, Weights(problem.QF, problem.QJ), None, span, samples)
+        seconds = plain_seconds(n, self.runs, samples)
+        maps, is_large = tabulated(tabulate, seconds, _patience(problem))
         width, parts = piece_width(self.runs, samples * n), []
         for start in (error0[j : j + width] for j in range(0, self.runs, width)):
             tables = [
@@ -69,6 +103,19 @@ class Trials:
             parts.append([piece.cost, *_jump_and_settling(observer, events, piece)])
         cost, jump, settling = np.concatenate(parts, axis=1)
         return np.array([cost.max(), cost.mean(), jump.max(), settling.max()])
+
+
+def _patience(problem: Problem) -> float:
+    return _NEGLIGIBLE * problem.method.seconds_per_point(problem)
+
+
+@lru_cache(maxsize=1)
+def _block(trials: Trials, problem: Problem) -> "Block":
+    """Draw the runs once for all the blocks of a sweep."""
+    from .block import Block
+
+    error0, random = trials.start(problem)
+    return Block(problem, error0, random.random((trials.runs, trials.samples)), SETTLED)
 
 
 def _drawn(clock: Timing, shape: tuple[int, int], random: np.random.Generator) -> Array:

@@ -1,5 +1,6 @@
 """Take runs through the kernel in pieces, and choose between NumPy and JAX."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,8 @@ from .maps import Digits, Maps
 _RUNS_AT_ONCE = 4096
 _ENTRIES_AT_ONCE = 2**21
 _DIVERGED_GROWTH = 10
+# A step by binary digits takes about this many times as long as one by polynomials.
+_SLOWER_BY_DIGITS = 15
 
 
 @dataclass(frozen=True)
@@ -35,11 +38,21 @@ def power_of_two(count: int) -> int:
     return 1 << (count - 1).bit_length()
 
 
-def plain_seconds(maps: Maps, states: int, runs: int, samples: int) -> float:
+def plain_seconds(states: int, runs: int, samples: int) -> float:
     """Guess how long NumPy would take. Never from a clock, so that the digits are repeatable."""
-    each_run = 5e-8 * states + 2e-9 * states**2
-    passes = 15 if isinstance(maps.interval, Digits) else 1
-    return samples * passes * (6e-5 + runs * each_run)
+    return samples * (6e-5 + runs * (5e-8 * states + 2e-9 * states**2))
+
+
+def tabulated(tabulate: Callable[..., Maps], seconds: float, patience: float) -> tuple[Maps, bool]:
+    """Return the maps, and whether to compile: if NumPy would take over `patience` seconds.
+
+    `tabulate` is `maps_of`, with all but `in_jax` given. `seconds` is from `plain_seconds`.
+    """
+    if seconds <= patience:
+        maps = tabulate()
+        if not isinstance(maps.interval, Digits) or _SLOWER_BY_DIGITS * seconds <= patience:
+            return maps, False
+    return tabulate(in_jax=True), True
 
 
 def follow(

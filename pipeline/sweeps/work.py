@@ -7,10 +7,10 @@ from functools import cache, lru_cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ...numeric.core.batch import Batch, as_design
+from ...numeric.core.batch import Batch
 from ...numeric.core.checks import Array
 from ...numeric.core.problem import Problem
-from ...numeric.core.results import Design, Status
+from ...numeric.core.results import Status
 from ...numeric.grid_designs import design_points
 from ...numeric.simulation.metrics import Trials
 from ..store.schema import versions
@@ -33,17 +33,11 @@ class Job:
             batch = design_points(self.problem, points, skip=self.skip)
             rows = np.flatnonzero(batch.status == Status.CERTIFIED)
             extras = _gain_norms(batch, rows)
-            if self.trials.runs:
-                designs = (self._design(batch, points, row) for row in rows.tolist())
-                extras |= self.trials.scores(self.problem, designs)
+            scores = self.trials.scores(self.problem, points, batch) if self.trials.runs else {}
         results = batch.values | {name: np.full(len(batch.status), np.nan) for name in extras}
         for name, values in extras.items():
             results[name][rows] = values
-        return results | {"status": batch.status}
-
-    def _design(self, batch: Batch, points: dict[str, Array], row: int) -> Design:
-        point = self.problem.point({name: float(x[row]) for name, x in points.items()})
-        return as_design(self.problem, point, batch.row(row))
+        return results | scores | {"status": batch.status}
 
 
 def _gain_norms(batch: Batch, rows: np.ndarray) -> Results:
