@@ -24,12 +24,22 @@ _SAMPLING_NAMES = ("ts", "dt", "fs", "tsam", "sample_time", "sampletime")
 
 
 @dataclass(frozen=True)
+class TimeDomain:
+    """What a script says of a state matrix, and `where`. What is not stated is implied by a use."""
+
+    is_discrete: bool
+    where: str
+    is_stated: bool = True
+
+
+@dataclass(frozen=True)
 class Variable:
     """A variable's shape and its value, or else why it has none."""
 
     shape: tuple[int, ...]
     value: np.ndarray | None = None
     obstacle: str = ""
+    domain: TimeDomain | None = None
 
     def __str__(self) -> str:
         return ", ".join(filter(None, ["x".join(map(str, self.shape)), self.obstacle])) or "scalar"
@@ -65,7 +75,8 @@ def plant_in_workspace(
     plant = Plant(matrices["A"], matrices["C"], B=matrices.get("B"), D=matrices.get("D"))
     _mention_descriptor(variables, prefix, plant)
     if not continuous:
-        _refuse_discrete(variables, prefix, plant)
+        name = None if "A" in given else _find(variables, names.get("A", f"{prefix}A"))
+        _refuse_discrete(variables, variables[name].domain if name else None, prefix, plant)
     return plant
 
 
@@ -139,25 +150,44 @@ def _mention_descriptor(variables: dict[str, Variable], prefix: str, plant: Plan
         )
 
 
-def _refuse_discrete(variables: dict[str, Variable], prefix: str, plant: Plant) -> None:
-    """A file does not say which kind of time it has. Go by a sampling variable and by the poles."""
+def _refuse_discrete(
+    variables: dict[str, Variable], domain: TimeDomain | None, prefix: str, plant: Plant
+) -> None:
+    """Go by what a script does with A, or else by a sampling variable and by the poles."""
+    if domain and not domain.is_discrete:
+        return
+    if domain and domain.is_stated:
+        raise _discrete(f"The {domain.where} gives A a sampling time")
+    poles = np.linalg.eigvals(plant.A)
+    is_inside, is_near_one = abs(poles) <= 1 + 1e-6, abs(poles - 1) < 0.5
+    could_be_discrete = (is_inside | is_near_one).all()
+    signs = [f"The {domain.where} is for a discrete-time model"] if domain else []
     for name, variable in variables.items():
-        value = variable.value
-        if value is None or name.removeprefix(prefix).lower() not in _SAMPLING_NAMES:
+        if name.removeprefix(prefix).lower() not in _SAMPLING_NAMES:
             continue
-        if value.size == 1 and value.dtype.kind in "iuf" and value.item():
-            poles = np.linalg.eigvals(plant.A)
-            sign = f"The file holds {name} = {value.item():g}"
-            if prefix or ((abs(poles) <= 1 + 1e-6) | (abs(poles - 1) < 0.5)).all():
-                raise InputError(
-                    f"{sign}, so the system seems to be discrete-time, which does not say what the"
-                    " state does between irregular samples. Give the continuous-time model; if"
-                    " this is it, pass --continuous, or continuous=True."
-                )
-            warnings.warn(
-                f"{sign}, but A is read as continuous-time. --continuous confirms that.",
-                stacklevel=4,
-            )
+        if (value := variable.value) is None:
+            if could_be_discrete:
+                signs.append(f"The file holds {name}")
+        elif value.size == 1 and value.dtype.kind in "iuf" and value.item():
+            signs.append(f"The file holds {name} = {value.item():g}")
+            if prefix or could_be_discrete:
+                raise _discrete(signs[-1])
+    # In continuous time, every mode of such a plant would be unstable.
+    if len(poles) > 1 and (is_inside & is_near_one).all():
+        signs.append("All the poles lie just inside the unit circle, as in discrete time")
+    if signs:
+        warnings.warn(
+            f"{signs[0]}, but A is read as continuous-time. --continuous confirms that.",
+            stacklevel=4,
+        )
+
+
+def _discrete(sign: str) -> InputError:
+    return InputError(
+        f"{sign}, so the system seems to be discrete-time, which does not say what the state does"
+        " between irregular samples. Give the continuous-time model; if this is it, pass"
+        " --continuous, or continuous=True."
+    )
 
 
 def _listing(variables: dict[str, Variable]) -> str:

@@ -143,10 +143,18 @@ def test_a_script(tmp_path, text):
 @pytest.mark.parametrize(
     ("more", "message"),
     [
-        ("D = 1/3;", "D .*computed on line 4"),
-        ("D = [1] * 2;", "D .*computed"),
-        ("D = [1 - 2];", "D .*computed"),
-        ("D = [[1], [2]];", "D .*computed"),
+        ("D = k / 3;", "D .*computed on line 4: The name 'k' is unknown"),
+        ("k = 1; k = 2; D = k;", "D .*needs k, which is changed on line 4"),
+        ("D = sqrt(-1);", "D .*not a finite real number"),
+        ("D = (-8)^(1/3);", "D .*not a finite real number"),
+        ("D = 1 / 0;", "D .*not a finite real number"),
+        ("D = 2i;", "D .*computed"),
+        ("D = C * C;", "D .*sizes of its matrices"),
+        ("D = B \\ B;", "D .*no inverse"),
+        ("D = C * inv([1 2; 2 4]) * B;", "D .*no inverse"),
+        ("D = zeros(1e9);", "D .*too large"),
+        ("ones = [5 6]; D = ones(1);", "D .*computed"),
+        ("D = exp(0);\nfunction y = exp(x)\ny = 5;\nend", "D .*computed"),
         ("D = system('touch x');", "D .*computed"),
         ("A(1, 2) = 5;", "A .*changed on line 4"),
         ("x = 1; A = A';", "A .*changed on line 4"),
@@ -171,13 +179,105 @@ def test_what_a_script_computes_or_changes_is_refused_by_name(tmp_path, more, me
 
 
 def test_a_computed_matrix_can_be_given_instead(tmp_path):
-    assert_is_the_plant(isa.load_plant(script(tmp_path, SCRIPT + "D = zeros(1, 1);"), D="0"))
+    assert_is_the_plant(isa.load_plant(script(tmp_path, SCRIPT + "D = feedthrough(1);"), D="0"))
 
 
-@pytest.mark.parametrize("ending", ["ss(A, B, C, 0, 0.1)", "h = 0.1; sys = ss(A,B,C,0,h);"])
+def test_a_script_with_parameters(tmp_path):
+    text = """
+        p.J = 0.25; drag = 3e-1;   % per second
+        M = diag([1, p.J]); K = [drag -1/10; 0 .5];
+        A = -M \\ K;
+        B = inv(M) * [0 1]';
+        C = [eye(1), zeros(1, length(A) - 1)];
+        D = zeros(size(C, 1), size(B, 2));
+    """
+    assert_is_the_plant(isa.load_plant(script(tmp_path, text)))
+
+
+@pytest.mark.parametrize(
+    ("expression", "value"),
+    [
+        ("[a -a; a - a, a-1]", [[2, -2], [0, 1]]),
+        ("[-a^2 2^-a; 1/a*4 (a +1)]", [[-4, 0.25], [2, 3]]),
+        ("M * M - M .* M", [[6, 6], [6, 6]]),
+        ("M^2 - M.^2", [[6, 6], [6, 6]]),
+        ("[1 0; 0 2] / M", [[-2, 1], [3, -1]]),
+        ("M \\ [1 0; 0 2]", [[-2, 2], [1.5, -1]]),
+        ("[[1 2\n3 4]]", [[1, 2], [3, 4]]),
+        ("M^-1", [[-2, 1], [1.5, -0.5]]),
+        ("12 ./ M'", [[12, 4], [6, 3]]),
+        ("[1 2] + [10; 20]", [[11, 12], [21, 22]]),
+        ("[[], diag(M), [cos(pi); sqrt(9)]]", [[1, -1], [4, 3]]),
+        ("diag(a, 1) + blkdiag(-1, a) + ones(size(M))", [[0, 3], [1, 3]]),
+    ],
+)
+def test_arithmetic_means_what_it_does_in_matlab(tmp_path, expression, value):
+    path = script(tmp_path, f"a = 2; M = [1 2; 3 4]; C = [1 0];\nA = {expression};")
+    assert pytest.approx(np.array(value)) == isa.load_plant(path).A
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "ss(A, B, C, 0, 0.1)",
+        "h = 0.1; sys = ss(A,B,C,0,h);",
+        "sys = ss(A, B, C, zeros(1, 1), 1 / 50, 'Name', 'tank');",
+        "sys = ss(A, B, C, [0], period_of(rig));",
+        "sys = ss(A, B, C, 0, 'Name', 'tank', 'Ts', -1);",
+        "sys = ss(A, B, C, 0, Ts=0.1);",
+        "sys = ss(A, B, C, 0); sys.Ts = 0.1;",
+        "rate = 40; dt = 1 / rate;",
+        "other = c2d(ss(-1, 1, 1, 0), 0.1); Ts = 0.1;",
+    ],
+)
 def test_a_discrete_time_script_is_refused(tmp_path, ending):
-    with pytest.raises(isa.InputError, match="discrete-time"):
-        isa.load_plant(script(tmp_path, f"A = 0.9; B = 1; C = 1; {ending}"))
+    path = script(tmp_path, f"A = 0.9; B = 1; C = 1; {ending}")
+    with pytest.raises(isa.InputError, match="discrete-time.*--continuous"):
+        isa.load_plant(path)
+    assert isa.load_plant(path, continuous=True).A.item() == 0.9
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("A = 0.2; C = 1;\nK = dlqr(A', C', 1, 1);", "dlqr on line 2 is for a discrete-time model"),
+        ("A = 0.2; C = 1; dt = t(2) - t(1);", "holds dt"),
+        ("h = 0.1; A = [1 h; 0 1]; C = [1 0];", "poles lie just inside the unit circle"),
+    ],
+)
+def test_a_script_that_may_be_discrete_time_gets_a_warning(tmp_path, text, message):
+    with pytest.warns(UserWarning, match=message):
+        isa.load_plant(script(tmp_path, text))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "Ts = 0.1; sampled = c2d(ss(A, B, C, 0), Ts);",
+        "Ts = 0.1; tank = ss(A, B, C, 0); sampled = c2d(tank, Ts); K = dlqr(sampled.A, 1, 1, 1);",
+        "dt = 0.1; [Ad, Bd] = c2d(A, B, dt); sampled = ss(Ad, Bd, C, 0, dt);",
+        "dt = 0.1; Ad = expm(A * dt);",
+        "tank = ss(A, B, C, 0, 0);",
+        "tank = ss(A, B, C, 0, 'StateName', {'level'});",
+    ],
+)
+def test_a_model_that_is_sampled_afterwards_is_continuous_time(tmp_path, ending):
+    assert isa.load_plant(script(tmp_path, f"A = -0.5; B = 1; C = 1; {ending}")).A.item() == -0.5
+
+
+@pytest.mark.slow
+def test_long_scripts(tmp_path):
+    chain = "".join(f"p.k{i + 1} = p.k{i} + 1;\n" for i in range(20_000))
+    path = script(tmp_path, f"p.k0 = 0;\n{chain}A = -p.k20000; C = 1;")
+    assert isa.load_plant(path).A.item() == -20_000
+    large = "[" + ("0.5, " * 500 + "% a row\n") * 500 + "]"
+    assert_is_the_plant(isa.load_plant(script(tmp_path, f"table = {large};\n{SCRIPT}")))
+    with pytest.raises(isa.InputError, match="A .*too large"):
+        isa.load_plant(script(tmp_path, f"A = {large}; C = 1;"))
+    heavy = "".join(f"x{i} = ones(400);" for i in range(200))
+    with pytest.raises(isa.InputError, match="too much arithmetic"):
+        isa.load_plant(script(tmp_path, heavy + SCRIPT))
 
 
 @pytest.mark.parametrize("name", ["script_plant.m", "octave_text.mat"])
