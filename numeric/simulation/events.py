@@ -12,6 +12,7 @@ from ..core.errors import InputError
 from ..core.results import Certificate, timing_of
 from ..core.systems import Observer
 from ..estimation.system import NO_SAMPLE, gain_index
+from ..linalg.timetables import merged
 
 
 @dataclass(frozen=True)
@@ -103,10 +104,6 @@ def _axes(value: object) -> int:
 def _interleaved(tables: Sequence[Array]) -> Events:
     ends = [x.cumsum(axis=1) for x in tables]
     end = np.min([x[:, -1] for x in ends], axis=0)[:, None]
-    times = np.hstack([np.pad(x[:, :-1], [(0, 0), (1, 0)]) for x in ends])
-    # A stable sort leaves the sensors that report at once in their order.
-    order = times.argsort(axis=1, kind="stable")
-    times = np.take_along_axis(times, order, axis=1)
-    sensors = np.repeat(np.arange(len(tables)), [x.shape[1] for x in tables])[order]
+    times, sensors = merged([np.pad(x[:, :-1], [(0, 0), (1, 0)]) for x in ends])
     intervals = np.diff(np.minimum(times, end), axis=1, append=end)
     return Events(intervals, np.where(times < end, sensors, NO_SAMPLE))

@@ -12,6 +12,7 @@ from ..core.results import Certificate, Witness, timing_of
 from ..core.signals import require_increasing
 from ..core.systems import Observer
 from ..estimation.gaps import Gaps
+from ..linalg.timetables import merged
 from .events import for_each_sensor
 from .sampling import Sampling
 
@@ -41,11 +42,9 @@ class Timeline:
             times, sensors = _repeated(*cycle, _required(t_end, given))
         else:
             each = [_instants(x, t_end) for x in for_each_sensor("times", given, observer, ndim=1)]
-            times, sensors = np.concatenate(each), np.repeat(range(count), list(map(len, each)))
+            times, sensors = merged(each)
             if not times.size:
                 raise InputError("times is empty. Give at least one instant, or a Sampling.")
-            order = times.argsort(kind="stable")
-            times, sensors = times[order], sensors[order]
         end = float(times[-1]) if t_end is None else checks.positive("t_end", t_end, or_zero=True)
         taken = np.searchsorted(times, end, side="right")
         earliest = times[-1] + (certificate.T1 if certificate else 0.0)
