@@ -59,7 +59,10 @@ def residual_covariance(system: System, S: Array) -> Array:
     assert system.V is not None
     C = system.observer.plant.C
     n = C.shape[1]
-    return C @ S[..., :n, :n] @ C.T + system.V
+    if S.ndim == 2:
+        # For one small matrix, `dot` takes half the time.
+        return C.dot(S[:n, :n]).dot(C.T) + system.V
+    return C @ S[:, :n, :n] @ C.T + system.V
 
 
 def kalman_jump(system: System, S: Array, taken: list[bool], heard: list[bool]) -> Array:

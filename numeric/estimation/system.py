@@ -5,13 +5,11 @@ Its state is ``x = (zhat, theta, u)``, in which the held input u neither flows n
     dx/dt = flow x    between samples,        x+ = jump (x, y)    at a sample.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike
 
 from ..core import checks
@@ -19,15 +17,13 @@ from ..core.checks import Array
 from ..core.clocks import sensor_masks
 from ..core.errors import InputError
 from ..core.systems import Noise, Observer
-from ..linalg.flows import Flow
 from . import generated
+from .transitions import Transitions
 
 # In the place of an index into `jump_gains`: this sensor does not report.
 NO_SAMPLE = -1
 # Rows of C that are dependent to this share of their size differ by rounding alone.
 _DEPENDENT = 1e-12
-# A regular clock has few different gaps, even with the rounding of its time stamps.
-_REMEMBERED_DURATIONS = 64
 
 
 def jump_gains(observer: Observer) -> Array:
@@ -52,32 +48,6 @@ def gain_index(
 def first_reading_gain(C: Array, own: np.ndarray, heard: np.ndarray) -> Array:
     """Return the gain of the least move that fits the `own` outputs, and keeps those `heard`."""
     return np.linalg.pinv(C * (own | heard)[:, None], rtol=_DEPENDENT) * own
-
-
-class Transitions:
-    """What a duration T does: ``E = exp(flow T)``, and the covariance D that the noise adds.
-
-    D is the integral of ``exp(flow s) W exp(flow s)'`` over [0, T], and None without a W.
-    """
-
-    def __init__(self, flow: Array, W: Array | None) -> None:
-        self._flow, self._W = flow, W
-        self._series: dict[int, Flow] = {}
-        self._recent: dict[float, tuple[Array, Array]] = {}
-
-    def __call__(self, duration: float) -> tuple[Array, Array | None]:
-        if self._W is None:
-            return scipy.linalg.expm(self._flow * duration), None
-        if duration not in self._recent:
-            if len(self._recent) == _REMEMBERED_DURATIONS:
-                self._recent.clear()
-            # One series serves all the durations between two powers of two.
-            _, exponent = math.frexp(duration)
-            if exponent not in self._series:
-                self._series[exponent] = Flow(self._flow.T, self._W, math.ldexp(1, exponent))
-            transposed, D = self._series[exponent](duration)
-            self._recent[duration] = transposed.T, D
-        return self._recent[duration]
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from loops import PLANT, SCHEDULED, SEVERAL, assuming
 
 import intersample as isa
 from intersample.numeric.estimation import record as record_module
+from intersample.numeric.estimation.transitions import Transitions
 
 NAN = np.nan
 NOISE = isa.Noise(
@@ -160,6 +161,17 @@ def test_late_samples_leave_the_error_bars_and_the_gate_of_the_ordered_record(na
     est = quietly(d, t, y, **options)
     np.testing.assert_allclose(np.r_[last, live.std], np.r_[est.posterior[-1], est.std[-1]])
     assert live.certified_from == t[0] + est.certified_from
+
+
+@pytest.mark.parametrize("T", [0, 1e-6, 0.03, 0.5, 0.77, 31.9, 32, 1e3])
+def test_a_transition_is_accurate_in_its_smallest_entry_too(T):
+    # Three integrators, with noise on the last: D_ij = T^(a + b + 1) / (a! b! (a + b + 1)).
+    E, D = Transitions(np.eye(3, k=1), np.diag([0.0, 0, 1]))(T)
+    last, orders = np.array([T**2 / 2, T, 1]), np.array([2, 1, 0])
+    np.testing.assert_allclose(E, [[1, T, T**2 / 2], [0, 1, T], [0, 0, 1]], rtol=1e-14)
+    np.testing.assert_allclose(D, T * np.outer(last, last) / (orders + orders[:, None] + 1), 1e-13)
+    E, D = Transitions(np.array([[-1.0]]), np.array([[2.0]]))(T)
+    np.testing.assert_allclose([E.item(), D.item()], [np.exp(-T), -np.expm1(-2 * T)], 1e-13, 1e-15)
 
 
 def test_live_error_bars_take_bounded_memory():
