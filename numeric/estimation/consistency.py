@@ -12,6 +12,7 @@ Without `std0`, nothing says how large the first error is, and a large one is no
 model. The residuals are linear in it, so what it can explain is first removed by least squares.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +27,7 @@ from .step import State
 WINDOW, LARGEST_MEAN_NIS = 50, 4
 # The first error is looked for in at most this many rows with a sample.
 _FIRST_ROWS = 5000
+_ROWS_AT_ONCE = 2**15
 
 CAUSES = (
     "The usual causes are an input that is left out or in other units, a load or an offset that the"
@@ -36,17 +38,27 @@ CAUSES = (
 
 def inconsistent_rows(runner: Runner, record: Record, run: Run, has_std0: bool) -> np.ndarray:
     """Mark, for each output (column), the rows of every window in which the check fails."""
-    if run.residual_std is None:
+    residual_std, masks = run.residual_std, runner.system.masks
+    if residual_std is None:
         return np.zeros(run.residual.shape, bool)
-    scores = standard_scores(run.residual, run.residual_std, run.taken @ runner.system.masks)
-    failing = _failing(scores)
-    if failing.any() and not has_std0:
-        end = np.flatnonzero(failing.any(axis=1))[-1] + 1
-        rows = np.union1d(0, np.flatnonzero(run.taken[:end].any(axis=1))[:_FIRST_ROWS])
-        effects = _effects_of_first_error(runner, record, run, rows)
-        scores[rows] = _least_remainder(scores[rows], effects, run.residual_std[rows])
-        failing &= _failing(scores)
-    return failing
+
+    def scores_in(rows: slice | np.ndarray) -> Array:
+        return standard_scores(run.residual[rows], residual_std[rows], run.taken[rows] @ masks)
+
+    failing = _failing(scores_in, run.residual.shape)
+    if has_std0 or not failing.any():
+        return failing
+    end = len(failing) - failing[::-1].any(axis=1).argmax()
+    first = np.union1d(0, np.flatnonzero(run.taken[:end].any(axis=1))[:_FIRST_ROWS])
+    effects = _effects_of_first_error(runner, record, run, first)
+    remainder = _least_remainder(scores_in(first), effects, residual_std[first])
+
+    def scores_without_first_error(rows: slice) -> Array:
+        scores, is_here = scores_in(rows), (rows.start <= first) & (first < rows.stop)
+        scores[first[is_here] - rows.start] = remainder[is_here]
+        return scores
+
+    return failing & _failing(scores_without_first_error, failing.shape)
 
 
 def standard_scores(residual: Array, residual_std: Array, taken: np.ndarray) -> Array:
@@ -56,23 +68,36 @@ def standard_scores(residual: Array, residual_std: Array, taken: np.ndarray) -> 
         return np.divide(residual, residual_std, out=scores, where=taken & (residual_std > 0))
 
 
-def _failing(scores: Array) -> np.ndarray:
-    failing = np.zeros(scores.shape, bool)
-    for own, marks in zip(scores.T, failing.T, strict=True):
-        rows = np.flatnonzero(np.isfinite(own))
-        window = min(WINDOW, len(rows))
-        if not window:
-            continue
-        # One reading beyond this fails its windows alone. Larger ones would swamp the running sum.
-        largest = np.sqrt(2 * LARGEST_MEAN_NIS * window)
-        sums = np.r_[0, np.cumsum(own[rows].clip(-largest, largest) ** 2)]
-        starts = np.flatnonzero(sums[window:] - sums[:-window] > LARGEST_MEAN_NIS * window)
-        if starts.size:
-            windows = np.zeros(len(scores) + 1, int)
-            windows[rows[starts]] += 1
-            windows[rows[starts + window - 1] + 1] -= 1
-            marks[:] = windows.cumsum()[:-1] > 0
+def _failing(scores_in: Callable[[slice], Array], shape: tuple[int, ...]) -> np.ndarray:
+    """Slide the window over each output's scores, which are formed a piece at a time."""
+    failing = np.zeros(shape, bool)
+    # For each output, the rows and scores of its last samples, which later windows reach back to.
+    latest = [(np.empty(0, int), np.empty(0))] * shape[1]
+    for start in range(0, shape[0], _ROWS_AT_ONCE):
+        for j, column in enumerate(scores_in(slice(start, start + _ROWS_AT_ONCE)).T):
+            new = np.flatnonzero(np.isfinite(column))
+            rows, scores = np.r_[latest[j][0], start + new], np.r_[latest[j][1], column[new]]
+            _mark_windows(failing[:, j], rows, scores, WINDOW)
+            latest[j] = rows[-WINDOW:], scores[-WINDOW:]
+    for marks, (rows, scores) in zip(failing.T, latest, strict=True):
+        if 0 < len(rows) < WINDOW:
+            _mark_windows(marks, rows, scores, len(rows))
     return failing
+
+
+def _mark_windows(marks: np.ndarray, rows: np.ndarray, scores: Array, window: int) -> None:
+    """Set `marks` from the first to the last row of each window whose mean NIS is too large."""
+    # One reading beyond this fails its windows alone. Larger ones would swamp the running sum.
+    largest = np.sqrt(2 * LARGEST_MEAN_NIS * window)
+    sums = np.r_[0, np.cumsum(scores.clip(-largest, largest) ** 2)]
+    fails = sums[window:] - sums[:-window] > LARGEST_MEAN_NIS * window
+    for first, stop in stretches(fails):
+        marks[rows[first] : rows[stop + window - 2] + 1] = True
+
+
+def stretches(flags: np.ndarray) -> np.ndarray:
+    """Return the start and the stop of each run of true `flags`."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _effects_of_first_error(runner: Runner, record: Record, run: Run, rows: np.ndarray) -> Array:

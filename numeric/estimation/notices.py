@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.rounding import UP, written
 from . import step
-from .consistency import CAUSES, WINDOW, RunningCheck, standard_scores
+from .consistency import CAUSES, WINDOW, RunningCheck, standard_scores, stretches
 from .gate import Gate
 from .record import Record
 from .result import Estimate
@@ -154,20 +154,22 @@ def _gate_without_room(runner: Runner, gate: Gate, record: Record, run: Run) -> 
 
 def _failed_check(result: Estimate, masks: np.ndarray) -> str:
     assert result.residual_std is not None
-    scores = standard_scores(result.residual, result.residual_std, result.sampled_by_sensor @ masks)
     findings = []
-    for name, failing, own in zip(
-        result.observer.plant.output_names, result.inconsistent.T, scores.T, strict=True
-    ):
-        if not failing.any():
-            continue
-        ends = np.flatnonzero(np.diff(failing, prepend=False, append=False)).reshape(-1, 2)
-        stretches = [f"{result.t[a]:.6g} to {result.t[b - 1]:.6g}" for a, b in ends]
-        listed = ", ".join(stretches[:_LISTED_STRETCHES])
-        if len(stretches) > _LISTED_STRETCHES:
-            listed += f" and in {len(stretches) - _LISTED_STRETCHES} more stretches"
+    for j in np.flatnonzero(result.inconsistent.any(axis=0)):
+        failing, taken = (
+            result.inconsistent[:, j],
+            result.sampled_by_sensor[:, masks[:, j].argmax()],
+        )
+        ends = stretches(failing)
+        listed = ", ".join(
+            f"{result.t[a]:.6g} to {result.t[b - 1]:.6g}" for a, b in ends[:_LISTED_STRETCHES]
+        )
+        if len(ends) > _LISTED_STRETCHES:
+            listed += f" and in {len(ends) - _LISTED_STRETCHES} more stretches"
+        own = result.residual[failing, j], result.residual_std[failing, j], taken[failing]
         with np.errstate(over="ignore"):
-            mean = np.nanmean(own[failing] ** 2)
+            mean = np.nanmean(standard_scores(*own) ** 2)
+        name = result.observer.plant.output_names[j]
         findings.append(f"{name!r} has a mean NIS of {mean:.3g} at t = {listed}")
     text = _too_large(findings)
     if rejected := result.rejected.sum():

@@ -25,6 +25,9 @@ class Run:
 
     def __init__(self, runner: Runner, record: Record) -> None:
         self._runner, self._record = runner, record
+        self.taken, self.forced = record.reported.copy(), np.zeros_like(record.reported)
+        # The gate decides which samples there are. Without one, the gaps are known beforehand.
+        gaps = None if runner.gate else self._gaps()
         plant, rows = runner.system.observer.plant, len(record.times)
         self.prior, self.posterior = np.empty((2, rows, plant.n_states))
         self.residual, self.yhat = np.empty((2, rows, plant.n_outputs))
@@ -32,10 +35,7 @@ class Run:
         if runner.start.S is not None:
             self.std, self.nis = np.empty((rows, plant.n_states)), np.full(rows, np.nan)
             self.yhat_std, self.residual_std = np.full((2, rows, plant.n_outputs), np.nan)
-        self.taken, self.forced = record.reported.copy(), np.zeros_like(record.reported)
         self.own_gains_from = rows
-        # The gate decides which samples there are. Without one, the gaps are known beforehand.
-        gaps = None if runner.gate else self._gaps()
 
         covariances = []
         with np.errstate(all="ignore"):

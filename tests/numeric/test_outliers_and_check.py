@@ -10,6 +10,7 @@ from filters import quietly, simulated, strictly
 from loops import assuming
 
 import intersample as isa
+from intersample.numeric.estimation import consistency
 
 MOVER = isa.Plant([[0, 1], [0, 0]], [1, 0], output_names=["range"])
 NOISE = isa.Noise(process=[0, 0.1], sensor=0.1)
@@ -118,6 +119,15 @@ def test_the_check_fails_above_a_mean_nis_of_four(nis, fails, rows):
     y[-50:] = np.sqrt(nis)
     est = quietly(blind, range(rows), y, noise=isa.Noise(sensor=1), std0=0)
     assert est.inconsistent.sum() == (min(rows, 50) if fails else 0)
+
+
+def test_the_check_does_not_depend_on_the_pieces_of_a_record(monkeypatch):
+    y = with_offset(200, 203) + 1000
+    y[::3] = np.nan
+    whole = quietly(tracker(4), T, y).inconsistent
+    monkeypatch.setattr(consistency, "_ROWS_AT_ONCE", 13)
+    assert 100 < whole.sum() < 200
+    np.testing.assert_array_equal(quietly(tracker(4), T, y).inconsistent, whole)
 
 
 def test_a_first_error_is_no_excuse_once_std0_has_stated_it():
