@@ -46,7 +46,8 @@ ROOMS = {
     ],
     "pipeline": [
         "files datasets",
-        "figures export store",
+        "export store",
+        "figures",
         "sweeps scenarios paper report",
         "demo",
         "cli",

@@ -16,7 +16,7 @@ from .systems import Observer, Plant
 # Many points, as a column of values for each axis.
 Columns = Mapping[str, Array]
 
-_DESIGN = (
+DESIGN_PARTS = (
     Part("L", "gain between samples", ("state", "output")),
     Part("F", "gain at a sample", ("state", "output")),
     Part("H", "dynamics of theta", ("output", "output2")),
@@ -57,7 +57,7 @@ class Batch:
 
 def kept(problem: Problem) -> tuple[Part, ...]:
     """List every value that a certified point has."""
-    return *_DESIGN, *problem.parts
+    return *DESIGN_PARTS, *problem.parts
 
 
 def sizes(plant: Plant) -> dict[str, int]:

@@ -44,6 +44,9 @@ class Status(IntEnum):
         A sampling sequence in the range diverges.
     INCONCLUSIVE
         Neither a proof nor a counterexample was found.
+    EXCLUDED
+        Only in a selection from a sweep: masked by ``where``, or without a value of the variable
+        by which `best` chose.
     """
 
     PENDING = 0
@@ -53,6 +56,7 @@ class Status(IntEnum):
     FAILED = 4
     UNSTABLE = 5
     INCONCLUSIVE = 6
+    EXCLUDED = 7
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -4,9 +4,13 @@ from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
+import xarray as xr
 
 from ...numeric.core.checks import Array
+from ...numeric.core.options import RANGE
 from ...numeric.core.results import Status
+from ...numeric.methods import all_options
+from ..store.schema import common_results
 from . import style
 
 # "steps" spaces the values evenly, whatever they are.
@@ -20,6 +24,7 @@ STATUS_COLORS = {
     Status.FAILED: style.VERMILION,
     Status.UNSTABLE: "black",
     Status.INCONCLUSIVE: style.PURPLE,
+    Status.EXCLUDED: "#BFDCEC",
 }
 _MORE_IS_BETTER = ("decay_rate", "decay", "T2", "mean_interval", "burst")
 
@@ -31,6 +36,36 @@ def role(name: str) -> str:
 
 def more_is_better(name: str) -> bool:
     return role(name) in _MORE_IS_BETTER
+
+
+def is_axis(name: str) -> bool:
+    return role(name) in RANGE | all_options()
+
+
+def as_typed(value: float) -> float:
+    """Return the 0.3 that was meant by an axis value such as ``3 * 0.1``.
+
+    It moves by less than 1e-12 of itself, within which a sweep takes two values for the same.
+    """
+    short = float(f"{value:.12g}")
+    return short if abs(short - value) < 1e-12 * abs(value) else value
+
+
+def label(ds: xr.Dataset, name: str) -> str:
+    """Return what a metric or an axis is called.
+
+    Arithmetic in xarray keeps attributes, so a user's variable may carry the long name of the one
+    from which it was computed, such as "certified decay rate". It then goes by its own name.
+    """
+    if name not in ds.variables:
+        variable, _, state = name.removesuffix("]").partition("[")
+        return f"{label(ds, variable)} ({state})"
+    ours = {x.name: x.long_name for x in common_results()}
+    long_name = str(ds[name].attrs.get("long_name", name))
+    if name in ours or is_axis(name):
+        return long_name
+    others = [x.attrs.get("long_name") for k, x in ds.variables.items() if k != name]
+    return name if long_name in (*ours.values(), *others) else long_name
 
 
 def varying_first(sizes: Mapping[str, int]) -> list[str]:

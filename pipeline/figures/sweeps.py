@@ -13,7 +13,8 @@ from matplotlib.patches import Patch
 from ...numeric.core.checks import Array
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Status
-from . import style
+from ..store.selections import metric_or_axis, state_metrics, status_of
+from . import conventions, style
 from .conventions import STATUS_COLORS, more_is_better, positions, scale_of, varying_first
 
 _MOST_DOTS = 20_000
@@ -46,6 +47,58 @@ def cost_figure(
     return figure
 
 
+def curve_figure(ds: xr.Dataset, x: str | None = None, metric: str = "objective") -> Figure:
+    """Draw the best `metric` against one axis, such as the error against T2.
+
+    A metric that is by state gets a panel for each state. Along the other axes, the design of
+    least objective then counts, so that the panels all show the same designs.
+    """
+    axes = [str(dim) for dim in status_of(ds).dims]
+    longest_gaps_first = sorted(axes, key=lambda name: conventions.role(name) != "T2")
+    x = x or next(iter(varying_first({name: ds.sizes[name] for name in longest_gaps_first})), "")
+    if x not in axes:
+        raise InputError(f"A curve needs an axis among {axes}, but it got {x!r}.")
+    names = state_metrics(ds, metric) or [metric]
+    by = metric if names == [metric] else "objective"
+    line = ds.intersample.best([a for a in axes if a != x], by=by, maximize=more_is_better(by))
+    is_certified = status_of(line).to_numpy() == Status.CERTIFIED
+    if not is_certified.any():
+        raise InputError(
+            "No point here is certified, so there is no curve. Draw the feasibility map."
+        )
+    rows = min(len(names), style.MOST_PANELS)
+    columns = math.ceil(len(names) / rows)
+    figure = style.new_figure(2.4 + 4 * columns, max(4.4, 1.2 + 1.7 * rows))
+    panels = figure.subplots(rows, columns, sharex=True, squeeze=False)
+    along = positions(ds[x].to_numpy())
+    for index, panel in enumerate(panels.T.flat):
+        if index >= len(names):
+            panel.remove()
+            continue
+        values = np.where(is_certified, metric_or_axis(line, names[index]), np.nan)
+        _draw_curve(panel, along, values, is_certified)
+        _scale_axis(panel, "x", ds[x].to_numpy())
+        panel.set_ylabel(style.literal(names[index].removeprefix(metric)[1:-1] or metric))
+        if index % rows == rows - 1 or index == len(names) - 1:
+            panel.set_xlabel(_label(ds, x))
+            panel.tick_params(labelbottom=True)
+    figure.suptitle(_label(ds, metric) + _tuned_note(ds, line))
+    if not is_certified.all():
+        style.legend_below(figure)
+    return figure
+
+
+def _draw_curve(panel: Axes, along: Array, values: Array, is_certified: np.ndarray) -> None:
+    panel.plot(along, values, "o-", color=style.BLUE, markersize=4)
+    if (finite := values[np.isfinite(values)]).size and _spans(finite, 30):
+        panel.set_yscale("log")
+    # On the upper edge of the panel, whatever its scale.
+    missing, edge = along[~is_certified], panel.get_xaxis_transform()
+    marks = {"color": style.VERMILION, "clip_on": False, "label": "no design"}
+    panel.plot(missing, np.ones_like(missing), "x", transform=edge, **marks)
+    panel.grid(alpha=0.25)
+
+
 def pareto_figure(ds: xr.Dataset, metrics: Sequence[str] = ("norm_F", "cost_bound")) -> Figure:
     """Draw two metrics of the certified designs, and their Pareto front."""
     if len(metrics) != 2:
@@ -62,7 +115,7 @@ def pareto_figure(ds: xr.Dataset, metrics: Sequence[str] = ("norm_F", "cost_boun
         np.linspace(0, len(certified) - 1, min(len(certified), _MOST_DOTS)).astype(int)
     ]
     x, y = (
-        ds[name].broadcast_like(ds["status"]).transpose(*ds["status"].dims).to_numpy().ravel()[dots]
+        metric_or_axis(ds, name).variable.set_dims(ds["status"].sizes).to_numpy().ravel()[dots]
         for name in metrics
     )
     figure = style.new_figure(6.4, 4.8)
@@ -74,7 +127,7 @@ def pareto_figure(ds: xr.Dataset, metrics: Sequence[str] = ("norm_F", "cost_boun
     )
     panel.plot(x, y, ".", color=style.GREY, alpha=0.5, markersize=5, label=label, rasterized=True)
     panel.plot(
-        *(front[name] for name in metrics),
+        *(metric_or_axis(front, name) for name in metrics),
         "o-",
         color=style.BLUE,
         markersize=5,
@@ -110,22 +163,28 @@ def _plane(
         by=metric,
         maximize=more_is_better(metric),
     )
+    best = best.assign(status=status_of(best))
+    if metric not in best.variables:
+        best = best.assign({metric: metric_or_axis(best, metric)})
     shown = [name for name in ("status", metric, "mean_interval") if name in best.variables]
     plane = best[shown].transpose(y, x).compute()
     figure = style.new_figure(6.4, 5.0)
     panel = figure.subplots()
     panel.set(xlabel=_label(ds, x), ylabel=_label(ds, y))
-    for name, set_scale, set_ticks in (
-        (x, panel.set_xscale, panel.set_xticks),
-        (y, panel.set_yscale, panel.set_yticks),
-    ):
-        if (scale := scale_of(values := ds[name].to_numpy())) == "log":
-            set_scale("log")
-        if scale == "steps" or len(values) <= _MOST_TICKS[scale]:
-            every = slice(None, None, math.ceil(len(values) / _MOST_TICKS[scale]))
-            set_ticks(positions(values)[every], _tick_labels(values[every]))
-            set_ticks([], minor=True)
+    _scale_axis(panel, "x", ds[x].to_numpy())
+    _scale_axis(panel, "y", ds[y].to_numpy())
     return plane, panel, figure
+
+
+def _scale_axis(panel: Axes, side: str, values: Array) -> None:
+    """Scale the `side` "x" or "y" as the grid's `values` are spaced, and tick them if few."""
+    axis = panel.xaxis if side == "x" else panel.yaxis
+    if (scale := scale_of(values)) == "log":
+        panel.set(**{f"{side}scale": "log"})
+    if scale == "steps" or len(values) <= _MOST_TICKS[scale]:
+        every = slice(None, None, math.ceil(len(values) / _MOST_TICKS[scale]))
+        axis.set_ticks(positions(values)[every], _tick_labels(values[every]))
+        axis.set_ticks([], minor=True)
 
 
 def _draw_status(figure: Figure, panel: Axes, plane: xr.Dataset, listed: list[Status]) -> None:
@@ -179,13 +238,17 @@ def _spans(values: Array, ratio: float) -> bool:
 
 def _tuned_note(ds: xr.Dataset, plane: xr.Dataset) -> str:
     tuned = [str(dim) for dim in ds["status"].dims if dim not in plane.dims and ds.sizes[dim] > 1]
-    notes = [f"best over {', '.join(tuned)}"] * bool(tuned) + _fixed_values(ds)
+    notes = _fixed_values(ds)
+    if tuned:
+        notes.insert(0, f"best over {', '.join(tuned)}")
     return "\n" + "; ".join(notes) if notes else ""
 
 
 def _fixed_values(ds: xr.Dataset) -> list[str]:
-    return [f"{name} = {float(ds[name]):g}" for name in ds.coords if not ds[name].dims]
+    fixed = {name: x.item() for name, x in ds.coords.items() if not x.dims}
+    texts = {name: x if isinstance(x, str) else f"{x:g}" for name, x in fixed.items()}
+    return [style.literal(f"{name} = {text}") for name, text in texts.items()]
 
 
 def _label(ds: xr.Dataset, name: str) -> str:
-    return style.literal(str(ds[name].attrs.get("long_name", name)))
+    return style.literal(conventions.label(ds, name))

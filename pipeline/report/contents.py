@@ -7,24 +7,22 @@ from dataclasses import dataclass
 import xarray as xr
 
 from ... import __version__
-from ...numeric.claims import shown
+from ...numeric.claims import all_quantities, shown
 from ...numeric.core.checks import Array
 from ...numeric.core.errors import InputError
 from ...numeric.core.method import OUTAGE_RATE
 from ...numeric.core.options import RANGE
 from ...numeric.core.results import Status
-from ...numeric.methods import all_options
 from ..figures import conventions
 from ..store.accessor import PRECEDENCE
 from ..store.location import Document
-from ..store.schema import constant_names
+from ..store.schema import GRID_AXES, constant_names
+from ..store.selections import PLANT_DIMS, metrics_of, unmasked
 from .packing import Packed, claim_name, packed_floats, packed_integers
 from .reduction import FULL_DIGITS, Reduced, reduced
 from .wording import Template, claims, python_line, reductions
 
 _NEEDED = ("objective", "cost_bound", "decay_rate", "overshoot")
-_FIRST_METRICS = (*_NEEDED, "norm_F", "norm_L")
-_PLANT_DIMS = ("state", "state2", "output", "output2", "input")
 _OPTIONS = ("method", "structure", "solver", "runs", "samples", "seed")
 # Enough to tell any two floats apart.
 _MOST_DIGITS = 17
@@ -39,12 +37,12 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Axis(Quantity):
-    """`labels` are for people and `literals` for Python. `stride` is in flat positions."""
+    """`labels` are for people, and `exact` has every digit. `stride` is in flat positions."""
 
     scale: conventions.Scale
     positions: list[float]
     labels: list[str]
-    literals: list[str]
+    exact: list[str]
     stride: int
 
 
@@ -95,28 +93,33 @@ class Contents:
 
 def contents(ds: xr.Dataset, attributes: Document, store: str | None) -> Contents:
     """Describe a sweep, or a selection from one. `store` is where Python finds it, if known."""
-    if fault := _fault(ds, attributes):
-        raise InputError(f"The dataset {fault}. Report the sweep, or a selection from its grid.")
+    ds = unmasked(ds, constant_names())
+    if reason := _why_invalid(ds):
+        raise InputError(f"The dataset {reason}. Report the sweep, or a selection from its grid.")
+    _require_assumptions(ds, attributes)
     ds = _as_grid(ds)
     dims = [str(dim) for dim in ds["status"].dims]
     kept = reduced(ds, _metric_names(ds))
     outcomes = _outcomes(ds, kept)
+    states = [str(x) for x in ds["state"].to_numpy()] if "state" in ds.dims else []
+    # With an axis dropped, the values of the others do not address one point of the store.
+    has_every_axis = set(json.loads(attributes.get(GRID_AXES, "[]"))) <= set(dims)
     return Contents(
         title=store.replace("\\", "/").rstrip("/").rpartition("/")[2] if store else "A sweep",
-        axes=[_axis(kept.status, name) for name in dims],
+        axes=[_axis(ds, kept.status, name) for name in dims],
         first_axes=conventions.varying_first({name: ds.sizes[name] for name in dims}),
         outcomes=outcomes,
         status=packed_integers(kept.status.to_numpy().ravel()),
-        metrics=[Metric(*_quantity(ds[name]), x) for name, x in kept.figures.items()],
+        metrics=[Metric(*_quantity(ds, name), x) for name, x in kept.figures.items()],
         with_gains=packed_integers(kept.with_gains),
-        gains=[_matrix(ds[name], x) for name, x in kept.gains.items()],
+        gains=[_matrix(ds, name, x) for name, x in kept.gains.items()],
         constants=[
-            _matrix(ds[name], ds[name].to_numpy()[None])
+            _matrix(ds, name, ds[name].to_numpy()[None])
             for name in constant_names()
-            if name in ds and ds[name].ndim == 2
+            if name in ds and ds[name].ndim in (1, 2)
         ],
-        claims=claims([*dims, *map(str, ds.data_vars)]),
-        python=python_line(dims, store),
+        claims=claims([*dims, *map(str, ds.data_vars)], states),
+        python=python_line(dims, store if has_every_axis else None),
         options=_options(attributes),
         versions=_versions(attributes),
         reductions=reductions(ds["status"], kept),
@@ -134,14 +137,12 @@ def _as_grid(ds: xr.Dataset) -> xr.Dataset:
 
 def _fixed_axes(ds: xr.Dataset) -> list[str]:
     scalars = [str(name) for name, x in ds.coords.items() if not x.dims]
-    return [name for name in scalars if conventions.role(name) in RANGE | all_options()]
+    return [name for name in scalars if conventions.is_axis(name)]
 
 
-def _fault(ds: xr.Dataset, attributes: Document) -> str | None:
-    """Say why `ds` is no grid, or why its claims could not be stated with all that they assume."""
-    clocks = [f"_{name}" for name in json.loads(attributes.get("sensors", "{}"))] or [""]
-    assumed = [end + clock for clock in clocks for end in RANGE]
-    for name in (*_NEEDED, *assumed, *["mean_interval"] * (OUTAGE_RATE.name in ds)):
+def _why_invalid(ds: xr.Dataset) -> str | None:
+    """Say why `ds` is no grid of designs, if it is not."""
+    for name in _NEEDED:
         if name not in ds.variables:
             return f"lacks {name}"
     if not (ds["status"].dims or _fixed_axes(ds)):
@@ -149,42 +150,65 @@ def _fault(ds: xr.Dataset, attributes: Document) -> str | None:
     for dim in ds["status"].dims:
         if dim not in ds.coords or ds[dim].dtype.kind not in "iuf" or not ds.sizes[dim]:
             return f"has the dimension {dim!r}, which is not an axis with values"
-    for dim in _PLANT_DIMS:
+    for dim in PLANT_DIMS:
         if dim in ds.coords and not ds[dim].dims:
             return f"has only one {dim} of the plant"
-    return None if ds["status"].dtype.kind in "iu" else "has a status with gaps, as after where()"
+    return None
+
+
+def _require_assumptions(ds: xr.Dataset, attributes: Document) -> None:
+    """Refuse a selection that has dropped something which its claims assume of the sampling."""
+    clocks = [f"_{name}" for name in json.loads(attributes.get("sensors", "{}"))] or [""]
+    assumed = [end + clock for clock in clocks for end in RANGE]
+    swept = json.loads(attributes.get(GRID_AXES, "[]"))
+    if OUTAGE_RATE.name in ds or "mean_interval" in swept:
+        assumed.append("mean_interval")
+    if "burst" in swept:
+        assumed.append("burst")
+    for name in assumed:
+        if name not in ds.variables:
+            raise InputError(
+                f"The dataset lacks {name}, on which its claims rest. Select without drop=True."
+            )
+    if "mean_interval" in ds.variables and "burst" not in ds.variables and not swept:
+        raise InputError(
+            "The dataset does not say whether its sweep had an axis burst, on which its claims"
+            " would rest. Open the store with intersample.open_store."
+        )
 
 
 def _metric_names(ds: xr.Dataset) -> list[str]:
-    dims = set(ds["status"].dims)
-    names = [
-        str(name)
-        for name, x in ds.data_vars.items()
-        if set(x.dims) == dims and x.dtype.kind in "biuf" and name != "status"
-    ]
-    return [x for x in _FIRST_METRICS if x in names] + sorted(set(names) - set(_FIRST_METRICS))
+    """List the metrics: the objective, what is certified, the gains' norms, and then the rest."""
+    first = [*_NEEDED, *all_quantities(), "norm_F", "norm_L"]
+
+    def place(name: str) -> tuple[int, str]:
+        variable = name.partition("[")[0]
+        return first.index(variable) if variable in first else len(first), variable
+
+    return sorted(metrics_of(ds), key=place)
 
 
-def _quantity(variable: xr.DataArray) -> tuple[str, str, bool]:
-    name = str(variable.name)
-    return name, str(variable.attrs.get("long_name", name)), conventions.more_is_better(name)
+def _quantity(ds: xr.Dataset, name: str) -> tuple[str, str, bool]:
+    return name, conventions.label(ds, name), conventions.more_is_better(name)
 
 
-def _axis(status: xr.DataArray, name: str) -> Axis:
+def _axis(ds: xr.Dataset, status: xr.DataArray, name: str) -> Axis:
     values = status[name].to_numpy().astype(float)
     return Axis(
-        *_quantity(status[name]),
+        *_quantity(ds, name),
         scale=conventions.scale_of(values),
         positions=conventions.positions(values).tolist(),
         labels=_distinct_labels(name, values.tolist()),
-        literals=[repr(x) if math.isfinite(x) else f'float("{x}")' for x in values.tolist()],
+        exact=[repr(x) for x in values.tolist()],
         stride=math.prod(status.shape[status.dims.index(name) + 1 :]),
     )
 
 
 def _distinct_labels(name: str, values: list[float]) -> list[str]:
+    meant = [conventions.as_typed(x) for x in values]
     for digits in range(FULL_DIGITS, _MOST_DIGITS):
-        if len(set(labels := [shown(claim_name(name), x, digits) for x in values])) == len(values):
+        labels = [shown(claim_name(name), x, digits) for x in meant]
+        if len(set(labels)) == len(values):
             return labels
     return list(map(repr, values))
 
@@ -200,10 +224,12 @@ def _outcomes(ds: xr.Dataset, kept: Reduced) -> list[Outcome]:
     ]
 
 
-def _matrix(variable: xr.DataArray, values: Array) -> Matrix:
-    own = [dim for dim in variable.dims if dim in _PLANT_DIMS]
-    rows, columns = ([str(x) for x in variable[dim].to_numpy()] for dim in own) if own else ([], [])
-    name, long_name, _ = _quantity(variable)
+def _matrix(ds: xr.Dataset, name: str, values: Array) -> Matrix:
+    """Describe a stack of matrices. A vector is shown as one column."""
+    labels = [[str(x) for x in ds[dim].to_numpy()] for dim in ds[name].dims if dim in PLANT_DIMS]
+    rows = labels[0] if labels else []
+    columns = labels[1] if len(labels) > 1 else [""]
+    long_name = conventions.label(ds, name)
     return Matrix(name, long_name, rows, columns, values.shape[1:], packed_floats(values))
 
 

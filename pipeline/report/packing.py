@@ -13,7 +13,7 @@ import numpy as np
 from ...numeric.claims import rounding_of, shown
 from ...numeric.core.checks import Array
 from ...numeric.core.rounding import DOWN, UP
-from ..figures.conventions import role
+from ..figures.conventions import as_typed, is_axis, role
 
 # The options that a design is proved to meet, and a figure that is rounded the same way.
 _ROUNDED_LIKE = {"decay": "decay_rate", "max_F": "cost_bound", "max_L": "cost_bound"}
@@ -33,10 +33,15 @@ class Packed:
 
 def claim_name(name: str) -> str:
     """Return the name under which `shown` rounds this axis or figure outwards."""
-    return _ROUNDED_LIKE.get(name, role(name))
+    variable = name.partition("[")[0]
+    return _ROUNDED_LIKE.get(variable, role(variable))
 
 
 def packed_figures(name: str, values: Array, digits: int) -> Packed:
+    if is_axis(name):
+        # `best` makes a figure of the axis along which it chose.
+        distinct, which = np.unique(values, return_inverse=True)
+        values = np.array([as_typed(x) for x in distinct.tolist()])[which]
     levels, ranks = ranked(claim_name(name), values, digits)
     return Packed(_deflated(" ".join(levels).encode()), packed_integers(ranks))
 

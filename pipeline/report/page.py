@@ -16,7 +16,10 @@ from ..store.location import Document
 from .contents import contents
 
 # They share one scope, and each uses only those before it.
-_SCRIPTS = ("unpacking", "sweep", "slice", "elements", "charts", "details", "controls", "main")
+_SCRIPTS = (
+    *("unpacking", "sweep", "slice", "elements", "charts", "details"),
+    *("front", "limits", "address", "controls", "main"),
+)
 # The user's part of a URL, or its query, may hold a password.
 _SECRET_IN_URL = re.compile(r"://.*[@?]")
 

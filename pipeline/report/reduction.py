@@ -16,6 +16,7 @@ from ...numeric.core.method import SCHEDULE
 from ...numeric.core.options import RANGE
 from ...numeric.core.results import Status
 from ..figures.conventions import role
+from ..store.selections import metrics_of
 from .packing import Packed, packed_figures
 
 # With the plotting library's 5 MB, the page stays under the 20 MB that mail servers take.
@@ -59,7 +60,8 @@ def reduced(ds: xr.Dataset, metrics: Sequence[str]) -> Reduced:
         # The status is read first: a sweep that is running writes it last.
         status = part["status"].transpose(*dims).compute()
         certified = np.flatnonzero(status.to_numpy() == Status.CERTIFIED)
-        values = {x: part[x].transpose(*dims).to_numpy().ravel()[certified] for x in metrics}
+        columns = metrics_of(part)
+        values = {x: columns[x].transpose(*dims).to_numpy().ravel()[certified] for x in metrics}
         digits, figures = _with_most_digits(values)
         size = sum(map(len, figures.values()))
         if (excess := size / (_SHARE_OF_FIGURES * MOST_CHARACTERS)) <= 1 or status.size == 1:

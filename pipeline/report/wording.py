@@ -8,9 +8,11 @@ from dataclasses import dataclass
 import xarray as xr
 
 from ...numeric.claims import CLAIMS
+from ...numeric.core.claim import Quantity
 from ...numeric.core.results import Status
 from ...numeric.core.timing import MEAN_SENTENCE, RANGE_PHRASE, start_in_words
 from ..figures.conventions import role
+from ..store.selections import for_state
 from .reduction import FULL_DIGITS, Reduced
 
 
@@ -24,30 +26,42 @@ class Slot:
 Template = list[str | Slot]
 
 
-def claims(names: Collection[str]) -> list[Template]:
+def claims(names: Collection[str], states: Sequence[str]) -> list[Template]:
     """State what a certificate assumes and proves, given the names of the sweep's variables."""
     clocks = [x[2:] for x in names if role(x) == "T2" and f"T1{x[2:]}" in names]
     found: list[Template] = []
     for clock in clocks:
         whose = f" of {clock[1:]}" if clock else ""
-        apart = _template(RANGE_PHRASE, T1=Slot(f"T1{clock}"), T2=Slot(f"T2{clock}"))
+        apart = _template(RANGE_PHRASE, T1=[Slot(f"T1{clock}")], T2=[Slot(f"T2{clock}")])
         found.append([f"Assumes that samples{whose} are ", *apart, "."])
     if "mean_interval" in names:
         burst = Slot("burst") if "burst" in names else "the burst, which is T2 less that mean"
-        found.append(["Assumes: ", *_template(MEAN_SENTENCE, burst=burst)])
+        found.append(["Assumes: ", *_template(MEAN_SENTENCE, burst=[burst])])
     found.append([start_in_words(has_sensors=len(clocks) > 1)])
     for claim in CLAIMS:
-        if claim.marker in names:
-            slots = {x.name: Slot(x.stored_as or x.name) for x in claim.quantities}
+        # Without what it assumes, a variable of this name may as well be the user's own.
+        needed = [claim.marker, *(x.name for x in claim.constants)]
+        needed += [x.stored_as or x.name for x in claim.quantities]
+        if all(name in names for name in needed):
+            slots = {x.name: _slots(x, states) for x in claim.quantities}
             found.append(_template(claim.sentence, **slots))
     return found
 
 
-def _template(sentence: str, **fields: str | Slot) -> Template:
+def _slots(quantity: Quantity, states: Sequence[str]) -> Template:
+    """Return the place for a number, or for a list with a number for each state."""
+    name = quantity.stored_as or quantity.name
+    if not quantity.dims:
+        return [Slot(name)]
+    pieces = [x for state in states for x in (", ", Slot(for_state(name, state)))]
+    return ["[", *pieces[1:], "]"]
+
+
+def _template(sentence: str, **fields: Template) -> Template:
     """Split a format string. A field that is not among `fields` is a slot of its own name."""
     pieces: Template = []
     for text, name, _, _ in string.Formatter().parse(sentence):
-        pieces += [text, fields.get(name, Slot(name))] if name else [text]
+        pieces += [text, *fields.get(name, [Slot(name)])] if name else [text]
     return pieces
 
 

@@ -9,11 +9,13 @@ import xarray as xr
 from ...numeric.core.checks import suggestion
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Design, Status
+from .selections import flag_attributes, metric_or_axis, status_of
 
 # Where no point is certified, the first of these that occurs speaks for the rest.
 PRECEDENCE = (
     Status.CERTIFIED,
     Status.PENDING,
+    Status.EXCLUDED,
     Status.FAILED,
     Status.INCONCLUSIVE,
     Status.INFEASIBLE,
@@ -49,20 +51,24 @@ class SweepAccessor:
         over : str or sequence of str, optional
             The axes to tune away, such as ``["delta", "eta"]``. By default all of them.
         by : str
-            The variable to minimise.
+            The variable to minimise. For one that is by state, add the state's name, as in
+            ``"error_bound[speed]"``.
         maximize : bool
             Whether to maximise it instead.
 
         Returns
         -------
         xarray.Dataset
-            Without those dimensions. The values chosen along them become variables.
+            Without those dimensions. The values chosen along them become variables. Where the
+            candidates are masked, or have no value of `by`, the status is EXCLUDED.
         """
         ds, status = self._ds, self._status()
         dims = self._axes(over)
         if not dims:
             return ds
         score = (-1 if maximize else 1) * self._metric(by)
+        is_unranked = (status == Status.CERTIFIED) & score.isnull()
+        status = status.where(~is_unranked, np.int8(Status.EXCLUDED))
         is_best = (status == Status.CERTIFIED) & (
             score == score.where(status == Status.CERTIFIED, np.inf).min(dims)
         )
@@ -80,6 +86,7 @@ class SweepAccessor:
         summary = xr.full_like(status.isel(dict.fromkeys(dims, 0), drop=True), Status.INVALID)
         for outcome in reversed(PRECEDENCE):
             summary = summary.where(~(status == outcome).any(dims), np.int8(outcome))
+        summary = summary.assign_attrs(flag_attributes(Status))
         picked = {name: x.transpose(*summary.dims, ...) for name, x in picked.items()}
         best = ds.drop_dims(dims).assign(picked | {"status": summary})
         # Its points are no longer addressed as those of the store are.
@@ -123,7 +130,8 @@ class SweepAccessor:
         Parameters
         ----------
         *metrics : str
-            Two or more variables or axes, such as ``"cost_bound", "norm_F"``.
+            Two or more variables or axes, such as ``"cost_bound", "norm_F"``, or
+            ``"T2", "error_bound[speed]"``.
         maximize : str or sequence of str
             Those of them for which more is better.
 
@@ -192,12 +200,13 @@ class SweepAccessor:
         if unknown_options(attributes):
             warn_of_loss("The dataset", 'The design is given as "hybrid", which covers any gains.')
         ds = self.at(**point).assign_attrs(completed(attributes, _WIDEST_OPTIONS))
+        ds = ds.assign(status=status_of(ds))
         if several := [str(dim) for dim in ds["status"].dims if ds.sizes[dim] != 1]:
             raise InputError(
                 f"This is more than one point. Give a value for {', '.join(several)}, or call"
                 " best() first."
             )
-        return stored_design(_without_additions(ds.squeeze(list(ds["status"].dims)).compute()))
+        return stored_design(ds.squeeze(list(ds["status"].dims)).compute())
 
     def report(
         self, path: str | PathLike[str], *, store: str | PathLike[str] | None = None
@@ -218,7 +227,7 @@ class SweepAccessor:
 
     def _status(self) -> xr.DataArray:
         self._attributes()
-        return self._ds["status"]
+        return status_of(self._ds)
 
     def _attributes(self) -> dict[str, object]:
         """Return the sweep's attributes, also where the dataset has lost them. Refuse any other."""
@@ -252,26 +261,7 @@ class SweepAccessor:
         return f"T1_{sensor}", f"T2_{sensor}"
 
     def _metric(self, name: str) -> xr.DataArray:
-        dims = set(self._status().dims)
-        known = [
-            str(k)
-            for k, x in self._ds.variables.items()
-            if set(x.dims) == dims or (k in self._ds.coords and set(x.dims) <= dims)
-        ]
-        if name not in known:
-            raise InputError(
-                f"{name!r} is not one of the metrics {known}.{suggestion(name, known)}"
-            )
-        return self._ds[name]
-
-
-def _without_additions(point: xr.Dataset) -> xr.Dataset:
-    """Drop what a user has added, which may have the name of another kind of sweep's result."""
-    from .schema import stored_study
-
-    study = stored_study(point.attrs, {str(k): x.to_numpy() for k, x in point.variables.items()})
-    ours = study.variables()
-    return point.drop_vars([name for name in point.data_vars if name not in ours])
+        return metric_or_axis(self._ds, name)
 
 
 def _undominated(costs: np.ndarray) -> np.ndarray:

@@ -11,12 +11,19 @@ from .schema import stored_study
 
 def stored_design(point: xr.Dataset) -> Design:
     """Return the design in a dataset that has no axis left, with its certificate proved again."""
-    if (status := Status(int(point["status"]))) is not Status.CERTIFIED:
+    status = Status(int(point["status"]))
+    if status is Status.EXCLUDED:
+        raise InputError(
+            "There is no design here: every candidate was masked, or has no value of the variable"
+            " by which the best was chosen. Loosen the mask, or compute that variable again."
+        )
+    if status is not Status.CERTIFIED:
         raise InputError(
             f"This point is {status.name.lower()}, so it has no design. Choose a certified one."
         )
     arrays = {str(name): variable.to_numpy() for name, variable in point.variables.items()}
-    problem = stored_study(point.attrs, arrays).problem
+    study = stored_study(point.attrs, arrays)
+    problem = study.problem
     design = as_design(problem, problem.point({x: float(arrays[x]) for x in problem.axes}), arrays)
     if reason := why_design_unproved(design):
         raise InputError(

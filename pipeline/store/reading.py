@@ -1,5 +1,6 @@
 """Open a store for analysis."""
 
+import json
 from collections.abc import Mapping
 from os import PathLike
 
@@ -10,6 +11,7 @@ from .attributes import unknown_options, warn_of_loss
 from .layout import survey
 from .location import Location
 from .pinned import PinnedStore
+from .schema import GRID_AXES
 from .seal import SEAL, check_seal
 
 
@@ -51,6 +53,9 @@ def open_store(
         )
     if unknown := unknown_options(contents.attributes):
         warn_of_loss(location.name, f"Its {', '.join(unknown)} are unknown until it is resumed.")
+    if seal_id:
+        # Only a sweep's own store has this id, so none of its axes has been dropped.
+        contents.attributes.setdefault(GRID_AXES, json.dumps(list(contents.layout.sizes)))
     view = PinnedStore(location.zarr_store(read_only=True), location.name, contents.root(), seal_id)
     if seal_id:
         check_seal(location, contents, view)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
-from ...numeric.claims import CLAIMS, claim_arguments
-from ...numeric.core.batch import kept, shape_of
+from ...numeric.claims import CLAIMS, all_quantities, claim_arguments
+from ...numeric.core.batch import DESIGN_PARTS, kept, shape_of
 from ...numeric.core.clocks import Sensor
 from ...numeric.core.errors import InputError
 from ...numeric.core.method import SQUARE, Part
@@ -22,9 +22,12 @@ from ...numeric.core.systems import Plant
 from ...numeric.methods import all_options, make_problem
 from ...numeric.simulation.metrics import Trials
 from .grid import Grid
+from .selections import flag_attributes
 
 FORMAT = "intersample sweep"
 FORMAT_VERSION = 3
+# The attribute that lists the axes. It shows which of them a selection has dropped.
+GRID_AXES = "grid_axes"
 
 _SCORES = (
     Part("sim_cost_max", "worst simulated cost"),
@@ -46,10 +49,8 @@ _LABELS = (
     *(Part(name, name, (name,)) for name in ("state", "output", "input")),
     *(Part(f"{name}2", f"{name}, as a column", (f"{name}2",)) for name in ("state", "output")),
 )
-STATUS_ATTRIBUTES = {
-    "flag_values": [int(status) for status in Status],
-    "flag_meanings": " ".join(status.name.lower() for status in Status),
-}
+# Only a selection has excluded points.
+STATUS_ATTRIBUTES = flag_attributes(x for x in Status if x is not Status.EXCLUDED)
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ class Study:
         return (
             {"format": FORMAT, "format_version": self.problem.format_version}
             | self.options()
-            | {"versions": versions()}
+            | {GRID_AXES: json.dumps(list(self.grid.axes)), "versions": versions()}
         )
 
     def differences(self, stored: "Study") -> dict[str, str]:
@@ -142,6 +143,11 @@ class Study:
 def constant_names() -> list[str]:
     """List the arrays that a store may hold for the plant, the weights and the claims."""
     return [x.name for x in (*_MATRICES, *(x for claim in CLAIMS for x in claim.constants))]
+
+
+def common_results() -> list[Part]:
+    """List the results that do not depend on the method."""
+    return [*all_quantities().values(), *DESIGN_PARTS, *_NORMS, *_SCORES]
 
 
 def versions() -> dict[str, str]:

@@ -25,7 +25,7 @@ from .grid import Region
 from .layout import OTHER_SEPARATOR, Contents, chunk_pattern, require_store, separator_of, survey
 from .location import METADATA, PARTIAL, Document, Location
 from .locking import sole_writer
-from .schema import Study, stored_study
+from .schema import GRID_AXES, Study, stored_study
 from .seal import check_seal, overwritten, write_seal
 from .template import check_names, empty_store
 
@@ -137,6 +137,7 @@ def _resumed(
         warn_of_loss(location.name, f"It is assumed that they were made as now, with {taken}.")
     if not is_sealed and attributes["format_version"] == 1:
         _reopen_emptied_points(store)
+    attributes[GRID_AXES] = study.attributes()[GRID_AXES]
     attributes, status = with_run(attributes, study), found.arrays["status"]
     status = status | {"attributes": status.get("attributes", {}) | copy_of(attributes, study)}
     store.contents = replace(found, attributes=attributes, arrays=found.arrays | {"status": status})

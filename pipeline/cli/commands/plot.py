@@ -10,7 +10,7 @@ from ..output import answer, json_option
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_KINDS = click.Choice(["feasibility", "cost", "pareto"], case_sensitive=False)
+_KINDS = click.Choice(["feasibility", "cost", "curve", "pareto"], case_sensitive=False)
 
 
 @click.command("plot")
@@ -19,12 +19,17 @@ _KINDS = click.Choice(["feasibility", "cost", "pareto"], case_sensitive=False)
 @option("kind", "What to draw of a store. [default: feasibility]", _KINDS)
 @options.group(
     "plane",
-    x=option("x", "A map's horizontal axis. [default: the first that varies]", metavar="AXIS"),
+    x=option(
+        "x",
+        "The horizontal axis. [default: the first that varies; for a curve, T2]",
+        metavar="AXIS",
+    ),
     y=option("y", "A map's vertical axis. [default: the next]", metavar="AXIS"),
 )
 @option(
     "metric",
-    "cost: the one to map. pareto: twice, for x and y. [default: norm_F, cost_bound]",
+    "cost, curve: the one to draw, such as error_bound[speed]. pareto: twice, for x and y."
+    " [default: cost_bound; objective; norm_F and cost_bound]",
     multiple=True,
     metavar="NAME",
 )
@@ -43,7 +48,7 @@ def command(
     metric: tuple[str, ...],
     at: tuple[str, ...],
 ) -> None:
-    """Draw a feasibility map, a cost surface or a Pareto front of a store.
+    """Draw a feasibility map, a cost surface, a curve or a Pareto front of a store.
 
     Of a saved design with a schedule, draw the gain against the interval.
     """
@@ -79,13 +84,17 @@ def _store_figure(
                 "A Pareto figure's axes are metrics. Give --metric twice, in place of --x and --y."
             )
         figure = sweeps.pareto_figure(ds, metric) if metric else sweeps.pareto_figure(ds)
-    elif len(metric) > (kind == "cost"):
+    elif len(metric) > (kind in ("cost", "curve")):
         raise InputError(
             f"--kind {kind or 'feasibility'} does not take --metric {metric[-1]}. Leave it out, or"
             " change the kind."
         )
     elif kind == "cost":
         figure = sweeps.cost_figure(ds, plane.get("x"), plane.get("y"), *metric)
+    elif kind == "curve":
+        if "y" in plane:
+            raise InputError("A curve has the metric on its vertical axis. Leave out --y.")
+        figure = sweeps.curve_figure(ds, plane.get("x"), *metric)
     else:
         figure = sweeps.feasibility_figure(ds, **plane)
     return figure

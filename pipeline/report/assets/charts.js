@@ -11,6 +11,8 @@ const TICK_CHARACTERS = 32;
 const DIGIT_WIDTH = 7;
 // Values whose largest is this many times their least get a logarithmic scale.
 const LOG_RATIO = 10;
+// A mark takes the pointer from this many pixels away. On a map, it must leave the next cell alone.
+const REACH = { map: 4, front: 20 };
 const INK = "#1c2430";
 const FRONT_COLOR = "#E69F00";
 
@@ -36,6 +38,7 @@ function plot(id, traces, xaxis, yaxis) {
     font: { family: "system-ui, sans-serif", size: 12, color: INK },
     showlegend: false,
     hovermode: "closest",
+    hoverdistance: traces[0].type === "heatmap" ? REACH.map : REACH.front,
     // A finger must still scroll the page.
     dragmode: isTouch ? false : "zoom",
   };
@@ -165,7 +168,8 @@ function overlays(map, front, selected) {
   const inEachCell = new Map(front.map((point) => [String(map.slice.cellOf(point)), point]));
   return [
     glyphLayer(map, (point) => GLYPHS[sweep.outcomes[sweep.status[point]].name], "white"),
-    marks(spread([...inEachCell.values()], MOST_MARKS), x, y, { marker: frontMarker(7) }),
+    // A diamond's design need not be the best of its cell, so it is pointed at on its own.
+    pointable(spread([...inEachCell.values()], MOST_MARKS), x, y, { marker: frontMarker(7) }),
     ...ring([selected], x, y),
   ];
 }
@@ -186,9 +190,10 @@ function drawFeasibility(map, front, selected) {
 function drawCost(map, front, selected) {
   const { sweep, x, y, free, goal } = map.slice;
   const metric = goal.quantity;
-  const { low, high, scale } = extent(metric, map.points);
-  const isFinite = (point) => Number.isFinite(metric.positionAt(point));
-  const isBlank = (point) => sweep.status[point] === CERTIFIED && !isFinite(point);
+  const isDesign = (point) => sweep.status[point] === CERTIFIED;
+  const { low, high, scale } = extent(metric, map.points.filter(isDesign));
+  const isFinite = (point) => isDesign(point) && Number.isFinite(metric.positionAt(point));
+  const isBlank = (point) => isDesign(point) && !isFinite(point);
   const blanks = map.points.filter(isBlank).length;
   byId("cost-title").textContent = `Metric: ${metric.long_name}`;
   byId("cost-note").textContent = [
@@ -198,7 +203,9 @@ function drawCost(map, front, selected) {
 
   if (y === NO_AXIS) {
     const line = { mode: "lines+markers", line: { color: sweep.outcomes[CERTIFIED].color } };
-    const traces = [pointable(map.points, x, metric, line), ...ring([selected], x, metric)];
+    const curve = pointable(map.points, x, metric, line);
+    curve.y = curve.y.map((value, i) => (isDesign(map.points[i]) ? value : NaN));
+    const traces = [curve, ...ring([selected].filter(isDesign), x, metric)];
     return plot("cost", traces, { ...map.across.layout }, axisLayout(metric, scale, [low, high]));
   }
   const colors = sweep.outcomes.map(({ color }, code) => (code === CERTIFIED ? "white" : color));

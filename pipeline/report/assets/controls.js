@@ -1,8 +1,10 @@
 // The menus and the sliders. They hold the state of the view.
 
+const MENUS = ["x", "y", "metric", "metric-sense", "among", "rival", "rival-sense"];
+
 class Controls {
   // `onSlice` is called when the maps change, and `onFront` when only the front does.
-  constructor(sweep, onSlice, onFront) {
+  constructor(sweep, view, onSlice, onFront) {
     this.sweep = sweep;
     const axes = sweep.first_axes.map((name) => sweep.quantities.get(name));
     const varying = axes.filter((axis, i) => axis.size > 1 || i === 0);
@@ -18,7 +20,10 @@ class Controls {
     }
     this.sliders = new Map(varying.map((axis) => [axis, new Slider(axis)]));
     byId("sliders").append(...[...this.sliders.values()].map((slider) => slider.row));
+    this.limits = new Limits(sweep, rivals, onSlice);
+    this.#restore(view);
     this.#swapOnClash();
+    byId("controls").addEventListener("submit", (event) => event.preventDefault());
     byId("among").addEventListener("input", () => this.#keepRivalVarying());
     byId("controls").addEventListener("input", onSlice);
     for (const id of ["rival", "rival-sense", "among"]) byId(id).addEventListener("input", onFront);
@@ -29,6 +34,7 @@ class Controls {
   }
 
   slice() {
+    this.limits.apply();
     const [x, y] = [this.#chosen("x"), this.#chosen("y")];
     const fixed = new Map();
     for (const [axis, slider] of this.sliders) {
@@ -41,6 +47,29 @@ class Controls {
   // A slider that takes the best shows what that is at the selected point.
   follow(point) {
     for (const slider of this.sliders.values()) slider.follow(point);
+  }
+
+  view() {
+    const fixed = [...this.sliders.values()].filter((slider) => !slider.best.checked);
+    return {
+      menus: Object.fromEntries(MENUS.map((id) => [id, byId(id).value])),
+      fixed: Object.fromEntries(fixed.map(({ axis, range }) => [axis.name, axis.exact[range.value]])),
+      limits: this.limits.chosen(),
+    };
+  }
+
+  #restore({ menus, fixed, limits }) {
+    for (const id of MENUS) {
+      if ([...byId(id).options].some((option) => option.value === menus?.[id])) byId(id).value = menus[id];
+    }
+    if (byId("x").value === byId("y").value) byId("y").value = NO_AXIS.name;
+    for (const { axis, range, best } of this.sliders.values()) {
+      const index = axis.exact.indexOf(fixed?.[axis.name]);
+      if (index >= 0) [range.value, best.checked] = [index, false];
+    }
+    for (const limit of [limits].flat().filter(Array.isArray)) {
+      if (this.limits.quantities.some(({ name }) => name === limit[0])) this.limits.add(limit);
+    }
   }
 
   #chosen(id) {

@@ -7,6 +7,7 @@ const MEANINGS = {
   failed: "The solvers broke down. A sweep with --retry-failed tries again.",
   unstable: "A sampling sequence in the range diverges.",
   inconclusive: "Neither a proof nor a counterexample was found.",
+  excluded: "It is outside the limits, or was masked in Python.",
 };
 const MOST_LISTED_VALUES = 6;
 const TOOLTIP_GAP = 14;
@@ -33,7 +34,7 @@ function cellText(slice, point) {
 function showTooltip(slice, point, { clientX, clientY }) {
   const { sweep } = slice;
   const outcome = sweep.outcomes[sweep.status[point]];
-  const metrics = sweep.status[point] === CERTIFIED ? sweep.metrics : [];
+  const metrics = sweep.sweptStatus[point] === CERTIFIED ? sweep.metrics : [];
   const tooltip = byId("tooltip");
   tooltip.replaceChildren(
     legendKey(outcome, outcome.name),
@@ -55,7 +56,7 @@ function showPoint(slice, point) {
   const heading = element("h2", {}, `${name[0].toUpperCase()}${name.slice(1)} at ${place}`);
   const cell = slice.free.length ? remark(cellText(slice, point)) : "";
   if (sweep.status[point] !== CERTIFIED) {
-    const why = element("div", {}, `This point has no design. ${MEANINGS[name]}`, cell);
+    const why = element("div", {}, name === "excluded" ? "" : "This point has no design. ", MEANINGS[name], cell);
     return byId("point").replaceChildren(heading, why);
   }
   const claims = sweep.claims.map((x) => element("li", {}, filled(sweep, x, (q) => q.labelAt(point))));
@@ -69,7 +70,8 @@ function showPoint(slice, point) {
 }
 
 function pythonLine(sweep, point) {
-  const line = filled(sweep, sweep.python, (axis) => axis.literals[axis.indexAt(point)]);
+  const literalOf = (text) => (text.endsWith("inf") ? `float("${text}")` : text);
+  const line = filled(sweep, sweep.python, (axis) => literalOf(axis.exactAt(point)));
   const code = element("code", {}, line);
   const button = element("button", { type: "button" }, "Copy");
   button.onclick = async () => {

@@ -8,10 +8,17 @@ class Page {
 
   constructor(sweep) {
     this.sweep = sweep;
-    this.controls = new Controls(sweep, () => this.reslice(), () => this.update({ tradeOff: null }));
+    const view = keptView();
+    this.controls = new Controls(sweep, view, () => this.reslice(), () => this.update({ tradeOff: null }));
     this.slice = this.controls.slice();
-    const best = this.slice.bestOf(this.slice.points());
-    this.selected = best === NO_POINT ? this.slice.bestIn(0, 0) : best;
+    const candidates = [pointAt(sweep, view.point), this.slice.bestOf(this.slice.points())];
+    this.selected = candidates.find((point) => point !== NO_POINT) ?? this.slice.bestIn(0, 0);
+    for (const side of "xy") {
+      const range = view.zoom?.[side];
+      const isSameAxis = view.menus?.[side] === this.slice[side].name;
+      if (isSameAxis && Array.isArray(range) && range[0] < range[1]) this.zoom[side] = range;
+    }
+    byId("front").open = view.listed === true;
   }
 
   // The selection stays in its cell.
@@ -47,6 +54,8 @@ class Page {
     );
     controls.follow(selected);
     showPoint(slice, selected);
+    listFront(sweep, this.tradeOff.front, selected, (point) => this.select(point));
+    keepView({ ...controls.view(), point: addressOf(sweep, selected), zoom: this.zoom, listed: byId("front").open });
     const designs = sweep.status[selected] === CERTIFIED ? [selected] : [];
     await Promise.all([
       drawFeasibility(this.map, this.tradeOff.front, selected),
@@ -59,6 +68,10 @@ class Page {
   listen() {
     const hideTooltip = () => (byId("tooltip").hidden = true);
     addEventListener("scroll", hideTooltip);
+    // An address that is pasted over this one differs only after the #, which loads nothing.
+    addEventListener("hashchange", () => location.reload());
+    byId("front").addEventListener("toggle", () => this.update({}));
+    byId("save-front").onclick = () => saveFront(this.sweep, this.tradeOff.front);
     for (const chart of ["feasibility", "cost", "pareto"].map(byId)) {
       chart.on("plotly_click", ({ points }) => this.select(points[0].customdata));
       chart.on("plotly_hover", ({ points, event }) => showTooltip(this.slice, points[0].customdata, event));

@@ -37,12 +37,12 @@ class Slice {
   // Of designs that tie, one whose gains are on the page wins.
   bestOf(points, offset = 0) {
     const { quantity: { ranks }, sign } = this.goal;
-    const { hasGains } = this.sweep;
+    const { hasGains, status } = this.sweep;
     let best = NO_POINT;
     for (let i = 0, least = Infinity; i < points.length; i++) {
       const point = points[i] + offset;
       const score = 2 * sign * ranks[point] - hasGains[point];
-      if (ranks[point] && score < least) {
+      if (ranks[point] && score < least && status[point] === CERTIFIED) {
         least = score;
         best = point;
       }

@@ -5,7 +5,10 @@
 
 const CERTIFIED = 1;
 const PENDING = 0;
+const EXCLUDED = 7;
 const NO_POINT = -1;
+
+const numberOf = (label) => Number(label.replace("inf", "Infinity"));
 
 class Quantity {
   labelAt(point) {
@@ -30,6 +33,10 @@ class Axis extends Quantity {
     return Math.floor(point / this.stride) % this.size;
   }
 
+  exactAt(point) {
+    return this.exact[this.indexAt(point)];
+  }
+
   get ranks() {
     return (this.#ranks ??= new Int32Array(this.#points).map((_, i) => this.indexAt(i) + 1));
   }
@@ -43,7 +50,7 @@ class Metric extends Quantity {
     for (let point = 0, next = 0; point < status.length; point++) {
       if (status[point] === CERTIFIED) ranks[point] = ofCertified[next++];
     }
-    const positions = labels.map((label) => Number(label.replace("inf", "Infinity")));
+    const positions = labels.map(numberOf);
     return Object.assign(new Metric(), described, { labels, positions, ranks });
   }
 
@@ -63,7 +70,9 @@ async function unpackedSweep(contents) {
   for (const point of withGains) hasGains[point] = 1;
   return {
     ...contents,
+    // The limits change `status`, and leave `sweptStatus` as it is in the store.
     status,
+    sweptStatus: status.slice(),
     axes,
     metrics,
     quantities: new Map([...metrics, ...axes].map((x) => [x.name, x])),

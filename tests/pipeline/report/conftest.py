@@ -1,6 +1,10 @@
+import numpy as np
 import pytest
 
 import intersample as isa
+
+pytest.register_assert_rewrite("browsing")
+import browsing  # noqa: E402
 
 
 @pytest.fixture(scope="package")
@@ -25,3 +29,42 @@ def network_stores(plant, tmp_path_factory):
     for name, (observed, options) in sweeps.items():
         isa.sweep(observed, folder / f"{name}.zarr", workers=1, **options)
     return {name: folder / f"{name}.zarr" for name in sweeps}
+
+
+@pytest.fixture(scope="package")
+def browser():
+    if not browsing.CHROMIUM:
+        pytest.skip("no chromium on PATH, or in $CHROMIUM")
+    with browsing.chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def read(browser, tmp_path):
+    """Open a dataset's report, or a file. In the end it has made no request and no complaint."""
+    readers = []
+
+    def opened(source, device=browsing.LAPTOP, **options):
+        if hasattr(source, "intersample"):
+            source.intersample.report(path := tmp_path / f"{len(readers)}.html", **options)
+            source = path
+        readers.append(browsing.Reader(browser, source, device))
+        return readers[-1]
+
+    yield opened
+    for reader in readers:
+        reader.page.close()
+        assert reader.complaints == []
+
+
+@pytest.fixture(scope="package")
+def store(plant, tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / 'the "lmi" sweep.zarr'
+    grid = {"T1": [0.1, 0.3, 0.5], "T2": np.linspace(0.4, 1, 7), "delta": np.geomspace(0.003, 1, 4)}
+    isa.sweep(plant, path, eta=1e-4, alpha1=[0, 0.01, 1, 100], **grid)
+    return path
+
+
+@pytest.fixture
+def ds(store):
+    return isa.open_store(store).load()

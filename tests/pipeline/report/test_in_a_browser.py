@@ -8,79 +8,13 @@ import browsing
 import numpy as np
 import pytest
 import zarr
+from browsing import assert_shows, surface
 
 import intersample as isa
 from intersample import Status
 from intersample.pipeline.report import reduction
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.skipif(not browsing.CHROMIUM, reason="no chromium on PATH, or in $CHROMIUM"),
-]
-UPPER_BOUNDS = ("objective", "cost_bound", "overshoot")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with browsing.chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def read(browser, tmp_path):
-    """Open a dataset's report, or a file. In the end it has made no request and no complaint."""
-    readers = []
-
-    def opened(source, device=browsing.LAPTOP, **options):
-        if hasattr(source, "intersample"):
-            source.intersample.report(path := tmp_path / f"{len(readers)}.html", **options)
-            source = path
-        readers.append(browsing.Reader(browser, source, device))
-        return readers[-1]
-
-    yield opened
-    for reader in readers:
-        reader.page.close()
-        assert reader.complaints == []
-
-
-@pytest.fixture(scope="module")
-def store(plant, tmp_path_factory):
-    path = tmp_path_factory.mktemp("report") / 'the "lmi" sweep.zarr'
-    grid = {"T1": [0.1, 0.3, 0.5], "T2": np.linspace(0.4, 1, 7), "delta": np.geomspace(0.003, 1, 4)}
-    isa.sweep(plant, path, eta=1e-4, alpha1=[0, 0.01, 1, 100], **grid)
-    return path
-
-
-@pytest.fixture
-def ds(store):
-    return isa.open_store(store).load()
-
-
-def assert_shows(reader, point, ds=None, digits=6):
-    """The figures, the gains and the line of Python are those of `point`. Return its design."""
-    point, figures = point.squeeze(point.status.dims), dict(reader.rows("#figures"))
-    for name in (*UPPER_BOUNDS, "decay_rate", "norm_F", "norm_L"):
-        text, true = figures[point[name].long_name], float(point[name])
-        assert float(text) == pytest.approx(true, rel=10.0 ** (1 - digits))
-        assert float(text) >= true or name not in UPPER_BOUNDS
-        assert float(text) <= true or name != "decay_rate"
-    overshoot, rate = (figures[point[x].long_name] for x in ("overshoot", "decay_rate"))
-    assert f"|e(t)| ≤ {overshoot} exp(-{rate} " in reader.text("#claims")
-    exec(reader.text("#python code"), names := {"ds": ds})
-    observer = names["d"].observer
-    for name in "FLH":
-        np.testing.assert_array_equal(getattr(observer, name), point[name])
-    if "left out" not in reader.text("#gains"):
-        gains = [observer.schedule.F if observer.schedule else observer.F, observer.L, observer.H]
-        shown = [float(x) for row in reader.rows("#gains tbody") for x in row[1:]]
-        assert shown == pytest.approx([x for gain in gains if gain.any() for x in gain.flat], 1e-5)
-    return names["d"]
-
-
-def surface(reader):
-    z = np.array(reader.chart("cost", "data[1].z"), float)
-    return 10**z if reader.chart("cost", "data[1].colorbar.ticktext") else z
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.slow
@@ -162,7 +96,9 @@ def test_a_store_that_is_still_filling(read, store, tmp_path):
         "[a-z]+", " ".join(reader.page.locator("figcaption .key").all_inner_texts())
     )
     assert legend == ["pending", "certified", "infeasible", "invalid", "failed", "inconclusive"]
-    assert len({color for _, color in reader.chart("feasibility", "data[0].colorscale")}) == 7
+    assert len({color for _, color in reader.chart("feasibility", "data[0].colorscale")}) == len(
+        Status
+    )
     assert set(reader.chart("feasibility", "data[1].text")) == set("…\N{MULTIPLICATION SIGN}?")
 
     status[...] = Status.PENDING

@@ -67,7 +67,7 @@ def test_what_is_kept_fits_and_belongs_to_its_point(monkeypatch, room):
         (lambda ds: ds.drop_vars("objective"), "lacks objective"),
         (lambda ds: ds.intersample.pareto("cost_bound", "norm_F"), "'point', which is not an axis"),
         (lambda ds: ds.intersample.best(), "no axis left"),
-        (lambda ds: ds.where(ds.status == 1), "status with gaps"),
+        (lambda ds: ds.where(ds.F > 0), 'masked for each state.*all."state".'),
         (lambda ds: ds.isel(state=0), "only one state"),
     ],
 )
