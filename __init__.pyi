@@ -4,6 +4,7 @@ from . import derive as derive
 from .numeric.certify import certify as certify
 from .numeric.core.clocks import Schedule as Schedule
 from .numeric.core.clocks import Sensor as Sensor
+from .numeric.core.disturbance import Disturbance as Disturbance
 from .numeric.core.errors import DesignError as DesignError
 from .numeric.core.errors import InconclusiveError as InconclusiveError
 from .numeric.core.errors import InfeasibleError as InfeasibleError

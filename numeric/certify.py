@@ -7,6 +7,7 @@ from operator import attrgetter
 from numpy.typing import ArrayLike
 
 from .core.clocks import Sensor
+from .core.disturbance import Disturbance
 from .core.method import Effort
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import Design, Verdict
@@ -30,6 +31,7 @@ def certify(
     X0: ArrayLike = 1.0,
     solver: str = "auto",
     noise: Noise | None = None,
+    disturbance: Disturbance | None = None,
     progress: bool = True,
     **options: float | None,
 ) -> Verdict:
@@ -49,6 +51,9 @@ def certify(
         As in `design`.
     noise : Noise, optional
         Bound the long-run covariance of the error under this noise too.
+    disturbance : Disturbance, optional
+        Bound each state's error under these disturbances too. It stays within the certificate's
+        `error_bound` plus the decaying first error.
     **options
 
     Returns
@@ -76,7 +81,8 @@ def certify(
     observer, given = as_observer(observer), given_options(options, _APPLIES)
     if observer.sensors and sensors is None:
         sensors = observer.sensors
-    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "noise": noise, "sensors": sensors}
+    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "sensors": sensors}
+    fixed |= {"noise": noise, "disturbance": disturbance}
     structure = structure_of(observer)
     problem = make_problem(observer.plant, given, method=method, structure=structure, **fixed)
     point = problem.checked_point(problem.range_values(T1, T2) | given)

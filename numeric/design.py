@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from .core.clocks import Sensor
+from .core.disturbance import Disturbance
 from .core.method import Effort
 from .core.progress import progress_bar, warn_if_slow
 from .core.results import LARGE_GAP, Design
 from .core.systems import Noise, as_plant
 from .linalg.modes import blaming_detectability
-from .methods import given_options, lists_options, make_problem
+from .methods import given_options, lists_options, make_problem, require_one_objective
 from .solving import design_at
 
 
@@ -29,6 +30,7 @@ def design(
     X0: ArrayLike = 1.0,
     solver: str = "auto",
     noise: Noise | None = None,
+    disturbance: Disturbance | None = None,
     progress: bool = True,
     **options: float | None,
 ) -> Design:
@@ -63,6 +65,10 @@ def design(
         Under "exact", minimise instead a bound on the long-run mean of ``e' QF e`` just before a
         sample. Without it, the gains only remove a first error at the least cost, which can leave
         a state that the sensor does not measure nearly uncorrected: give `noise` or `decay`.
+    disturbance : Disturbance, optional
+        In place of `noise`: minimise the sum of ``QF[i, i] error_bound[i]^2``. While disturbances
+        keep to their limits, each state's error is within its `error_bound` plus the decaying first
+        error, at every instant from the first sample on.
     progress : bool
         Whether a long design shows its progress, on a terminal.
 
@@ -95,8 +101,10 @@ def design(
     1.52
     """
     plant, given = as_plant(plant), given_options(options)
-    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "noise": noise, "sensors": sensors}
+    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "sensors": sensors}
+    fixed |= {"noise": noise, "disturbance": disturbance}
     problem = make_problem(plant, given, method=method, structure=structure, **fixed)
+    require_one_objective(problem)
     point = problem.checked_point(problem.range_values(T1, T2) | given)
     warn_if_slow(problem)
     with blaming_detectability(plant), progress_bar("design", unit="solve", show=progress) as bar:

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from .core.disturbance import Disturbance
 from .core.errors import DesignError, InputError
 from .core.method import Effort
 from .core.options import Point
@@ -21,7 +22,7 @@ from .engine.witness import WitnessSearch
 from .error_limits import ErrorLimits
 from .exact.method import ExactPoint
 from .linalg.modes import NEARLY, ROUNDING, HiddenMode, first_hidden_mode, require_detectable
-from .methods import all_options, given_options, lists_options, make_problem
+from .methods import all_options, given_options, lists_options, make_problem, require_one_objective
 from .solving import design_at, verdict_at
 
 _Found = TypeVar("_Found")
@@ -32,7 +33,7 @@ _DESIGN_TOLERANCE = 1e-3
 _GAINS_TOLERANCE = 1e-5
 _NEEDS_NO_GAIN = (
     "The plant's own modes decay, so zero gains converge at any T2. For the longest gap that keeps "
-    "the estimate accurate, give noise and max_error."
+    "the estimate accurate, give max_error, with noise or a disturbance."
 )
 _APPLIES = attrgetter("in_limit")
 
@@ -46,6 +47,7 @@ def max_interval(
     structure: str | None = None,
     solver: str = "auto",
     noise: Noise | None = None,
+    disturbance: Disturbance | None = None,
     max_error: Mapping[str, float] | float | None = None,
     progress: bool = True,
     **options: float | None,
@@ -64,9 +66,12 @@ def max_interval(
     noise : Noise, optional
         Design for this noise, or bound its effect on given gains. With `max_error`, it is by
         default that of a Design.
+    disturbance : Disturbance, optional
+        The same for bounded disturbances. Only given gains can have both.
     max_error : dict of str to float, or float, optional
-        The most that the certified standard deviation of each named state may be, just before a
-        sample. One number is for all states. The certificate's weights are chosen to suit it.
+        The most that each named state's `error_bound` may be, to which the decaying first error
+        adds; or without a disturbance, its certified standard deviation just before a sample. One
+        number is for all states. The certificate's weights are chosen to suit it.
     **options
 
     Returns
@@ -110,10 +115,17 @@ def max_interval(
             "T2 to search for. Sweep over the sensors' ranges, or call certify with wider ones."
         )
     structure = structure or (structure_of(observer) if observer else "hybrid")
-    if noise is None and max_error is not None and isinstance(plant_or_observer, Design):
-        noise = plant_or_observer.certificate.noise
-    fixed = {"solver": solver, "noise": noise}
+    if (
+        not (noise or disturbance)
+        and max_error is not None
+        and isinstance(plant_or_observer, Design)
+    ):
+        own = plant_or_observer.certificate
+        noise, disturbance = own.noise, own.disturbance
+    fixed = {"solver": solver, "noise": noise, "disturbance": disturbance}
     problem = make_problem(plant, given, method=method, structure=structure, **fixed)
+    if not observer:
+        require_one_objective(problem)
     point = problem.checked_point({"T1": T1, "T2": T1} | given)
     limits = None if max_error is None else ErrorLimits(problem, max_error)
     warn_if_slow(problem)

@@ -89,7 +89,7 @@ def make_problem(
     if "burst" in given and "mean_interval" not in given:
         raise InputError("burst is counted from a mean. Give mean_interval too, or leave it out.")
     clocks = () if sensors is None else checked_sensors(sensors, plant.output_names)
-    asked = [*given, "noise"] if fixed.get("noise") is not None else [*given]
+    asked = [*given, *(name for name in ("noise", "disturbance") if fixed.get(name) is not None)]
     asked.append(f"structure={structure!r}")
     if len(clocks) > 1:
         asked.append("sensors")
@@ -100,9 +100,21 @@ def make_problem(
     return replace(problem, claims=tuple(x for x in CLAIMS if x.is_asked_by(problem)))
 
 
+def require_one_objective(problem: Problem) -> None:
+    """Refuse to design for both noise and a disturbance. Given gains can be certified for both."""
+    if problem.noise and problem.disturbance:
+        raise InputError(
+            "A design minimises either the variance under noise or the error bound under a "
+            "disturbance, but both are given. The nearest that works leaves out one of them; "
+            "certify then bounds both for the gains that it finds."
+        )
+
+
 def takes(method: SomeMethod) -> list[str]:
     """List what a caller may ask of `method`."""
     takes_fixed = {"noise": method.takes_noise, "sensors": method.takes_sensors}
+    # An ellipsoid obeys the inequalities of a covariance.
+    takes_fixed["disturbance"] = method.takes_noise
     fixed = [name for name, is_taken in takes_fixed.items() if is_taken]
     return [*method.point.options(), *fixed, *(f"structure={name!r}" for name in method.structures)]
 

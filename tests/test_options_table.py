@@ -11,9 +11,11 @@ import intersample as isa
 from intersample.numeric.methods import METHODS, all_options, all_structures, make_problem
 
 PLANT = isa.Plant([[-0.5, 0.2], [0, -1]], np.eye(2))
+FIXED = ("sensors", "noise", "disturbance")
 VALUES = {
     "sensors": [isa.Sensor("y1", 0.2, 0.3), isa.Sensor("y2", 0.1, 0.2)],
     "noise": isa.Noise(process=0.1, sensor=0.1),
+    "disturbance": isa.Disturbance(process=0.1, sensor=0.1),
     "decay": 0.6,
     "max_F": 0.7,
     "max_L": 3,
@@ -45,7 +47,7 @@ TABLE = read_table()
 
 def test_it_lists_every_kind_and_option():
     assert list(TABLE) == list(METHODS)
-    assert set().union(*(x for _, x in TABLE.values())) == {"sensors", "noise", *all_options()}
+    assert set().union(*(x for _, x in TABLE.values())) == {*FIXED, *all_options()}
 
 
 @pytest.mark.parametrize("structure", all_structures())
@@ -58,7 +60,7 @@ def test_the_first_column_that_fits_is_used_and_the_rest_is_refused(structure):
         ]
         options = {name: VALUES[name] for name in names}
         if fits:
-            fixed = {name: options.get(name) for name in ("sensors", "noise")}
+            fixed = {name: options.get(name) for name in FIXED}
             assert make_problem(PLANT, names, structure=structure, **fixed).method.name == fits[0]
         else:
             with pytest.raises(isa.InputError, match="The nearest that works leaves out"):
@@ -70,7 +72,7 @@ def test_the_first_column_that_fits_is_used_and_the_rest_is_refused(structure):
     ("method", "structure"), [(method, x) for method, (listed, _) in TABLE.items() for x in listed]
 )
 def test_a_whole_column_is_met_at_once(method, structure):
-    options = {name: VALUES[name] for name in TABLE[method][1]}
+    options = {name: VALUES[name] for name in TABLE[method][1] - {"disturbance"}}
     span = () if "sensors" in options else (0.2, 0.3)
     design = isa.design(PLANT, *span, structure=structure, **options)
     certificate, observer = design.certificate, design.observer

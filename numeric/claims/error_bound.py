@@ -13,11 +13,12 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..core.claim import Claim, Obligation, Quantity, with_values
-from ..core.method import SQUARE, Part
+from ..core.method import SQUARE, Effort, Part
 from ..core.rounding import UP, upper_weighted_squares
 
 if TYPE_CHECKING:
     from ..core.checks import Array
+    from ..core.options import Point
     from ..core.problem import Problem
     from ..core.results import Certificate
     from ..core.systems import Observer
@@ -53,6 +54,7 @@ class ErrorBound(Claim):
     since = 3
     comes_after_gains = True
     state_bound_name = "error bound"
+    assumes = "disturbances within the given limits"
 
     def is_asked_by(self, problem: Problem) -> bool:
         return problem.disturbance is not None
@@ -87,6 +89,20 @@ class ErrorBound(Claim):
 
     def state_bounds(self, certificate: Certificate) -> Array:
         return certificate.parts["error_bound"]
+
+    def best_observers(self, problem: Problem, point: Point, effort: Effort) -> list[Observer]:
+        from ..bounded.synthesis import best_observers
+
+        return best_observers(problem, point, effort)
+
+    def proposed(
+        self, problem: Problem, observer: Observer, certificate: Certificate, effort: Effort
+    ) -> Certificate | None:
+        from ..bounded.analysis import least_error_bounds
+
+        if (parts := least_error_bounds(problem, observer, certificate, effort)) is None:
+            return None
+        return with_values(certificate, parts | self.constant_values(problem))
 
     def loosened(self, problem: Problem, certificate: Certificate, factor: float) -> Certificate:
         """The ellipsoids and the bounds grow. The multipliers and the rates are no margins."""

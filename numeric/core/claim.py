@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ..proof.cover import Inequality
     from ..proof.theorems import PaperInequalities
     from .checks import Array
+    from .options import Point
     from .problem import Problem
     from .results import Certificate
     from .systems import Observer
@@ -105,6 +106,10 @@ class Claim:
     def state_bounds(self, certificate: Certificate) -> Array:
         """Return the bound on each state, rounded up, if there is a `state_bound_name`."""
         raise NotImplementedError
+
+    def best_observers(self, problem: Problem, point: Point, effort: Effort) -> list[Observer]:
+        """Propose gains that suit its `objective`, where the method's design does not know it."""
+        return []
 
     def proposed(
         self, problem: Problem, observer: Observer, certificate: Certificate, effort: Effort

@@ -8,7 +8,7 @@ covariance of a system with
     the flow ``N + shift I``,    the noises W and V,    the factor `growth` across a sample.
 
 So the inequalities are those of a covariance, with three additions. E must be positive definite,
-so that it holds the start; it must hold what a schedule's first gain adds; and one diagonal entry
+so that it holds the start; it must hold what the first sample adds; and one diagonal entry
 is bounded at every instant between two samples. docs/disturbances.md has the whole argument.
 """
 
@@ -83,7 +83,8 @@ class Peak(NamedTuple):
 class OneClock:
     """The inequalities for an ellipsoid E, with constant gains or a schedule.
 
-    With constant gains E holds the error just before each sample, and with a schedule just after.
+    Where the gains only jump, E holds the error just after each sample, which is the tighter of the
+    two forms. With L, that would take theta too, so E holds the error just before each sample.
     Under a mean interval it is ``exp(-2 c reserve) E`` that does, for the `outage_rate` c.
     """
 
@@ -99,7 +100,8 @@ class OneClock:
         self._values = as_balls(observer_values(observer) | noises)
         self._V, (self._growth,) = inflation.V, inflation.growth
         sampled, jumps = derivation().sampled, derivation().jumps
-        if observer.schedule:
+        self._only_jumps = not observer.L.any()
+        if self._only_jumps:
             flow, self._intensity = self._at(jumps.drift), self._at(jumps.intensity)
             self._error = Ball.of(np.eye(observer.plant.n_states))
         else:
@@ -115,14 +117,16 @@ class OneClock:
         # Where the inflated system diverges, an indefinite E meets all the inequalities below.
         yield Obligation(what, is_positive_definite(E) and self._outage_rate >= 0)
         T1, T2 = self._timing.T1, self._timing.longest_gap
-        if (table := self._observer.schedule) is None:
+        if not self._only_jumps:
             load, carried = self._after_a_sample(E, self._error.mT)
             yield Obligation(what, balance(self._weights, load, carried, Ball.of(E)), T1, T2)
             return
         jumps = derivation().jumps
         first = self._at(jumps.added)
         yield Obligation(what, (first * self._weights.factor if self._weights else first) - E)
-        gains, edges = cells_within(table, T1, T2)
+        gains, edges = self._observer.F[None], np.array([T1, T2])
+        if table := self._observer.schedule:
+            gains, edges = cells_within(table, T1, T2)
         for F, low, high in zip(gains, edges[:-1].tolist(), edges[1:].tolist(), strict=True):
             J, added = self._at(jumps.jump, F=F), self._at(jumps.added, F=F)
             # The sample carries over both E and what the flow has added to it.
@@ -147,7 +151,7 @@ class OneClock:
     def _after_a_sample(self, E: Array, start: Ball) -> tuple[Inequality, Ball]:
         """Return what the disturbances add from a sample on, and what is left of E just then."""
         zero = Ball.of(np.zeros((start.mid.shape[1],) * 2))
-        if self._observer.schedule:
+        if self._only_jumps:
             return Inequality(self._flow, start, self._nothing, self._intensity, zero), Ball.of(E)
         reset, sensor = (
             self._at(x) for x in (derivation().sampled.reset, derivation().sampled.sensor)

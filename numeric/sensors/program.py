@@ -19,7 +19,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..engine.program import LEAST_MARGIN
-from ..linalg.congruences import Rows, Term
+from ..linalg.congruences import Rows, Solution, Term
 from ..linalg.scaling import Whitening, open_loop
 from ..linalg.sdp import minimise_traces
 from ..linalg.solvers import Outcome
@@ -94,10 +94,13 @@ class ClockProgram:
 
     def solve(self, gap: float) -> ClockBound | Outcome:
         """Return the least bound, to a relative `gap`, or why there is none."""
+        rows = [*(rows for rows, _ in self.jumps), *self.rest]
+        solver = self.network.problem.solver
+        return self.bound_of(minimise_traces(self.weights, rows, solver, gap=gap))
+
+    def bound_of(self, found: Solution) -> ClockBound | Outcome:
+        """Take a solver's answer back to the user's coordinates."""
         jumps, count = [rows for rows, _ in self.jumps], len(self._knots)
-        found = minimise_traces(
-            self.weights, jumps + self.rest, self.network.problem.solver, gap=gap
-        )
         if found.X is None:
             return found.outcome
         X, faster = self.coordinates.form_back(found.X), np.linalg.inv(self._slowed)

@@ -53,7 +53,7 @@ def fixed_point(observer, T, **options):
     return added / (1 - (one - added))
 
 
-@pytest.mark.parametrize("gains", [{"F": 0.6}, {"F": 0.2, "L": 1.5, "H": -1}, {"L": 0.9}])
+@pytest.mark.parametrize("gains", [{"F": 0.2, "L": 1.5, "H": -1}, {"L": 0.9}])
 def test_the_least_ellipsoid_and_its_peak_are_proved_and_nothing_less(gains):
     observer, period = isa.Observer(DRIFT, **gains), Timing(1, 1)
     E = fixed_point(observer, 1)
@@ -76,7 +76,7 @@ def test_theta_is_shifted_and_grows_too():
 
 def test_the_error_can_peak_between_the_samples():
     """A stable plant forgets a wrong reading before the next sample."""
-    observer, period = isa.Observer(isa.Plant(-5, 1), F=1), Timing(1, 1)
+    observer, period = isa.Observer(isa.Plant(-5, 1), F=1, L=1e-9), Timing(1, 1)
     limits = {"w": 0.0, "alpha": 0.0, "v": 1.0, "beta": 0.999}
     assert holds(observer, period, 1e-4, 1.001, **limits)
     assert not holds(observer, period, 1e-4, 0.999, **limits)
@@ -84,7 +84,7 @@ def test_the_error_can_peak_between_the_samples():
 
 def test_an_indefinite_matrix_is_no_ellipsoid():
     """The shift makes this slow observer diverge, and then a negative E maps below itself."""
-    observer, period = isa.Observer(DRIFT, F=0.01), Timing(1, 1)
+    observer, period = isa.Observer(DRIFT, L=0.01), Timing(1, 1)
     E = np.array([[2 * fixed_point(observer, 1)]])
     assert E < 0
     inequalities = OneClock(observer, period, inflation(), 0.0)
@@ -106,8 +106,9 @@ def test_a_schedule_must_hold_what_its_first_gain_adds():
     assert holds(isa.Observer(DRIFT, F=2, schedule=table), rare, 10.1 * factor, c=0.5)
 
 
-def test_a_schedule_carries_over_what_the_flow_added():
-    observer = isa.Observer(DRIFT, F=0.5, schedule=isa.Schedule([1, 1], [[0.5]]))
+@pytest.mark.parametrize("table", [None, isa.Schedule([1, 1], [[0.5]])])
+def test_a_jump_carries_over_what_the_flow_added(table):
+    observer = isa.Observer(DRIFT, F=0.5, schedule=table)
     flow, carried = np.exp(0.2), 0.25 / 0.9
     E = (carried * 25 * (flow - 1) + 0.25 * 2.5) / (1 - carried * flow)
     peak = np.sqrt(flow * E + 25 * (flow - 1))
@@ -140,17 +141,17 @@ def test_each_sensor_has_a_sum_of_its_own():
 
 
 def test_a_certificate_is_proved_from_its_parts():
-    observer = isa.Observer(DRIFT, F=0.6)
+    observer = isa.Observer(DRIFT, L=0.6)
     E = 1.001 * fixed_point(observer, 1)
-    parts = {"error_bound": [np.sqrt(E)], "ellipsoids": [[[E]]]}
+    parts = {"error_bound": [np.sqrt(1.2 * E)], "ellipsoids": [[[E]]]}
     parts |= {"process_disturbance": [1], "sensor_disturbance": [0.5]}
     parts |= {"process_multipliers": [[0.2]], "sensor_multipliers": [[0.1]]}
     c = replace(isa.certify(observer, 1, 1).certificate, parts=parts)
     assert why_unproved(observer, c) is None
-    # The worst error is v + w T / F.
+    # The worst error is v + w T / (L T).
     assert 0.5 + 1 / 0.6 < c.error_bound[0] < 2 * (0.5 + 1 / 0.6)
     assert repr(c.disturbance) == "Disturbance(process=[1], sensor=[0.5])"
-    assert ErrorBound().objective(c) == pytest.approx(E)
+    assert ErrorBound().objective(c) == pytest.approx(1.2 * E)
     for name, value in (("process_disturbance", [1.01]), ("sensor_multipliers", [[0.0]])):
         edited = replace(c, parts=parts | {name: value})
         assert "the error bound of z1 cannot be proved" in why_unproved(observer, edited)
