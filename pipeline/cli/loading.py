@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...numeric.core.clocks import Sensor, checked_sensors
+from ...numeric.core.disturbance import Disturbance
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Design
 from ...numeric.core.systems import Noise, Observer, Plant
@@ -33,6 +34,8 @@ _MATRIX_OPTIONS = (
     "times",
     "process_noise",
     "sensor_noise",
+    "process_disturbance",
+    "sensor_disturbance",
 )
 
 
@@ -87,6 +90,12 @@ def sensors_of(
 def noise_of(options: Given, reading: Given) -> Noise | None:
     parts = {name.removesuffix("_noise"): x for name, x in with_matrices(options, reading).items()}
     return Noise(**parts) if parts else None
+
+
+def disturbance_of(options: Given, reading: Given) -> Disturbance | None:
+    read = with_matrices(options, reading)
+    limits = {name.removesuffix("_disturbance"): x.squeeze() for name, x in read.items()}
+    return Disturbance(**limits) if limits else None
 
 
 def names_design(source: str | None, reading: Given, gains: Given) -> bool:

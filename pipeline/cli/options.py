@@ -123,6 +123,14 @@ noise_options = group(
         sensor_noise="The covariance of the sensor noise. A list is a diagonal.",
     ),
 )
+disturbance_options = group(
+    "disturbance",
+    **_options(
+        metavar="LIMITS",
+        process_disturbance="The most that each state's rate is ever off: a list, or one number.",
+        sensor_disturbance="The most that each reading is ever off: a list, or one number.",
+    ),
+)
 
 
 def output_option(help: str, **settings: Any) -> Decorator:

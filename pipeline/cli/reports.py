@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ...numeric.claims import all_quantities, certified_values, claims_of
+from ...numeric.claims import all_quantities, certified_values, claims_of, statements
 from ...numeric.core.rounding import shown_range
+from ...numeric.core.timing import start_in_words
 from .output import outwards, table
 
 if TYPE_CHECKING:
@@ -25,9 +26,21 @@ def certificate_fields(certificate: "Certificate | None") -> Fields:
     if timing.longest_gap < timing.T2:
         fields["longest_gap"] = timing.longest_gap
     fields["assumes"] = assumption(certificate)
+    fields |= _by_state(certificate)
     if certificate.sensors:
         fields["sensors"] = [vars(sensor) for sensor in certificate.sensors]
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def _by_state(certificate: "Certificate") -> Fields:
+    """Return a bound on each state in words, since its numbers alone are not the whole claim."""
+    fields: Fields = {}
+    for claim, sentence in zip(claims_of(certificate), statements(certificate), strict=True):
+        if any(quantity.dims for quantity in claim.quantities):
+            start = start_in_words(has_sensors=bool(certificate.sensors))
+            fields |= {x.name: certificate.parts[x.name] for x in claim.constants}
+            fields["statement"] = f"{start} {sentence}"
+    return fields
 
 
 def assumption(certificate: "Certificate") -> str:
@@ -77,8 +90,7 @@ def summary(fields: Fields, *more: str) -> str:
         # T1 and T2 only span the sensors' ranges. No sensor is certified on all of that.
         shown = [row for row in shown if row[0] not in ("T1", "T2")]
         parts = [table(shown), table([["sensor", "outputs", "T1", "T2"], *sensors])]
-    if "assumes" in fields:
-        parts.append(fields["assumes"])
+    parts += [fields[name] for name in ("statement", "assumes") if name in fields]
     return "\n\n".join(parts)
 
 

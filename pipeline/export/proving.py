@@ -67,6 +67,7 @@ def _candidates(problem: Problem, observer: Observer, c: Certificate) -> Iterato
         QF=c.QF,
         QJ=c.QJ,
         X0=c.X0,
+        disturbance=c.disturbance,
         progress=False,
     )
     if verdict.certificate:

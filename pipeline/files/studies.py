@@ -3,6 +3,7 @@
 from os import PathLike
 from typing import Any
 
+from ...numeric.core.disturbance import Disturbance
 from ...numeric.core.errors import InputError
 from ...numeric.core.systems import Noise
 from ...numeric.methods import all_options
@@ -13,7 +14,7 @@ from .text import matrices
 from .text.documents import keyed, read_document
 
 _WEIGHTS = ("QF", "QJ", "X0")
-_DESIGN_KEYS = ("method", "structure", "solver", "noise", *_WEIGHTS)
+_DESIGN_KEYS = ("method", "structure", "solver", "noise", "disturbance", *_WEIGHTS)
 _SIMULATION_KEYS = ("runs", "samples", "seed")
 
 
@@ -59,5 +60,10 @@ def _design_options(table: object) -> dict[str, object]:
         parts = keyed(options["noise"], ("process", "sensor"), "noise")
         options["noise"] = Noise(
             **{name: matrices.from_value(name, x) for name, x in parts.items()}
+        )
+    if "disturbance" in options:
+        limits = keyed(options["disturbance"], ("process", "sensor"), "disturbance")
+        options["disturbance"] = Disturbance(
+            **{name: matrices.from_value(name, x).squeeze() for name, x in limits.items()}
         )
     return options

@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 
 from ...numeric.core import checks
 from ...numeric.core.clocks import Sensor
+from ...numeric.core.disturbance import Disturbance
 from ...numeric.core.errors import InputError
 from ...numeric.core.progress import progress_bar, warn_if_slow
 from ...numeric.core.results import LARGE_GAP
 from ...numeric.core.systems import Noise, as_plant
 from ...numeric.linalg.modes import require_detectable
-from ...numeric.methods import given_options, lists_options, make_problem
+from ...numeric.methods import given_options, lists_options, make_problem, require_one_objective
 from ...numeric.simulation.metrics import Trials
 from ..store.grid import Grid
 from ..store.location import Location
@@ -53,6 +54,7 @@ def sweep(
     X0: ArrayLike = 1.0,
     solver: str = "auto",
     noise: Noise | None = None,
+    disturbance: Disturbance | None = None,
     runs: int = 0,
     samples: int = 100,
     seed: int = 0,
@@ -81,7 +83,7 @@ def sweep(
     sensors : sequence of Sensor, optional
         In place of T1 and T2. The ends of each range are axes, named like ``T2_gps``.
     **options
-    method, structure, QF, QJ, X0, solver, noise
+    method, structure, QF, QJ, X0, solver, noise, disturbance
         As in `design`, and the same at every point.
     runs, samples, seed : int
         Simulate each certified design this many times, without noise, for this many samples.
@@ -104,8 +106,10 @@ def sweep(
         The whole store, opened lazily, with the accessor ``ds.intersample``.
     """
     plant, given = as_plant(plant), given_options(options)
-    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "noise": noise, "sensors": sensors}
+    fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "sensors": sensors}
+    fixed |= {"noise": noise, "disturbance": disturbance}
     problem = make_problem(plant, given, method=method, structure=structure, **fixed)
+    require_one_objective(problem)
     grid = Grid.of(problem.range_values(T1, T2) | given, problem.axes)
     study = Study(problem, grid, _trials(runs, samples, seed))
     _check_cluster(client, workers)

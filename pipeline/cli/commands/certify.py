@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 @options.output_option("If they are certified, save the gains as a design, in .json or .mat.")
 @options.certify_options
 @options.noise_options
+@options.disturbance_options
 @options.plant_options
 @json_option
 def command(
@@ -27,6 +28,7 @@ def command(
     output: str | None,
     settings: options.Given,
     noise: options.Given,
+    disturbance: options.Given,
     reading: options.Given,
 ) -> None:
     """Prove that given gains converge, or find a sampling that diverges.
@@ -40,6 +42,8 @@ def command(
     settings = loading.with_matrices(settings, reading)
     if noise:
         settings |= {"noise": loading.noise_of(noise, reading)}
+    if disturbance:
+        settings |= {"disturbance": loading.disturbance_of(disturbance, reading)}
     if not loading.names_design(source, reading, gains):
         observer = loading.observer_or_design(source, reading, gains)
         if sensors := loading.sensors_of(observer.plant, loading.sensor_tables(source, reading)):

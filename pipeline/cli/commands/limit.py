@@ -11,10 +11,11 @@ from ..output import ExitStatus, answer, json_option
 @options.gain_options
 @options.limit_options
 @options.noise_options
+@options.disturbance_options
 @options.option(
     "max_error",
-    "The most that a state's certified standard deviation may be. Once for each state, or one "
-    "number for all.",
+    "The most that a state's error bound, or else its certified standard deviation, may be. Once "
+    "for each state, or one number for all.",
     metavar="[STATE=]LIMIT",
     multiple=True,
 )
@@ -26,13 +27,14 @@ def command(
     gains: options.Given,
     settings: options.Given,
     noise: options.Given,
+    disturbance: options.Given,
     max_error: tuple[str, ...],
     reading: options.Given,
 ) -> None:
     """Find the largest T2 that can be certified, for a plant or for given gains."""
     from ....numeric.core.results import Design
     from ....numeric.limit import max_interval
-    from ..loading import noise_of, sensor_tables, subject
+    from ..loading import disturbance_of, noise_of, sensor_tables, subject
 
     found = subject(source, reading, gains)
     if not isinstance(found, Design) and len(sensor_tables(source, reading)) > 1:
@@ -46,6 +48,7 @@ def command(
         T1 = found.certificate.T1
     if T1 is None:
         raise InputError("--T1 is missing. Give the shortest time between samples, as in --T1 0.5.")
+    settings |= {"disturbance": disturbance_of(disturbance, reading)}
     limit = max_interval(
         found, T1, noise=noise_of(noise, reading), max_error=_limits(max_error), **settings
     )
