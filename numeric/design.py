@@ -14,6 +14,8 @@ from .core.systems import Noise, as_plant
 from .linalg.modes import blaming_detectability
 from .methods import given_options, lists_options, make_problem, require_one_objective
 from .solving import design_at
+from .typical.gaps import Typical, checked_gaps
+from .typical.tuning import design_for_typical
 
 
 @lists_options()
@@ -31,6 +33,7 @@ def design(
     solver: str = "auto",
     noise: Noise | None = None,
     disturbance: Disturbance | None = None,
+    typical: Typical | None = None,
     progress: bool = True,
     **options: float | None,
 ) -> Design:
@@ -69,6 +72,11 @@ def design(
         In place of `noise`: minimise the sum of ``QF[i, i] error_bound[i]^2``. While disturbances
         keep to their limits, each state's error is within its `error_bound` plus the decaying first
         error, at every instant from the first sample on.
+    typical : array_like, Sampling or dict, optional
+        The gaps that usually occur, such as ``np.diff(t)``. With sensors, a dict of those by the
+        sensor's name. With `noise`, minimise the mean of ``e' QF e`` under these gaps, while the
+        certified bound on the whole range stays within twice its least. Without it, every gain is
+        tuned for the longest gap. It does not go with `decay` or the limits on the gains.
     progress : bool
         Whether a long design shows its progress, on a terminal.
 
@@ -99,6 +107,14 @@ def design(
     >>> import intersample as isa
     >>> round(isa.design(isa.example("oscillator"), 0.5, 1.1).objective, 2)
     1.52
+
+    A link that loses a tenth of its packets is far better in the mean than in the worst case:
+
+    >>> link = isa.Sampling.lossy(0.25, loss=0.1, max_lost=3)
+    >>> noise = isa.Noise(process=0.01, sensor=0.01)
+    >>> found = isa.design(isa.example("oscillator"), 0.25, 1, noise=noise, typical=link)
+    >>> found.typical_variance < found.objective / 3
+    True
     """
     plant, given = as_plant(plant), given_options(options)
     fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "sensors": sensors}
@@ -106,9 +122,13 @@ def design(
     problem = make_problem(plant, given, method=method, structure=structure, **fixed)
     require_one_objective(problem)
     point = problem.checked_point(problem.range_values(T1, T2) | given)
+    gaps = None if typical is None else checked_gaps(typical, problem, point)
     warn_if_slow(problem)
     with blaming_detectability(plant), progress_bar("design", unit="solve", show=progress) as bar:
-        found = design_at(problem, point, Effort(bar.update))
+        if gaps is None:
+            found = design_at(problem, point, Effort(bar.update))
+        else:
+            found = design_for_typical(problem, point, gaps, Effort(bar.update))
     if found.gap is not None and found.gap > LARGE_GAP:
         warnings.warn(
             f"The solver stopped short: the optimum may lie {found.gap:.1%} below this objective. "

@@ -46,6 +46,11 @@ def given_options(
     """Refuse a keyword that is no option, as Python would, and drop those that are None."""
     from .core.checks import suggestion
 
+    if "typical" in options:
+        raise InputError(
+            "typical tunes one design for its own range, so only design takes it. Leave it out, "
+            "and give it to design for the range that you choose."
+        )
     known = all_options(wanted)
     if unknown := [name for name in options if name not in known]:
         raise TypeError(f"{unknown[0]!r} is not an option here.{suggestion(unknown[0], known)}")

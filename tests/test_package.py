@@ -41,6 +41,7 @@ ROOMS = {
         "scheduled",
         "claims",
         "methods solving error_limits",
+        "typical",
         "recheck grid_designs design certify limit estimation fitting",
         "simulation",
     ],

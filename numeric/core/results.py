@@ -245,6 +245,9 @@ class Design:
     gap : float or None
         Under "lmi", the share of the objective that may lie above the optimum at this delta and
         eta, by the solver's dual value. It is not proved and not saved.
+    typical_variance : float or None
+        With `typical`, the mean of ``e' QF e`` just before a sample under those gaps. It is not
+        proved and not saved.
     """
 
     observer: Observer
@@ -253,6 +256,7 @@ class Design:
     structure: str
     options: Mapping[str, float] = field(default_factory=dict)
     gap: float | None = None
+    typical_variance: float | None = None
 
     @property
     def plant(self) -> Plant:

@@ -1,0 +1,1 @@
+"""Designs for the gaps that usually occur, which stay certified for all that can."""
