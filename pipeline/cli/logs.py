@@ -1,9 +1,12 @@
 """The options, the reading and the summary that every command which reads a log shares."""
 
+import math
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from ...numeric.core.errors import InputError
 from .options import Decorator, Given, group, option
 from .output import table
 
@@ -50,6 +53,18 @@ log_options = group(
         "Where the log repeats a slow sensor's value, count only changes as samples.",
     ),
     held=_names("held", "An output whose value the log repeats. [default: those that often do]"),
+    missing=option(
+        "missing",
+        "What the logger writes for no reading, such as -9999. Once for each.",
+        multiple=True,
+        metavar="VALUE",
+    ),
+    wraps=option(
+        "wraps",
+        "A signal that wraps around, such as heading=360 or angle=2pi. Once for each.",
+        multiple=True,
+        metavar="NAME=PERIOD",
+    ),
 )
 
 
@@ -66,8 +81,21 @@ def read(
     from ..files.logs.table import LogOptions
     from .loading import text_options
 
+    if "wraps" in columns:
+        columns = columns | {"wraps": dict(map(_name_and_period, columns["wraps"]))}
     options = LogOptions(**columns, **text_options(reading))
     return read_log(paths, plant, options, groups, with_inputs=with_inputs)
+
+
+def _name_and_period(text: str) -> tuple[str, float]:
+    name, _, period = text.rpartition("=")
+    factor = re.sub(r" ?\*? ?pi$", "", period.strip())
+    try:
+        if name:
+            return name, float(period) if factor == period.strip() else float(factor or 1) * math.pi
+    except ValueError:
+        pass
+    raise InputError(f"--wraps is {text!r}. Write it like heading=360, or angle=2pi.")
 
 
 def warn_of_partial_rows(log: "Log", groups: Sequence[Sequence[str]]) -> None:
@@ -114,6 +142,8 @@ def log_fields(log: "Log", groups: Sequence[Sequence[str]]) -> dict[str, object]
         "first_line": int(log.lines.min()),
         "dropped": log.dropped,
         "repeats": log.repeats,
+        "missing": {f"{marker:.10g}": count for marker, count in log.missing.items()},
+        "wraps": log.wraps,
         "sensors": [x._asdict() for x in _samples(log, groups)],
     }
 
@@ -131,6 +161,13 @@ def log_text(log: "Log", groups: Sequence[Sequence[str]]) -> str:
     if log.repeats:
         repeats = ", ".join(f"{count:,} of {name}" for name, count in log.repeats.items())
         rows.append(["held values", f"{repeats}: no samples"])
+    if log.missing:
+        marked = ", ".join(f"{marker:.10g} in {n:,} cells" for marker, n in log.missing.items())
+        rows.append(["no reading", marked])
+    if log.wraps:
+        rows.append(
+            ["unwrapped", ", ".join(f"{x} by {period:g}" for x, period in log.wraps.items())]
+        )
     for x in _samples(log, groups):
         of = f" of {', '.join(x.outputs)}" if len(groups) > 1 else ""
         gaps = f", with gaps from {x.T1:.6g} to {x.T2:.6g} {log.time_unit or ''}" if x.T1 else ""

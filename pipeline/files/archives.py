@@ -18,7 +18,7 @@ import scipy.sparse
 from ...numeric.core.errors import InputError
 from .access import MAX_BINARY_BYTES, MAX_TEXT_BYTES, MEGABYTE, existing_file, read_text
 from .models import hdf5, octave, scripts
-from .models.workspace import OBJECT, STRUCT_DEPTH, TOO_DEEP, TOO_LARGE, Variable, fits
+from .models.workspace import OBJECT, STRUCT_DEPTH, TOO_DEEP, TOO_LARGE, Fits, Variable, fits
 
 _MAT_HEADER_BYTES = 128
 _MAT_COMPRESSED = 15
@@ -29,15 +29,17 @@ def holds_variables(path: Path) -> bool:
     return path.suffix.lower() in (".mat", ".npz", ".m") or octave.is_octave_text(path)
 
 
-def read_variables(value: object, encoding: str | None = None) -> dict[str, Variable]:
+def read_variables(
+    value: object, encoding: str | None = None, fits: Fits = fits
+) -> dict[str, Variable]:
     """Return the variables by name. The fields of a struct are named like ``sys.A``."""
     path = existing_file(value, MAX_BINARY_BYTES)
     if path.suffix.lower() == ".m" and not octave.is_octave_text(path):
         return scripts.read_variables(read_text(path, encoding))
     if octave.is_octave_text(path):
-        variables = octave.read_variables(read_text(path, encoding))
+        variables = octave.read_variables(read_text(path, encoding), fits)
     else:
-        variables = _npz(path) if path.suffix.lower() == ".npz" else _mat(path)
+        variables = _npz(path, fits) if path.suffix.lower() == ".npz" else _mat(path, fits)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -61,7 +63,7 @@ def _within_limit(variables: Iterator[tuple[str, Variable]]) -> Iterator[tuple[s
         yield name, variable
 
 
-def _npz(path: Path) -> Iterator[tuple[str, Variable]]:
+def _npz(path: Path, fits: Fits) -> Iterator[tuple[str, Variable]]:
     npy = np.lib.format
     with zipfile.ZipFile(path) as archive:
         for member in archive.namelist():
@@ -82,16 +84,16 @@ def _npz(path: Path) -> Iterator[tuple[str, Variable]]:
             yield member.removesuffix(".npy"), variable
 
 
-def _mat(path: Path) -> Iterator[tuple[str, Variable]]:
+def _mat(path: Path, fits: Fits) -> Iterator[tuple[str, Variable]]:
     with path.open("rb") as file:
         major, _ = scipy.io.matlab.matfile_version(file)
         if major == 2:
-            yield from hdf5.read_variables(path)
+            yield from hdf5.read_variables(path, fits)
             return
         file.seek(0)
         # One variable at a time, since a single object makes SciPy fail to list any.
         for piece in [file] if major == 0 else _single_variables(file):
-            yield from _variables_of(piece)
+            yield from _variables_of(piece, fits)
 
 
 def _single_variables(file: BinaryIO) -> Iterator[BinaryIO]:
@@ -109,7 +111,7 @@ def _single_variables(file: BinaryIO) -> Iterator[BinaryIO]:
         yield io.BytesIO(header + start + body[:MAX_TEXT_BYTES])
 
 
-def _variables_of(file: BinaryIO) -> Iterator[tuple[str, Variable]]:
+def _variables_of(file: BinaryIO, fits: Fits) -> Iterator[tuple[str, Variable]]:
     try:
         listed = scipy.io.whosmat(file)
     except TypeError:
@@ -122,25 +124,25 @@ def _variables_of(file: BinaryIO) -> Iterator[tuple[str, Variable]]:
         if is_cut or not (kind == "char" or fits(shape)):
             yield name, Variable(shape, obstacle=TOO_LARGE)
         else:
-            yield from _fields(name, scipy.io.loadmat(file, variable_names=[name])[name], 0)
+            yield from _fields(name, scipy.io.loadmat(file, variable_names=[name])[name], 0, fits)
 
 
-def _dense(matrix: scipy.sparse.csc_array, shape: tuple[int, ...]) -> Variable:
+def _dense(matrix: scipy.sparse.csc_array, shape: tuple[int, ...], fits: Fits) -> Variable:
     if not fits(shape):
         return Variable(shape, obstacle=TOO_LARGE)
     matrix.check_format()
     return Variable(shape, matrix.toarray())
 
 
-def _fields(name: str, value: np.ndarray, depth: int) -> Iterator[tuple[str, Variable]]:
+def _fields(name: str, value: np.ndarray, depth: int, fits: Fits) -> Iterator[tuple[str, Variable]]:
     if isinstance(value, scipy.io.matlab.MatlabOpaque | scipy.io.matlab.MatlabFunction):
         yield name, Variable((), obstacle=OBJECT)
     elif scipy.sparse.issparse(value):
-        yield name, _dense(scipy.sparse.csc_array(value), value.shape)
+        yield name, _dense(scipy.sparse.csc_array(value), value.shape, fits)
     elif not value.dtype.names:
         yield name, Variable(value.shape, value)
     elif value.size != 1 or depth == STRUCT_DEPTH:
         yield name, Variable(value.shape, obstacle=TOO_DEEP)
     else:
         for field in value.dtype.names:
-            yield from _fields(f"{name}.{field}", value.flat[0][field], depth + 1)
+            yield from _fields(f"{name}.{field}", value.flat[0][field], depth + 1, fits)

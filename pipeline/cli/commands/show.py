@@ -27,10 +27,11 @@ _LISTED_VALUES = 6
 def command(source: str, more: tuple[str, ...], columns: Given, reading: Given) -> None:
     """Summarise a store, a saved design, a plant file, or a log of one or more files."""
     from ...files.access import as_path
+    from ...files.logs import vectors
     from ...files.plants import is_plant_file, plant_fields
 
     is_store = "://" in source or as_path(source).is_dir() or source.lower().endswith(".zarr")
-    if not (is_store or is_plant_file(source)):
+    if not is_store and (not is_plant_file(source) or vectors.is_log(as_path(source))):
         log = logs.read([source, *more], None, columns, reading)
         fields = logs.log_fields(log, log.groups())
         answer({"status": "ok"} | fields, logs.log_text(log, log.groups()))

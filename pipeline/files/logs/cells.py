@@ -35,6 +35,11 @@ _PADDED_SIGN = re.compile(r"^ *([-+]) +")
 _QUANTITY = re.compile(
     r"([-+]?[0-9][0-9.,]*)( ?(?:[num\u00b5\u03bc]?s|sec|min)| (?:%|\u00b0?[^\W\d][\w/]{0,3}))"
 )
+# So may any unit that all the cells of a column have. T and Z belong to a date in digits.
+_WITH_UNIT = re.compile(
+    r"([-+]?[0-9.,]*[0-9](?:[eE][-+]?[0-9]+)?)"
+    r" ?(%\w{0,2}|\u00b0\w?|(?!T[0-9]|Z$)[^\W\d_][\w/]{0,5})"
+)
 
 
 class Content(Enum):
@@ -52,15 +57,31 @@ def content_of(cell: str) -> Content:
     return Content.DATE if is_date(cell) else Content.WORD
 
 
+def number_and_unit(cell: str) -> tuple[str, str]:
+    """Split ``41.5%`` or ``940 W``. Any other cell is returned whole, with no unit."""
+    match = (
+        None
+        if numerals.is_number(cell)
+        else _WITH_UNIT.fullmatch(numerals.plain(cell).replace("\u00a0", " "))
+    )
+    return (match[1], match[2]) if match else (cell, "")
+
+
 def shared_unit(cells: Sequence[str]) -> str:
-    """Return the unit, with any space before it, that follows every number in these cells."""
+    """Return the unit that follows every number in these cells."""
     units = set()
     for cell in cells:
-        if match := _QUANTITY.fullmatch(cell):
-            units.add(match[2])
+        if unit := number_and_unit(cell)[1]:
+            units.add(unit)
         elif numerals.is_number(cell):
             return ""
     return units.pop() if len(units) == 1 else ""
+
+
+def without_unit(cell: str, unit: str) -> str:
+    """Leave ``5 ms`` as it is if the unit is ``s``."""
+    number = cell.removesuffix(unit).rstrip()
+    return number if number[-1:].isdigit() else cell
 
 
 def is_data(cell: str) -> bool:
@@ -114,7 +135,7 @@ def as_text(cells: Cells) -> Text:
         unit = next(
             x for x in units if ((cells.astype(f"M8[{x}]") == cells) | is_empty(cells)).all()
         )
-        text = np.strings.replace(np.datetime_as_string(cells, unit).astype(TEXT), "T", " ")
+        text = np.strings.replace(cells.astype(f"M8[{unit}]").astype(TEXT), "T", " ")
     else:
         values = cells.astype("m8[us]") if cells.dtype.kind == "m" else cells
         text = np.array(list(map(text_of, values.tolist())), TEXT)

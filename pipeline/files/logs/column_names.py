@@ -1,6 +1,7 @@
 """What the name of a column says: whether it is a time, an index or a series, and in which unit."""
 
 import re
+from collections.abc import Sequence
 from enum import IntEnum
 
 from ....numeric.core.names import folded, name_and_unit
@@ -12,8 +13,9 @@ def _set(words: str) -> frozenset[str]:
 
 
 _PLAIN_NAMES = _set(
-    "t time timestamp datetime date epoch zeit uhrzeit zeitstempel datum temps heure horodatage"
-    " tiempo hora fecha tempo tijd tid czas \u0432\u0440\u0435\u043c\u044f \u65f6\u95f4"
+    "t tout time timestamp datetime date epoch zeit uhrzeit zeitstempel datum temps heure"
+    " horodatage tiempo hora fecha tempo tijd tid czas \u0432\u0440\u0435\u043c\u044f"
+    " \u65f6\u95f4"
 )
 _TIME_WORDS = _PLAIN_NAMES | _set("stamp ts elapsed uptime clock unix unixtime utc")
 # Words that may stand beside those of time without making it the time of something else.
@@ -32,6 +34,17 @@ _KEY_WORDS = _set(
 _VALUE_WORDS = _set("value val state reading payload wert")
 # Spelt so, a unit alone is as likely a height, a distance or a least value.
 _DOUBTFUL_UNITS = _set("s h d min hr nano micro milli")
+CALENDAR = ("year", "month", "day")
+_CALENDAR_WORDS = {
+    "year": _set("year yyyy yy yr jahr"),
+    "month": _set("month mm mo mon monat"),
+    "day": _set("day dd dy tag"),
+}
+_CLOCK_WORDS = {
+    "hour": _set("hh hr stunde"),
+    "minute": _set("mm mn mi"),
+    "second": _set("ss"),
+}
 _SHORT_UNIT = r"[num]s|[num]?secs?|millis|micros|nanos"
 _GLUED = re.compile(
     rf"(time|timestamp|elapsed|t)({_SHORT_UNIT})|({_SHORT_UNIT}|run|wall|sys|sim)(time)"
@@ -108,6 +121,22 @@ def unit_in(cell: str) -> str:
         r"(?:in |unix |epoch )?(\w+)\.?(?:,? (?:since|from|utc|unix|epoch).*)?", text
     )
     return UNIT_SPELLINGS.get(match[1], text) if match else text
+
+
+def with_calendar_spelt_out(names: Sequence[str]) -> list[str]:
+    """Turn ``YY MM DD hh mm`` into ``year month day hour minute``. The place tells MM from mm."""
+    names, short = list(names), [folded(name) for name in names]
+    parts = [next((x for x in CALENDAR if name in _CALENDAR_WORDS[x]), "") for name in short]
+    for start in range(len(names)):
+        if set(parts[start : start + 3]) != set(CALENDAR):
+            continue
+        names[start : start + 3] = parts[start : start + 3]
+        for i, part in zip(range(start + 3, len(names)), _CLOCK_WORDS, strict=False):
+            if short[i] in _CLOCK_WORDS[part]:
+                names[i] = part
+            elif short[i] not in UNIT_SPELLINGS:
+                break
+    return names
 
 
 def is_index_name(name: str) -> bool:

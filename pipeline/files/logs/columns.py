@@ -8,7 +8,7 @@ import numpy as np
 
 from ....numeric.core.units import TIME_UNITS
 from ..text import dates, numerals
-from .cells import TEXT, Cells, Content, content_of, is_data, shared_unit
+from .cells import TEXT, Cells, Content, content_of, is_data, shared_unit, without_unit
 from .column_names import Likelihood, is_key_name, stated_unit, time_likelihood, unit_in, words_of
 
 _CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}.*")
@@ -22,9 +22,10 @@ class Column:
 
     def __init__(self, index: int, name: str, label: str, unit: str, sample: list[str]) -> None:
         self.index, self.name, self.label, self.words = index, name, label, words_of(name)
-        self.suffix = shared_unit(sample)
+        # Series may be named like 1A and 2A.
+        self.suffix = "" if is_key_name(name) else shared_unit(sample)
         self.unit = unit_in(self.suffix) if self.suffix else unit
-        self.sample = [cell.removesuffix(self.suffix) for cell in sample]
+        self.sample = [without_unit(x, self.suffix) for x in sample] if self.suffix else sample
         counts = Counter(map(content_of, self.sample))
         # Empty cells count only where there is nothing else. On a tie, data counts before words.
         counts[Content.MISSING] = 0
@@ -32,9 +33,12 @@ class Column:
         self.data = list(filter(is_data, self.sample))
 
     def without_suffix(self, cells: Cells) -> Cells:
+        if cells.dtype == TEXT and self.content is Content.MISSING:
+            # A slow sensor may report only far down the file.
+            self.suffix = shared_unit(cells[cells != ""][: len(self.sample)].tolist())
         if not self.suffix or cells.dtype != TEXT:
             return cells
-        return np.fromiter((cell.removesuffix(self.suffix) for cell in cells), TEXT)
+        return np.fromiter((without_unit(cell, self.suffix) for cell in cells), TEXT)
 
     @property
     def is_dated(self) -> bool:

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from ....numeric.core.checks import suggestion
@@ -45,7 +45,9 @@ class Header:
     """The name and the stated unit of each column, and the index of the first row of data.
 
     `rows` are all the rows of the header, and `notes` all that stands above the data. A log without
-    a header has no `rows`, and its columns are named by their numbers.
+    a header has no `rows`, and its columns are named by their numbers, which count the
+    empty columns of a workbook's `margin` too. With `has_row_names`, each row of data starts with a
+    cell that is no column.
     """
 
     names: list[str]
@@ -53,6 +55,8 @@ class Header:
     start: int
     rows: list[list[str]]
     notes: list[list[str]]
+    margin: int = 0
+    has_row_names: bool = False
 
     def find(self, wanted: str, without: Sequence[int] = ()) -> int | None:
         """Return the column with this name in any row of the header, or with this number."""
@@ -64,12 +68,12 @@ class Header:
         found = ({i for i, x in enumerate(row) if x.strip() == wanted} for row in self.rows[::-1])
         others = next(filter(None, found), set())
         if wanted.isdecimal() and not others:
-            others = {int(wanted[:9]) - 1}
+            others = {int(wanted[:9]) - 1 - self.margin}
         others &= set(range(len(self.names))) - set(without)
         return others.pop() if len(others) == 1 else None
 
     def label(self, column: int) -> str:
-        return self.names[column] or str(column + 1)
+        return self.names[column] or str(self.margin + column + 1)
 
     def lacks(self, wanted: str) -> str:
         return f"There is no column {wanted!r} among {self}.{suggestion(wanted, self.names)}"
@@ -102,10 +106,32 @@ def find_header(sheet: Sheet, top: Sequence[Row], wanted: Sequence[str]) -> Head
     ]
     notes = rows[:start] + [re.split(r"[;,\t]", text.lstrip(" #%")) for text in comments]
     if not (candidates := commented + plain):
-        return Header([str(i + 1) for i in range(width)], [""] * width, start, [], notes)
+        numbers = [str(sheet.margin + i + 1) for i in range(width)]
+        return Header(numbers, [""] * width, start, [], notes, sheet.margin)
     # Of equally good rows, the nearest to the data.
     names = max(reversed(candidates), key=search.fitness_as_names)
-    return _header(names, candidates, start, notes)
+    return replace(
+        _header(names, candidates, start, notes),
+        margin=sheet.margin,
+        has_row_names=_has_row_names(sheet, names, rows[start:]),
+    )
+
+
+def _has_row_names(sheet: Sheet, names: list[str], rows: list[list[str]]) -> bool:
+    """R writes a name before each row, and none for them in the header.
+
+    A decimal comma makes a row one cell too long as well. So the names must be quoted where the
+    numbers are not, or else stand before dates, where the header begins with the time.
+    """
+    firsts = [row[0] for row in rows]
+    lengths = Counter(map(len, rows))
+    if max(lengths) != len(names) + 1 or 2 * lengths[len(names) + 1] <= len(rows):
+        return False
+    is_name = (x.isdecimal() or content_of(x) is Content.WORD for x in firsts)
+    if len(set(firsts)) < len(firsts) or not all(is_name):
+        return False
+    is_dated = all(content_of("".join(row[1:2])) is Content.DATE for row in rows)
+    return sheet.quotes_first_cells or (is_dated and time_likelihood(names[0]) > Likelihood.NONE)
 
 
 class _Search:

@@ -1,7 +1,7 @@
 """A log that has been read, and what its times say about the sampling."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, Context, Decimal
 
 import numpy as np
@@ -45,6 +45,10 @@ class Log:
         The number of rows that were dropped, by reason.
     repeats : dict
         For each held output, the number of its values that were no samples.
+    missing : dict
+        For each number that stands for no reading, how often it did.
+    wraps : dict
+        The period of each signal that was unwrapped.
     """
 
     t: Array
@@ -59,6 +63,8 @@ class Log:
     rows_used: int
     dropped: Mapping[str, int]
     repeats: Mapping[str, int]
+    missing: Mapping[float, int] = field(default_factory=dict)
+    wraps: Mapping[str, float] = field(default_factory=dict)
 
     def partly_filled(self, outputs: Sequence[str] | None = None) -> int:
         """Count the rows that have only some of these outputs: by default, of all."""

@@ -15,7 +15,7 @@ from ..text.tables import SNIFFED_LINES, Row, Sheet, filled
 from .cells import LONGEST_CELL, TEXT, Cells, as_text, joined
 
 if TYPE_CHECKING:
-    from pyarrow import Array, Field, RecordBatch
+    from pyarrow import Array, DataType, Field, Schema
 
 SIGNATURE = b"PAR1"
 SUFFIXES = (".parquet", ".pq")
@@ -34,7 +34,9 @@ def read_sheet(path: Path) -> Sheet:
     pa, pq = arrow()
     with _as_damage(), path.open("rb") as file:
         metadata = pq.read_metadata(file)
-        fields = [x for x in metadata.schema.to_arrow_schema() if not pa.types.is_nested(x.type)]
+        schema = metadata.schema.to_arrow_schema()
+        places = [i for i, x in enumerate(schema) if not pa.types.is_nested(_stored(x.type))]
+        fields, ranges = [schema[i] for i in places], _ranges(schema, metadata.num_rows)
     groups = map(metadata.row_group, range(metadata.num_row_groups))
     # A run of equal values is stored as one, so the declared bytes alone say too little.
     size = max(sum(x.total_byte_size for x in groups), 8 * metadata.num_rows * len(fields))
@@ -45,21 +47,30 @@ def read_sheet(path: Path) -> Sheet:
         )
     if not fields:
         raise InputError("The file has no column of plain values. Flatten its lists and structs.")
-    names = [field.name for field in fields]
 
-    def batches(columns: list[str]) -> Iterator["RecordBatch"]:
+    def batches(i: int) -> Iterator["Array"]:
+        name = fields[i].name
+        # Asking for a name gives every column that has it.
+        occurrence = schema.get_all_field_indices(name).index(places[i])
         with _as_damage(), path.open("rb") as file:
-            reader = pq.ParquetFile(file, read_dictionary=columns)
-            yield from reader.iter_batches(_ROWS_AT_ONCE, columns=columns, use_threads=False)
+            reader = pq.ParquetFile(file, metadata=metadata, read_dictionary=[name])
+            for batch in reader.iter_batches(_ROWS_AT_ONCE, columns=[name], use_threads=False):
+                yield batch[batch.schema.get_all_field_indices(name)[occurrence]]
+
+    def sample(i: int) -> list[str]:
+        return [cell for x in islice(batches(i), 1) for cell in _sample(x[:SNIFFED_LINES])]
 
     def rows() -> Iterator[Row]:
-        yield 0, [_heading(field) for field in fields]
-        for batch in islice(batches(names), 1):
-            top = map(_sample, batch.slice(0, SNIFFED_LINES).columns)
-            yield from enumerate(map(list, zip(*top, strict=True)), 1)
+        yield 0, [*map(_heading, fields), *ranges]
+        top = [sample(i) for i in range(len(fields))]
+        top += [list(map(str, x[:SNIFFED_LINES])) for x in ranges.values()]
+        yield from enumerate(map(list, zip(*top, strict=False)), 1)
 
     def column(i: int) -> Cells:
-        return joined([_cells(batch[0]) for batch in batches([names[i]])])
+        if i < len(fields):
+            return joined(list(map(_cells, batches(i))))
+        index = list(ranges.values())[i - len(fields)]
+        return index.start + index.step * np.arange(len(index))
 
     return Sheet(lambda: filled(rows()), is_headed=True, column=column)
 
@@ -88,6 +99,23 @@ def _as_damage() -> Iterator[None]:
         raise InputError(f"The Parquet file is damaged ({error}). Save it again.") from None
 
 
+def _stored(kind: "DataType") -> "DataType":
+    """Return the type in which an extension, such as a UUID or a tensor, keeps its values."""
+    return getattr(kind, "storage_type", kind)
+
+
+def _ranges(schema: "Schema", rows: int) -> dict[str, range]:
+    """Return an index with even steps by its name: pandas keeps it in the metadata alone."""
+    with suppress(ValueError, TypeError, KeyError, AttributeError, OverflowError):
+        for index in (schema.pandas_metadata or {}).get("index_columns", []):
+            if isinstance(index, dict) and index["kind"] == "range" and index["name"]:
+                values = range(index["start"], index["stop"], index["step"])
+                # A program that filters the rows may leave the metadata as it was.
+                if len(values) == rows:
+                    return {str(index["name"]): values}
+    return {}
+
+
 def _heading(field: "Field") -> str:
     # This is what pandas calls an index without a name.
     name = "index" if field.name.startswith("__index_level_") else field.name
@@ -104,6 +132,7 @@ def _sample(column: "Array") -> list[str]:
 
 def _cells(column: "Array") -> Cells:
     pa, _ = arrow()
+    column = getattr(column, "storage", column)
     types, kind = pa.types, column.type
     if types.is_dictionary(kind):
         words = np.append(as_text(_cells(column.dictionary)), np.array([""], TEXT))
@@ -119,7 +148,7 @@ def _cells(column: "Array") -> Cells:
     is_whole = types.is_integer(column.type) and not column.null_count
     if is_whole or types.is_floating(column.type) or types.is_temporal(column.type):
         return column.to_numpy(zero_copy_only=False)
-    if types.is_binary(kind) or types.is_large_binary(kind):
+    if types.is_binary(kind) or types.is_large_binary(kind) or types.is_fixed_size_binary(kind):
         cells = [(x or b"").decode(errors="replace") for x in column.to_pylist()]
     else:
         cells = [x or "" for x in column.cast(pa.string()).to_pylist()]

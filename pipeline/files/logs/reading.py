@@ -14,7 +14,7 @@ from ....numeric.core.names import namings
 from ....numeric.core.systems import Plant, as_plant
 from ....numeric.core.units import TIME_UNITS
 from ..access import as_path, naming
-from . import arrivals
+from . import arrivals, wrapping
 from .columns import Column
 from .log import Log, positions
 from .sources import Source, Sources, reserved_columns
@@ -41,6 +41,8 @@ def load_log(
     skip_bad_lines: bool = False,
     changes_only: bool = False,
     held: _Names = (),
+    missing: float | str | Sequence[float | str] = (),
+    wraps: Mapping[str, float] | None = None,
     sensors: Sequence[object] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -50,7 +52,8 @@ def load_log(
     Parameters
     ----------
     paths : path, or sequence of paths
-        Delimited text, a serial monitor's lines, a workbook or Parquet. Several are merged by time.
+        Delimited text, a serial monitor's lines, a workbook, Parquet, or the vectors of a ``.mat``
+        or ``.npz`` file. Several are merged by time.
     plant : Plant or StateSpace
         The plant whose outputs and inputs the log holds.
     time_column : str or sequence of str, optional
@@ -72,6 +75,11 @@ def load_log(
         Where the logger repeats a slow sensor's last value, count only changes as samples.
     held : str or sequence of str, optional
         The outputs for which it does so. By default, those that repeat in a third of their rows.
+    missing : float or str, or a sequence of them, optional
+        What the logger writes for no reading, such as -9999, beside any that the file declares.
+    wraps : dict, optional
+        The period of each signal that wraps around, such as ``{"heading": 360}``. Whole periods are
+        added, so that each step is the shortest.
     sensors : sequence of Sensor, or of lists of names, optional
         The outputs that arrive together, so that a change in one is a sample of all.
     decimal : {".", ","}, optional
@@ -84,6 +92,22 @@ def load_log(
     Log
         Pass ``log.t, log.y, u=log.u`` to `estimate`, and ``*log.sampling_range()`` or
         ``sensors=log.sensors()`` to `design`.
+
+    See Also
+    --------
+    load_plant, estimate, fit_noise
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import intersample as isa
+    >>> compass = isa.Plant([[0, 1], [0, 0]], [1, 0], output_names=["heading"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "log.csv")
+    ...     _ = path.write_text("t_ms,heading\\n0,350\\n400,-9999\\n1000,10\\n")
+    ...     log = isa.load_log(path, compass, time_unit="s", missing=-9999, wraps={"heading": 360})
+    >>> log.t.tolist(), log.y.ravel().tolist()
+    ([0.0, 0.4, 1.0], [350.0, nan, 370.0])
     """
     options = LogOptions(
         time_column=_listed(time_column),
@@ -97,6 +121,8 @@ def load_log(
         skip_bad_lines=skip_bad_lines,
         changes_only=changes_only,
         held=_listed(held),
+        missing=_several(missing),
+        wraps=wraps,
         decimal=decimal,
         encoding=encoding,
     )
@@ -130,6 +156,8 @@ def read_log(
     labels = [source.label(is_merged) for source in outputs + inputs]
     tracks, dropped = _read_tracks(outputs + inputs, times, options, has_plant=plant is not None)
     t, values, stamps, lines = merged(tracks)
+    signals = [*plant.output_names, *plant.input_names][: len(labels)] if plant else labels
+    periods = _unwrap(values, signals, labels, options)
     y, u = values[:, : len(outputs)], values[:, len(outputs) :]
     if plant and (empty := np.isnan(y).all(axis=0)).any():
         source = outputs[int(empty.argmax())]
@@ -160,7 +188,22 @@ def read_log(
         rows_used=sum(len(track.lines) for track in tracks.values()),
         dropped=dropped,
         repeats={name: int(count) for name, count in zip(names, repeats, strict=True) if count},
+        missing=dict(sum((track.marked for track in tracks.values()), Counter())),
+        wraps=periods,
     )
+
+
+def _unwrap(
+    values: Array, names: Sequence[str], labels: Sequence[str], options: LogOptions
+) -> dict[str, float]:
+    """Unwrap the signals that have a period, in place, and return the periods by name."""
+    periods = wrapping.periods_of({} if options.wraps is None else options.wraps, names, labels)
+    for i, name in enumerate(names):
+        if i in periods:
+            values[:, i] = wrapping.unwrapped(values[:, i], periods[i], name)
+        else:
+            wrapping.mention_wrapping(values[:, i], name)
+    return {names[i]: period for i, period in periods.items()}
 
 
 def _several(value: object) -> list[object]:
@@ -206,7 +249,9 @@ def _open_tables(
     for table, found in given.items():
         with naming(table.path):
             columns = list(dict.fromkeys(filter(None, found)))
-            times[table] = choose_time(table, columns, reserved_columns(table, signals))
+            times[table] = choose_time(
+                table, columns, reserved_columns(table, signals), is_alone=len(given) == 1
+            )
     return times
 
 

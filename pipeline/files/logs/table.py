@@ -1,8 +1,9 @@
 """The table of one file. Only the columns that are asked for are ever held in memory."""
 
 import re
+import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import islice
@@ -16,12 +17,14 @@ from ....numeric.core.errors import InputError
 from ..access import MAX_LOG_BYTES, existing_file, read_text
 from ..text import tables
 from ..text.tables import Row, Sheet
-from . import monitors, parquet, workbooks
+from . import markers, monitors, parquet, vectors, workbooks
 from .cells import (
     TEXT,
     Cells,
+    Content,
     Text,
     as_text,
+    content_of,
     decimal_mark,
     is_empty,
     joined,
@@ -29,6 +32,7 @@ from .cells import (
     packed,
     text_of,
 )
+from .column_names import stated_unit, with_calendar_spelt_out
 from .columns import Column
 from .headers import find_header
 
@@ -60,6 +64,8 @@ class LogOptions:
     skip_bad_lines: bool = False
     changes_only: bool = False
     held: Sequence[str] = ()
+    missing: Sequence[object] = ()
+    wraps: Mapping[str, float] | None = None
     decimal: str | None = None
     encoding: str | None = None
 
@@ -68,12 +74,13 @@ class LogTable:
     """A file's header and its `columns`, whose cells are read when they are first asked for.
 
     `lines` has the line of each row, and `dropped` counts the lines that are no rows, by reason.
+    `markers` are the numbers that stand for no reading.
     """
 
     def __init__(self, path: Path, options: LogOptions, wanted: Sequence[str]) -> None:
         self.path, self.options = path, options
-        self._sheet = _open(path, options)
-        self.delimiter = self._sheet.delimiter
+        self._sheet = _open(path, options, wanted)
+        self.delimiter, self.hides_errors = self._sheet.delimiter, self._sheet.hides_errors
         top = list(islice(self._sheet.rows(), tables.SNIFFED_LINES))
         if self._sheet.is_typed:
             top = [(line, list(map(text_of, cells))) for line, cells in top]
@@ -81,12 +88,18 @@ class LogTable:
         if header.start == len(top):
             raise InputError(_NO_ROWS)
         rows = [cells for _, cells in top[header.start :] if cells not in header.notes]
+        rows = [cells[1:] for cells in rows] if header.has_row_names else rows
         self.columns: list[Column] = []
-        for i, (name, unit) in enumerate(zip(header.names, header.units, strict=True)):
+        self.markers, self._missing_words = markers.numbers_and_words(options.missing)
+        self.markers += markers.declared(header.notes)
+        for i, name in enumerate(with_calendar_spelt_out(header.names)):
+            unit = header.units[i] if name == header.names[i] else stated_unit(name)
             sample = [row[i].strip() if i < len(row) else "" for row in rows]
+            sample = ["" if x in self._missing_words else x for x in sample]
             self.columns.append(Column(i, name, header.label(i), unit, sample))
         self.lines = np.empty(0, int)
         self.dropped = Counter[str]()
+        self._has_noted = False
         self._cells: dict[Column, Cells] = {}
 
     def find(self, name: str, without: Sequence[Column] = ()) -> Column | None:
@@ -98,8 +111,13 @@ class LogTable:
         """Return whole columns. Those not read before are read together."""
         if lacking := [x for x in dict.fromkeys(columns) if x not in self._cells]:
             read = self._read_columns if self._sheet.column else self._read_rows
-            self._cells |= {x: x.without_suffix(cells) for x, cells in read(lacking)}
+            self._cells |= {x: x.without_suffix(self._blanked(cells)) for x, cells in read(lacking)}
         return [self._cells[x] for x in columns]
+
+    def _blanked(self, cells: Cells) -> Cells:
+        for word in self._missing_words if cells.dtype == TEXT else ():
+            cells[cells == word] = ""
+        return cells
 
     def rows_of(self, series: Series) -> np.ndarray:
         rows = np.ones(len(self.lines), bool)
@@ -139,30 +157,61 @@ class LogTable:
     def _fitted(self, block: Iterable[Row]) -> list[Row]:
         """Return the rows at the header's width, without the header where it comes again."""
         kept, headings, width = [], self.header.rows, len(self.columns)
-        for row in block:
-            line, cells = row
+        for line, cells in block:
             if cells in headings:
                 self.dropped["the header again"] += 1
-            elif len(cells) == width:
-                kept.append(row)
+                continue
+            if self.header.has_row_names:
+                cells = cells[1:]
+            if len(cells) == width:
+                kept.append((line, cells))
+            elif len(cells) > width and self._is_note(cells[width:]):
+                self._mention_note(line, cells[width:])
+                if any(text_of(x).strip() for x in cells[:width]):
+                    kept.append((line, cells[:width]))
             elif not (reason := self._why_unfit(len(cells))):
                 kept.append((line, cells + [""] * (width - len(cells))))
             elif self.options.skip_bad_lines:
                 self.dropped[NO_DATA] += 1
             else:
-                raise InputError(f"Line {line} has {len(cells)} cells{reason}, or {SKIP_ADVICE}.")
+                raise InputError(f"Line {line} has {len(cells)} cells{reason}.")
         return kept
+
+    def _is_note(self, beside: list[object]) -> bool:
+        """Say whether cells beyond the table's width cannot have been pushed out of it."""
+        if self._sheet.is_typed:
+            return True
+        first = str(beside[0]).strip()
+        ends_in_data = self.columns[-1].content in (Content.NUMBER, Content.DATE)
+        # Between spaces, a word in any cell pushes the last one out.
+        return (
+            bool(self.delimiter)
+            and ends_in_data
+            and (not first or content_of(first) is Content.WORD)
+        )
+
+    def _mention_note(self, line: int, beside: list[object]) -> None:
+        if not self._has_noted:
+            note = next(filter(None, (text_of(x).strip() for x in beside)))
+            warnings.warn(
+                f"Cells beside the table, such as {note[:60]!r} on line {line}, are taken as"
+                " notes. If they are a column, give it a name.",
+                stacklevel=2,
+            )
+        self._has_noted = True
 
     def _why_unfit(self, length: int) -> str | None:
         if length > len(self.columns):
             return (
                 f", but there are {len(self.columns)} columns. Name every column and put a number"
-                " that holds a comma in quotes"
+                " that holds a comma in quotes. If such a line is no data, drop it with"
+                " --skip-bad-lines"
             )
         if not self.delimiter and length > 1:
             return (
                 f" for the columns {self.header}, and spaces do not show which is missing. Write"
-                " NaN for it and put a name that holds a space in quotes"
+                " NaN for it and put a name that holds a space in quotes. If such a line is no"
+                " data, drop it with --skip-bad-lines"
             )
         return None
 
@@ -204,14 +253,17 @@ class Rows:
         )
 
 
-def _open(path: Path, options: LogOptions) -> Sheet:
+def _open(path: Path, options: LogOptions, wanted: Sequence[str]) -> Sheet:
     """Tell the format by the content, since instruments end plain text in .xls too."""
     with existing_file(path, MAX_LOG_BYTES).open("rb") as file:
         start = file.read(8)
-    if start.startswith(workbooks.SIGNATURES):
+    holds_vectors = vectors.holds_vectors(path, start)
+    if start.startswith(workbooks.SIGNATURES) and not holds_vectors:
         return workbooks.read_sheet(path, options.sheet)
     if options.sheet is not None:
         raise InputError("This is no workbook, so it has no sheets. Leave out --sheet.")
+    if holds_vectors:
+        return vectors.read_sheet(path, wanted, options.encoding)
     if start.startswith(parquet.SIGNATURE):
         return parquet.read_sheet(path)
     if not options.skip_bad_lines:

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,14 +17,21 @@ from ....numeric.core.errors import InputError
 from ....numeric.core.units import UNIT_SPELLINGS, unit_ratio
 from ..text import dates
 from .cells import Content, numbers
-from .column_names import Likelihood, is_index_name, is_index_unit, is_value_name, time_likelihood
+from .column_names import (
+    CALENDAR,
+    Likelihood,
+    is_index_name,
+    is_index_unit,
+    is_value_name,
+    time_likelihood,
+)
 from .columns import Column
+from .finer_clock import finer_clock
 from .headers import noted_step, noted_unit
 from .table import LogTable
 
 # Under these names, 0, 1, 2, ... is a time after all.
 _PERIODS = ("t", "week", "weeks", "month", "months", "year", "years")
-_CALENDAR = [["year"], ["month"], ["day"]]
 _NEXT_UNITS = (("d", "h"), ("h", "min"), ("min", "s"), ("s", "ms"), ("s", "us"), ("s", "ns"))
 _ADVICE = "Name the time with --time-column."
 
@@ -42,8 +50,15 @@ class TimeColumns:
     spelling: dates.Spelling | None = None
     step: Fraction | None = None
 
+    @property
+    def date_order(self) -> str | None:
+        """The order of a year, a month and a day that have a column each."""
+        return "".join(x.name[0] for x in self.columns[:3]) if self.dated == 3 else None
 
-def choose_time(table: LogTable, given: Sequence[Column], taken: Sequence[Column]) -> TimeColumns:
+
+def choose_time(
+    table: LogTable, given: Sequence[Column], taken: Sequence[Column], is_alone: bool
+) -> TimeColumns:
     """Return the `given` columns, or else find the time among those that are not `taken`."""
     free, given_unit = [x for x in table.columns if x not in taken], table.options.log_time_unit
     columns = list(given) or _by_name(table, free) or _by_content(table, free)
@@ -58,13 +73,18 @@ def choose_time(table: LogTable, given: Sequence[Column], taken: Sequence[Column
         columns += parts
         if last.rises:
             _announce(parts[0], f", added to {last.label!r}")
+    # Files are merged by the clock that they share, however coarse.
+    may_refine = is_alone and not (given or given_unit) and len(columns) == max(dated, 1) <= 2
+    if may_refine and (finer := finer_clock(table, columns, free)):
+        _announce(finer, f", not {last.label!r}, which agrees with it but has fewer digits")
+        return TimeColumns([finer], [finer.unit])
     units = [x.unit or noted_unit(table.header) for x in columns]
     return TimeColumns(columns, units, dated, spelling)
 
 
 def _leading_date(columns: list[Column], unit: str) -> tuple[int, dates.Spelling | None]:
     """Count the first of these columns that are a date or a clock together."""
-    if [x.words for x in columns[:3]] == _CALENDAR:
+    if _is_calendar(columns[:3]):
         return 3, None
     if columns[0].is_dated:
         is_pair = len(columns) > 1 and columns[1].content is not Content.NUMBER
@@ -72,6 +92,10 @@ def _leading_date(columns: list[Column], unit: str) -> tuple[int, dates.Spelling
     cells = [" ".join(row) for row in zip(*(x.sample for x in columns[:2]), strict=True)]
     spelling = dates.spelling_of(f"{columns[0].name} {unit}", cells)
     return len(columns[:2]) if spelling else 0, spelling
+
+
+def _is_calendar(columns: list[Column]) -> bool:
+    return sorted(x.name for x in columns) == sorted(CALENDAR)
 
 
 def _by_name(table: LogTable, free: list[Column]) -> list[Column]:
@@ -213,11 +237,24 @@ def _steps_by_one(column: Column) -> bool:
 
 def _date_and_clock(table: LogTable, columns: list[Column]) -> list[Column]:
     """Return the one date among these columns and its clock, or their one clock and its date."""
+    for day, clock in pairwise(table.columns):
+        if (day in columns or clock in columns) and _are_digits_of_one_time(day, clock):
+            return [day, clock]
     days, clocks = [x for x in columns if x.is_day], [x for x in columns if x.is_clock]
     if not days and len(clocks) == 1:
         days = [x for x in table.columns if x.is_day and x.index == clocks[0].index - 1]
     clocks = clocks or [x for x in table.columns if x.is_clock]
     return days + clocks if len(days) == len(clocks) == 1 else []
+
+
+def _are_digits_of_one_time(day: Column, clock: Column) -> bool:
+    """Say whether these are such as 20250304 and 2330, or 20250304 and 23:30:00."""
+    if not (day.likelihood and clock.likelihood) or clock.has_time_unit:
+        return False
+    cells = [" ".join(row) for row in zip(day.sample, clock.sample, strict=True)]
+    # A number of varying width, such as 930, is more likely a count than a clock.
+    widths = {len(re.split("[.,]", x)[0]) for x in clock.data}
+    return len(widths) == 1 and dates.is_digit_date_and_clock(cells)
 
 
 def _in_parts(
@@ -226,8 +263,8 @@ def _in_parts(
     """Find columns such as year, month, day and hour, or ROS's stamp.sec and stamp.nanosec."""
     for first in starts:
         whole = [x for x in table.columns[first.index : first.index + 3] if x in free]
-        if [x.words for x in whole] == _CALENDAR:
-            columns = whole + _smaller_parts(table, whole[-1], free)
+        if _is_calendar(whole):
+            columns = whole + _smaller_parts(table, whole[-1], free, unit="d")
         elif (first in likely or " ".join(first.words) in UNIT_SPELLINGS) and not first.is_dated:
             columns = [first, *_smaller_parts(table, first, free)]
             if len(columns) == 1 or first.words[:-1] != columns[1].words[:-1]:
@@ -239,8 +276,10 @@ def _in_parts(
     return []
 
 
-def _smaller_parts(table: LogTable, column: Column, free: list[Column]) -> list[Column]:
-    """Return the columns after `column` that count what is left of its unit."""
+def _smaller_parts(
+    table: LogTable, column: Column, free: list[Column], unit: str = ""
+) -> list[Column]:
+    """Return the columns after `column` that count what is left of its unit, or of `unit`."""
     part = next((x for x in free if x.index == column.index + 1), None)
     if part is None or part.content is not Content.NUMBER:
         return []
@@ -248,7 +287,7 @@ def _smaller_parts(table: LogTable, column: Column, free: list[Column]) -> list[
     is_about_time = (
         time_likelihood(part.name) >= Likelihood.DESCRIBES or part.name.lower() in UNIT_SPELLINGS
     )
-    unit = _resolution(column)
+    unit = unit or _resolution(column)
     if not is_about_time or (unit, part.unit) not in _NEXT_UNITS or _may_be_signal(table, part):
         return []
     # A clock of its own, such as millis, looks like a part until it passes the larger unit.

@@ -152,8 +152,8 @@ def _dated_times(rows: Rows, time: TimeColumns, options: LogOptions) -> Times:
     if (moments := _typed_dates(rows, time)) is not None:
         written = " ".join(x.data[0] for x in time.columns[: time.dated])
     else:
-        cells = _written_dates(rows, time)
-        moments = dates.read_dates(cast(Sequence[str], cells), where, options.date_order)
+        cells, order = _written_dates(rows, time), options.date_order or time.date_order
+        moments = dates.read_dates(cast(Sequence[str], cells), where, order)
         written = cells[0]
     if options.time_unit is None:
         raise InputError(f"The times are dates, such as {written!r}. {_STATE_THE_PLANTS}")

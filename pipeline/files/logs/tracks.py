@@ -1,5 +1,6 @@
 """Read signals that share their rows, as in a plain table or one series, and merge them by time."""
 
+import shlex
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -11,18 +12,23 @@ import numpy as np
 from ....numeric.core.checks import Array
 from ....numeric.core.errors import InputError
 from ..text import numerals
-from .cells import TEXT, Text, as_text
+from ..text.tables import SNIFFED_LINES
+from . import markers
+from .cells import TEXT, Text, as_text, number_and_unit
 from .column_names import is_value_name
 from .columns import Column
 from .sources import Source, key_columns, listed
-from .table import NO_DATA, SKIP_ADVICE, LogOptions, Rows
+from .table import NO_DATA, LogOptions, LogTable, Rows
 from .time_columns import TimeColumns
 from .times import Times, has_time, read_times
 
 
 @dataclass(frozen=True)
 class Track:
-    """Increasing times, and a column of `values` for each source. `unit` is for people."""
+    """Increasing times, and a column of `values` for each source. `unit` is for people.
+
+    `marked` counts the values that stood for no reading.
+    """
 
     times: Times
     values: Array
@@ -30,6 +36,18 @@ class Track:
     lines: np.ndarray
     unit: str
     dropped: Counter[str]
+    marked: Counter[float]
+
+    def at(self, rows: np.ndarray) -> "Track":
+        """Return these rows, in this order. Any others have none of the signals."""
+        return replace(
+            self,
+            times=replace(self.times, ticks=self.times.ticks[rows]),
+            values=self.values[rows],
+            stamps=self.stamps[rows],
+            lines=self.lines[rows],
+            dropped=self.dropped + Counter({"of other signals": len(self.lines) - len(rows)}),
+        )
 
 
 def read_track(sources: Sequence[Source], time: TimeColumns, options: LogOptions) -> Track:
@@ -41,8 +59,14 @@ def read_track(sources: Sequence[Source], time: TimeColumns, options: LogOptions
     # A wrong column of times is the graver fault, so it is named first.
     times, stamps, unit = read_times(rows, time, options)
     values = _values(rows, signals)
-    track = Track(times, values, stamps, rows.lines, unit, Counter({NO_DATA: skipped}))
-    _refuse_stacked_series(track, sources, rows.kept, options.keep_last)
+    marked = _without_markers(values, rows.table, signals)
+    track = Track(times, values, stamps, rows.lines, unit, Counter({NO_DATA: skipped}), marked)
+    is_sure = bool(options.time_column or time.dated or time.columns[0].likelihood)
+    order = _order_of_rows(track, may_reverse=is_sure)
+    if order is not None:
+        track = track.at(order)
+    kept = rows.kept if order is None else rows.kept[order]
+    _refuse_stacked_series(track, sources, kept, options.keep_last)
     return _in_order(track, options.keep_last)
 
 
@@ -72,13 +96,70 @@ def _values(rows: Rows, signals: list[Column]) -> Array:
     values = np.column_stack([rows.numbers(x) for x in signals])
     if (bad := np.argwhere(np.isinf(values))).size:
         row, column = int(bad[0, 0]), signals[bad[0, 1]]
-        cell = rows.cell(column, row)
-        fault = "too large" if numerals.canonical(cell, rows.mark) else "not a plain number"
-        raise InputError(
-            f"{rows.place(column, row)} is {cell[:60]!r}, which is {fault}. Write it like"
-            f" -1{rows.mark}5e3, leave it empty, or {SKIP_ADVICE}."
+        raise InputError(_why_unreadable(rows, column, row))
+    if rows.table.hides_errors and np.isnan(values).any():
+        warnings.warn(
+            "In a binary workbook, an error such as #REF! reads as an empty cell, and the signals"
+            " have some. To have them checked, save it as .xlsx.",
+            stacklevel=2,
         )
     return values
+
+
+def _why_unreadable(rows: Rows, column: Column, row: int) -> str:
+    """Say what is wrong with a cell. No remedy may cost the readings of other cells."""
+    cell = rows.cell(column, row)
+    start, unit = f"{rows.place(column, row)} is {cell[:60]!r}", number_and_unit(cell)[1]
+    if cell.startswith("="):
+        return f"{start}, a formula without its value. Open it in a spreadsheet, and save it again."
+    if unit:
+        cells = as_text(rows.cells[column])[row : row + SNIFFED_LINES]
+        units = dict.fromkeys([column.suffix, *(number_and_unit(x)[1] for x in cells)])
+        if len(mixed := [x for x in units if x]) > 1:
+            return (
+                f"{start}, and the column mixes the units {listed(mixed)}. Units are not"
+                " converted, so export it in one."
+            )
+    fault = "too large" if numerals.canonical(cell, rows.mark) else "not a plain number"
+    advice = f"{start}, which is {fault}. Write it like -1{rows.mark}5e3."
+    if unit or any(map(str.isdigit, cell.removeprefix("#DIV/0"))):
+        return f"{advice} If the line is no data, drop it with --skip-bad-lines."
+    return (
+        f"{advice} If it stands for no reading, give --missing {shlex.quote(cell[:60])}. If the"
+        " line is no data, drop it with --skip-bad-lines."
+    )
+
+
+def _without_markers(values: Array, table: LogTable, signals: list[Column]) -> Counter[float]:
+    """Put NaN for each number that stands for no reading, and count them."""
+    marked = Counter[float]()
+    for marker in table.markers:
+        is_marked = values == marker
+        marked[marker] += int(is_marked.sum())
+        values[is_marked] = np.nan
+    for column, own in zip(signals, values.T, strict=True):
+        markers.mention_suspects(own, column.label)
+    return marked
+
+
+def _order_of_rows(track: Track, may_reverse: bool) -> np.ndarray | None:
+    """Return the rows in the order of time, if the file has another order that is no fault.
+
+    It may have the newest row first, or a block of rows for each signal. Either way, each signal's
+    own times run one way, as they do not when a clock starts again.
+    """
+    ticks, has_value = track.times.ticks, ~np.isnan(track.values)
+    if (ticks[1:] >= ticks[:-1]).all() or not has_value.any():
+        return None
+    steps = np.concatenate([np.diff(ticks[own]) for own in has_value.T])
+    rows = np.flatnonzero(has_value.any(axis=1))
+    if (steps < 0).any():
+        # A single step back may as well be a row that came late.
+        if not may_reverse or (steps > 0).any() or len(np.unique(ticks[rows])) < 3:
+            return None
+        warnings.warn("The times run backwards, so the last row is taken first.", stacklevel=2)
+        rows = rows[::-1]
+    return rows[np.argsort(ticks[rows], kind="stable")]
 
 
 def _refuse_stacked_series(
@@ -145,7 +226,8 @@ def _in_order(track: Track, keep_last: bool) -> Track:
     if clashes.any() and not keep_last:
         raise InputError(
             _which_lines(track, clashes, "repeats that of")
-            + "Give --keep-last to keep the last row of each time."
+            + "If another column has a finer time, name it with --time-column. Or else --keep-last"
+            f" keeps the last row of each time, and drops {clashes.sum():,} of {len(rows):,}."
         )
     values = np.take_along_axis(track.values, latest[lasts], axis=0)
     repeats = int(clashes.sum())

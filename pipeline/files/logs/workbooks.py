@@ -1,28 +1,21 @@
 """A sheet of an .xlsx, .xls or .ods workbook. Formulas give their saved values, and never run."""
 
-import re
-import zipfile
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
-from xml.parsers import expat
+from typing import TYPE_CHECKING
 
 from ....numeric.core.checks import suggestion
 from ....numeric.core.errors import InputError
 from ....numeric.core.names import find_column
-from ..access import MAX_LOG_BYTES, MEGABYTE
 from ..text.tables import SNIFFED_LINES, Row, Sheet, filled
-from .cells import LONGEST_CELL, is_data, text_of
+from .cells import is_data, text_of
+from .workbook_xml import Faults, Survey, survey_sheets
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-
-# Calamine keeps 32 bytes for every cell up to the farthest one, filled or not.
-_MOST_CELLS = MAX_LOG_BYTES // 32
-_FILLED_CELL = re.compile(rb"<(?:\w+:)?c [^<>]*?\br=[\"']([A-Z]+)([0-9]+)[\"'][^<>]*(?<!/)>")
 
 
 def read_sheet(path: Path, wanted: str | int | None) -> Sheet:
@@ -30,20 +23,27 @@ def read_sheet(path: Path, wanted: str | int | None) -> Sheet:
     from python_calamine import CalamineWorkbook
 
     try:
-        if zipfile.is_zipfile(path):
-            _check_unpacked_size(path)
+        surveys = survey_sheets(path)
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
+
+        def load(name: str) -> "CalamineSheet":
+            surveys.get(name, Survey()).require_compact()
+            return book.get_sheet_by_name(name)
+
+        def holds_table(name: str) -> bool:
+            return _holds_table(_sheet(load(name), surveys.get(name)))
+
         names = book.sheet_names
         if wanted is not None:
             names = [_named(str(wanted), names)]
         elif len(names) > 1:
-            names = [x for x in names if _holds_table(book.get_sheet_by_name(x))] or names
+            names = list(filter(holds_table, names)) or names
         if len(names) > 1:
             raise InputError(
                 f"The workbook has the sheets {', '.join(map(repr, names))}. Name one with --sheet."
             )
-        sheet = book.get_sheet_by_name(names[0])
+        sheet = load(names[0])
     except (InputError, KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:  # A panic in Rust is no Exception.
@@ -52,7 +52,7 @@ def read_sheet(path: Path, wanted: str | int | None) -> Sheet:
         ) from None
     if sheet.start is None:
         raise InputError(f"The sheet {names[0]!r} is empty. Name another with --sheet.")
-    return Sheet(lambda: _rows(sheet), is_typed=True)
+    return _sheet(sheet, surveys.get(names[0]))
 
 
 def _named(wanted: str, names: list[str]) -> str:
@@ -66,60 +66,38 @@ def _named(wanted: str, names: list[str]) -> str:
     )
 
 
-def _holds_table(sheet: "CalamineSheet") -> bool:
-    top = islice(_rows(sheet), SNIFFED_LINES) if sheet.start else ()
-    return sum(sum(is_data(text_of(x)) for x in cells) > 1 for _, cells in top) > 1
+def _holds_table(sheet: Sheet) -> bool:
+    top = islice(sheet.rows(), SNIFFED_LINES)
+    return sum(sum(map(_is_value, cells)) > 1 for _, cells in top) > 1
 
 
-def _rows(sheet: "CalamineSheet") -> Iterator[Row]:
-    return filled(enumerate(sheet.iter_rows(), 1))
+def _is_value(cell: object) -> bool:
+    return is_data(text := text_of(cell)) or text.startswith("=")
 
 
-def _check_unpacked_size(path: Path) -> None:
-    with zipfile.ZipFile(path) as archive:
-        if (size := sum(x.file_size for x in archive.infolist())) > MAX_LOG_BYTES:
-            raise InputError(
-                f"The workbook unpacks to {size / MEGABYTE:.0f} MB, and the limit is"
-                f" {MAX_LOG_BYTES // MEGABYTE} MB. Save only what is needed, or split the file."
-            )
-        # Reading to the end also refuses a member that is larger than it declares.
-        for member in archive.infolist():
-            with archive.open(member) as file:
-                rows, columns = (_ods_extent if member.filename == "content.xml" else _extent)(file)
-            if rows * columns > _MOST_CELLS:
-                raise InputError(
-                    f"A sheet spans {rows:,} rows and {columns:,} columns, and the limit is"
-                    f" {_MOST_CELLS:,} cells. Delete the cells far from the table."
-                )
+def _sheet(sheet: "CalamineSheet", survey: Survey | None) -> Sheet:
+    faults = (survey or Survey()).faults
+    first_column = sheet.start[1] if sheet.start else 0
+    margin = min([first_column, *(min(x) for x in faults.values())])
+
+    def rows() -> Iterator[Row]:
+        # Calamine begins at the first line, but at the first column that holds a value.
+        return _with_faults(sheet, faults, first_column - margin, margin)
+
+    return Sheet(lambda: filled(rows()), is_typed=True, margin=margin, hides_errors=not survey)
 
 
-def _extent(file: IO[bytes]) -> tuple[int, int]:
-    rows, letters, tail = 0, {b""}, b""
-    while piece := file.read(MEGABYTE):
-        if cells := _FILLED_CELL.findall(tail + piece):
-            rows = max(rows, *(int(row) for _, row in cells))
-            letters.update(column for column, _ in cells)
-        tail = piece[-LONGEST_CELL:]
-    last = max(letters, key=lambda x: (len(x), x))
-    return rows, sum((letter - ord("@")) * 26**i for i, letter in enumerate(reversed(last)))
+def _with_faults(sheet: "CalamineSheet", faults: Faults, indent: int, margin: int) -> Iterator[Row]:
+    """Yield the rows from the `margin` on, with the text of each fault, as a CSV file has it."""
 
+    def completed(line: int, cells: list[object]) -> Row:
+        cells = [""] * indent + cells
+        for column, text in faults.get(line, {}).items():
+            cells += [""] * (column - margin + 1 - len(cells))
+            cells[column - margin] = text
+        return line, cells
 
-def _ods_extent(file: IO[bytes]) -> tuple[int, int]:
-    """Return the rows of all sheets and the most columns. One element may stand for millions."""
-    top = row = column = rows = columns = 0
-
-    def enter(name: str, attributes: dict[str, str]) -> None:
-        nonlocal top, row, column, rows, columns
-        if name == "table:table":
-            top, row = rows, 0
-        elif name == "table:table-row":
-            row, column = row + int(attributes.get("table:number-rows-repeated", 1)), 0
-        elif name.endswith("table-cell"):
-            column += int(attributes.get("table:number-columns-repeated", 1))
-            if any(key.startswith("office:") or key == "table:formula" for key in attributes):
-                rows, columns = top + row, max(columns, column)
-
-    parser = expat.ParserCreate()
-    parser.StartElementHandler = enter
-    parser.ParseFile(file)
-    return rows, columns
+    last = 0
+    for last, cells in enumerate(sheet.iter_rows() if sheet.start else (), 1):
+        yield completed(last, list(cells)) if faults else (last, cells)
+    yield from (completed(line, []) for line in sorted(faults) if line > last)

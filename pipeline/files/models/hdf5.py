@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..access import MAX_TEXT_BYTES, require
-from .workspace import OBJECT, STRUCT_DEPTH, TOO_DEEP, TOO_LARGE, Variable, fits
+from .workspace import OBJECT, STRUCT_DEPTH, TOO_DEEP, TOO_LARGE, Fits, Variable
 
 if TYPE_CHECKING:
     from h5py import Dataset, Group
@@ -16,12 +16,14 @@ if TYPE_CHECKING:
 _NUMERIC = ("double", "single", "logical", "int", "uint")
 
 
-def read_variables(path: Path) -> Iterator[tuple[str, Variable]]:
+def read_variables(path: Path, fits: Fits) -> Iterator[tuple[str, Variable]]:
     with require("h5py", "hdf5", "MATLAB's v7.3 files").File(path, "r", locking=False) as file:
-        yield from _members(file, "", set())
+        yield from _members(file, "", set(), fits)
 
 
-def _members(group: "Group", prefix: str, seen: set[object]) -> Iterator[tuple[str, Variable]]:
+def _members(
+    group: "Group", prefix: str, seen: set[object], fits: Fits
+) -> Iterator[tuple[str, Variable]]:
     import h5py
 
     seen.add(group.id)
@@ -33,18 +35,18 @@ def _members(group: "Group", prefix: str, seen: set[object]) -> Iterator[tuple[s
         if "MATLAB_object_decode" in member.attrs:
             yield name, Variable((), obstacle=OBJECT)
         elif isinstance(member, h5py.Dataset):
-            yield name, _dense(member, kind)
+            yield name, _dense(member, kind, fits)
         elif not isinstance(member, h5py.Group):
             continue
         elif "MATLAB_sparse" in member.attrs:
-            yield name, _sparse(member)
+            yield name, _sparse(member, fits)
         elif name.count(".") == STRUCT_DEPTH or member.id in seen:
             yield name, Variable((), obstacle=TOO_DEEP)
         else:
-            yield from _members(member, f"{name}.", seen)
+            yield from _members(member, f"{name}.", seen, fits)
 
 
-def _dense(dataset: "Dataset", kind: str) -> Variable:
+def _dense(dataset: "Dataset", kind: str, fits: Fits) -> Variable:
     if dataset.attrs.get("MATLAB_empty"):
         return Variable((0, 0), np.zeros((0, 0)))
     # MATLAB stores by columns, so HDF5 shows the transpose.
@@ -56,7 +58,7 @@ def _dense(dataset: "Dataset", kind: str) -> Variable:
     return Variable(shape, _numbers(dataset).T)
 
 
-def _sparse(group: "Group") -> Variable:
+def _sparse(group: "Group", fits: Fits) -> Variable:
     import h5py
     import scipy.sparse
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .workspace import OBJECT, STRUCT_DEPTH, TOO_DEEP, TOO_LARGE, Variable, fits
+from .workspace import OBJECT, STRUCT_DEPTH, TOO_DEEP, TOO_LARGE, Fits, Variable
 
 _START = re.compile(rb"\W*[#%] (?:Created by Octave|name: .*\s+[#%] type: )")
 _NAME = re.compile(r"^[#%] name: *", re.MULTILINE)
@@ -44,10 +44,10 @@ def is_octave_text(path: Path) -> bool:
     return False
 
 
-def read_variables(text: str) -> Iterator[tuple[str, Variable]]:
+def read_variables(text: str, fits: Fits) -> Iterator[tuple[str, Variable]]:
     blocks = map(_block, _NAME.split(text)[1:])
     for block in blocks:
-        yield from _variables(block, blocks, "")
+        yield from _variables(block, blocks, "", fits)
 
 
 def _block(text: str) -> _Block:
@@ -63,20 +63,20 @@ def _block(text: str) -> _Block:
 
 
 def _variables(
-    block: _Block, rest: Iterator[_Block], prefix: str
+    block: _Block, rest: Iterator[_Block], prefix: str, fits: Fits
 ) -> Iterator[tuple[str, Variable]]:
     name = prefix + block.name
     if block.kind == "scalar struct" and name.count(".") < STRUCT_DEPTH:
         for _ in range(block.members):
-            yield from _variables(next(rest), rest, f"{name}.")
+            yield from _variables(next(rest), rest, f"{name}.", fits)
         return
     unread = block.members
     while unread:
         unread += next(rest).members - 1
-    yield name, _variable(block)
+    yield name, _variable(block, fits)
 
 
-def _variable(block: _Block) -> Variable:
+def _variable(block: _Block, fits: Fits) -> Variable:
     kind, shape = block.kind, block.shape
     is_diagonal, is_sparse = (
         kind in ("diagonal matrix", "float diagonal matrix"),

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,9 @@ OBJECT = (
     "a MATLAB object, which only MATLAB can read; for an ss object, save its matrices there "
     "with [A,B,C,D] = ssdata(sys); save('plant.mat','A','B','C','D')"
 )
+
+# Says whether a variable of some shape is small enough to load.
+Fits = Callable[[tuple[int, ...]], bool]
 
 _LISTED = 40
 _SAMPLING_NAMES = ("ts", "dt", "fs", "tsam", "sample_time", "sampletime")
@@ -66,7 +69,7 @@ def plant_in_workspace(
         elif letter in names or (letter in "AC" and letter not in {*matrices, *given}):
             raise InputError(
                 f"There is no variable {names.get(letter, letter)}. The file holds"
-                f" {_listing(variables)}. Pick one with --{letter} NAME, or load_plant(path,"
+                f" {listing(variables)}. Pick one with --{letter} NAME, or load_plant(path,"
                 f" {letter}='NAME')."
             )
     matrices |= given
@@ -190,7 +193,7 @@ def _discrete(sign: str) -> InputError:
     )
 
 
-def _listing(variables: dict[str, Variable]) -> str:
+def listing(variables: dict[str, Variable]) -> str:
     listed = [f"{name[:60]} ({variable})" for name, variable in list(variables.items())[:_LISTED]]
     if len(variables) > _LISTED:
         listed.append(f"and {len(variables) - _LISTED} more")

@@ -61,11 +61,19 @@ class Spelling(NamedTuple):
 
 
 _DIGIT_DAY = r"((?:19|20)[0-9]{2})(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])"
-_DIGIT_CLOCK = r"([01][0-9]|2[0-3]):?([0-5][0-9]):?([0-5][0-9](?:[.,][0-9]+)?)"
+_DIGIT_HOUR = rf"{_DIGIT_DAY}[T_ -]?([01][0-9]|2[0-3]|24(?=[0:]*Z?$))"
+_DIGIT_MINUTE = rf"{_DIGIT_HOUR}:?([0-5][0-9])"
+_DIGIT_SECOND = rf"{_DIGIT_MINUTE}:?([0-5][0-9](?:[.,][0-9]+)?)"
+# A count of a small unit may have as many digits as a date. A heading ends in its unit.
+_NO_FRACTIONS, _NO_SECONDS = r"(?<! [num]s)$", r"(?<! [num]s)(?<! s)$"
 _TWO_FIELDS = r"([0-9]{1,2}:[0-5][0-9])"
 _SPELLINGS = (
-    Spelling(r"(?<! [num]s)$", rf"{_DIGIT_DAY}[T_ -]?{_DIGIT_CLOCK}(Z?)", r"\1-\2-\3 \4:\5:\6\7"),
-    Spelling("dat[eu]|yyyy", _DIGIT_DAY, r"\1-\2-\3"),
+    Spelling(_NO_FRACTIONS, rf"{_DIGIT_SECOND}(Z?)", r"\1-\2-\3 \4:\5:\6\7"),
+    Spelling(_NO_FRACTIONS, rf"{_DIGIT_SECOND}_?([0-9]{{3}})", r"\1-\2-\3 \4:\5:\6.\7"),
+    Spelling(_NO_FRACTIONS, rf"{_DIGIT_MINUTE}(Z?)", r"\1-\2-\3 \4:\5:00\6"),
+    Spelling(_NO_SECONDS, _DIGIT_HOUR, r"\1-\2-\3 \4:00:00"),
+    Spelling(f"dat[eu]|yyyy|{_NO_SECONDS}", _DIGIT_DAY, r"\1-\2-\3"),
+    Spelling(_NO_FRACTIONS, _DIGIT_SECOND.replace("(?:19|20)", ""), r"20\1-\2-\3 \4:\5:\6"),
     Spelling("hhmmss", r"([0-9]{1,2})([0-5][0-9])([0-5][0-9](?:\.[0-9]+)?)", r"\1:\2:\3"),
     Spelling("", rf"{_TWO_FIELDS} ?([AaPp][Mm])", r"\1:00 \2"),
     Spelling("", rf"{_TWO_FIELDS}([.,][0-9]+)", r"0:\1\2"),
@@ -77,19 +85,24 @@ _SPELLINGS = (
 def spelling_of(heading: str, cells: Sequence[str]) -> Spelling | None:
     """Return the spelling that nearly all `cells` have. The heading ends in its unit, if any."""
     cells = [cell for cell in cells if cell[:1].isdecimal()]
-
-    def fits(pattern: str) -> bool:
-        return sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 0.9 * len(cells)
-
     for spelling in _SPELLINGS:
-        if re.search(spelling.heading, heading.lower()) and fits(spelling.pattern):
+        if re.search(spelling.heading, heading.lower()) and _fit(spelling.pattern, cells):
             return spelling
-    if fits(_TWO_FIELDS):
+    if _fit(_TWO_FIELDS, cells):
         raise InputError(
             f"The time {cells[0]!r} is ambiguous. Give --log-time-unit min for hours and minutes,"
             " or --log-time-unit s for minutes and seconds."
         )
     return None
+
+
+def is_digit_date_and_clock(cells: Sequence[str]) -> bool:
+    """Say whether nearly all `cells` are a date in eight digits, a space, and a clock."""
+    return _fit(r"[0-9]{8} .*", cells) and _fit(f"{_DIGIT_MINUTE}|{_DIGIT_SECOND}", cells)
+
+
+def _fit(pattern: str, cells: Sequence[str]) -> bool:
+    return sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 0.9 * len(cells)
 
 
 def epoch_unit(value: float) -> str | None:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ _DECLARED = re.compile(r'"?sep=(.)"?[ ]*\n', re.IGNORECASE)
 # A spreadsheet's errors, such as #N/A, #DIV/0! and ####, start like a comment but are data.
 _COMMENT = re.compile(r"^[ ]*(?:%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])).*", re.MULTILINE)
 _QUOTED = re.compile(r'"[^"]*"')
+_STARTS_AS_DATA = re.compile(r'[-+." ]*[0-9]')
+_ROW_NAME = re.compile(r' *"[^"]*".*[,;\s][-+]?[0-9]')
 _SPACED_DECIMAL_COMMAS = re.compile(r"[0-9],[0-9]+ +[-+]?[0-9]+,[0-9]")
 _DATE_THEN_CLOCK = re.compile(r"(?<=[0-9]) (?=[0-9]{1,2}:[0-9]{2})")
 
@@ -33,6 +36,9 @@ class Sheet:
     cells. A `delimiter` of None stands for spaces. `comments` are those near the top, by line.
     `is_headed` says that the first row is known to hold the names. A file that is stored by
     columns has only its first rows in `rows`, and gives each whole `column` by its index.
+
+    A workbook's first `margin` columns are empty and left out, and one that `hides_errors` gives an
+    empty cell for each. A text that `quotes_first_cells` leaves the numbers after them bare.
     """
 
     rows: Callable[[], Iterator[Row]]
@@ -41,6 +47,9 @@ class Sheet:
     is_headed: bool = False
     is_typed: bool = False
     column: Callable[[int], np.ndarray] | None = None
+    margin: int = 0
+    hides_errors: bool = False
+    quotes_first_cells: bool = False
 
 
 def split(text: str, delimiter: str | None = None) -> Sheet:
@@ -56,7 +65,13 @@ def split(text: str, delimiter: str | None = None) -> Sheet:
         text = _DATE_THEN_CLOCK.sub("T", text.replace("\t", " "))
     if not re.search(rf'[^\s"{re.escape(delimiter or " ")}]', text):
         raise InputError("The file holds no rows. Export it again.")
-    return Sheet(lambda: _rows(text, delimiter or " "), delimiter, comments)
+    lines = [line for line in top_lines(text) if line.strip()]
+    return Sheet(
+        lambda: filled(_rows(text, delimiter or " ")),
+        delimiter,
+        comments,
+        quotes_first_cells=2 * sum(map(bool, map(_ROW_NAME.match, lines))) >= len(lines),
+    )
 
 
 def top_lines(text: str) -> list[str]:
@@ -84,16 +99,25 @@ def filled(rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
-    done = 0
-    try:
-        reader = csv.reader(lines_of(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-        for row in filled((reader.line_num, cells) for cells in reader):
-            done = row[0]
-            yield row
-    except (csv.Error, ValueError) as error:
-        raise InputError(
-            f"The row after line {done} cannot be split into cells: {error}. Check its quotes."
-        ) from None
+    """Near the top, quotes may be a note's own. There, a line that they spoil is split bare."""
+    skipped = 0
+    while True:
+        lines, done = islice(lines_of(text), skipped, None), skipped
+        try:
+            reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+            for cells in reader:
+                done = skipped + reader.line_num
+                yield done, cells
+            return
+        except (csv.Error, ValueError) as error:
+            line = next(islice(lines_of(text), done, None), "").strip("\n")
+            if done >= SNIFFED_LINES or '"' not in line or _STARTS_AS_DATA.match(line):
+                raise InputError(
+                    f"The row after line {done} cannot be split into cells: {error}. Check its"
+                    " quotes."
+                ) from None
+        skipped = done + 1
+        yield skipped, line.split(delimiter.strip(" ") or None)
 
 
 def delimiter_of(lines: Iterable[str]) -> str | None:

@@ -3,6 +3,7 @@
 import datetime
 import re
 import sys
+import uuid
 import warnings
 import zipfile
 from decimal import Decimal
@@ -14,6 +15,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -98,8 +100,132 @@ def test_an_open_document(tmp_path):
     assert_is_the_log(open_document(tmp_path / "a.ods", "".join(rows)))
 
 
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ("#REF!", "is '#REF!'.*--missing '#REF!'"),
+        ("#DIV/0!", "is '#DIV/0!'.*--missing"),
+        ("=B2*2", r"is '=B2\*2', a formula without its value"),
+    ],
+)
+@pytest.mark.parametrize("line", [2, 4])
+def test_a_cell_without_a_value_is_refused(tmp_path, cell, message, line):
+    rows = [["t_s", "level", "u"], [0, 1, 5], [1, 2, 6], [2, 3, 7]]
+    rows[line - 1][2] = cell
+    path = workbook(tmp_path / "a.xlsx", Notes=[["#NUM!"]], Data=[[None, *x] for x in rows])
+    driven = isa.Plant(-1, 1, B=1, output_names=["level"])
+    with pytest.raises(isa.InputError, match=f"Line {line}, column 'u' {message}"):
+        isa.load_log(path, driven)
+    assert isa.load_log(path, LAG).y.ravel().tolist() == [1, 2, 3]
+    if line == 4:
+        np.testing.assert_array_equal(
+            isa.load_log(path, driven, missing=cell).u.T, [[5, 6, np.nan]]
+        )
+
+
+def test_a_column_of_formulas_without_values(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", Data=[[f"={x}/4", 1] for x in (0, 2, 5)] + [["=2", "=1"]])
+    with pytest.raises(isa.InputError, match="Line 1, column '1'.*=0/4"):
+        isa.load_log(path, LAG, time_column="1")
+
+
+def test_an_error_in_an_open_document(tmp_path):
+    number = '<table:table-cell office:value-type="float" office:value="{}"/>'.format
+    error = (
+        '<table:table-cell table:formula="of:=1/0" office:value-type="string"'
+        ' office:string-value="" calcext:value-type="error">'
+        "<text:p>#DIV/0!</text:p></table:table-cell>"
+    )
+    rows = [number(0) + number(1), number(0.5) + number(2), number(2) + error]
+    rows = "".join(f"<table:table-row>{x}</table:table-row>" for x in rows)
+    with pytest.raises(isa.InputError, match="Line 3, column '2' is '#DIV/0!'"):
+        isa.load_log(open_document(tmp_path / "a.ods", rows), LAG)
+
+
+@pytest.mark.parametrize("header", [[], [[None, "t_s", "other", "reading"]]])
+def test_columns_count_from_the_sheets_edge(tmp_path, header):
+    rows = [[None, t, 7, y] for t, y in zip(T, [1.5, None, 3], strict=True)]
+    path = workbook(tmp_path / "a.xlsx", Data=header + rows)
+    assert_is_the_log(path, time_column="2", output_column="4", log_time_unit="s")
+
+
+def test_a_note_beside_a_workbooks_table(tmp_path):
+    rows = [list(x) for x in table(T, "t_s")] + [[None, None, None, "mean", 2.25]]
+    rows[3] += [17, "refilled"]
+    with pytest.warns(UserWarning, match="'17' on line 4"):
+        assert_is_the_log(workbook(tmp_path / "a.xlsx", Data=rows))
+
+
+def test_a_stray_cell_is_refused_before_the_sheet_is_loaded(tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path / "a.xlsx", A=table(T, "t_s"), B=table(T)))
+    book["B"]["AD1000000"] = "x"
+    book.save(path := tmp_path / "a.xlsx")
+    with pytest.raises(isa.InputError, match="1,000,000 rows and 30 columns, but fills only 9"):
+        isa.load_log(path, LAG, sheet="B")
+    assert_is_the_log(path, sheet="A")
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"t_s": T, "level": Y, "gain": 2, "note": "abc", "band": [1, 2], "limits": [3, 4]},
+        {"t_s": np.float32(T)[:, None], "y": np.c_[Y, [7] * 3]},
+        {"run": {"level": Y, "millis": np.uint32([0, 500, 1250])}},
+    ],
+)
+def test_vectors_in_a_mat_file(tmp_path, variables):
+    scipy.io.savemat(path := tmp_path / "a.mat", variables, do_compression=True)
+    assert_is_the_log(path)
+
+
+def test_long_vectors(run, in_tmp_path):
+    t = np.arange(5000) / 8
+    np.savez("a.npz", t_s=t, level=-t)
+    scipy.io.savemat("a.mat", {"t_s": t, "level": -t}, format="4")
+    for name in ("a.npz", "a.mat"):
+        log = isa.load_log(name, LAG)
+        np.testing.assert_array_equal([log.t, log.y.ravel()], [t, -t])
+        assert "5,000 used" in run(f"show {name}").stdout
+
+
+def test_a_mat_file_without_vectors_and_one_that_is_text(tmp_path):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"t": T, "level": [1, 2]})
+    with pytest.raises(isa.InputError, match=r"no two vectors of one length.*t \(1x3\)"):
+        isa.load_log(path, LAG)
+    np.savetxt(path, np.c_[T, Y])
+    assert_is_the_log(path, log_time_unit="s")
+
+
+def test_an_even_index_in_parquet(tmp_path):
+    frame = pd.DataFrame({"level": [1.0, 2, 3]}, pd.RangeIndex(100, 850, 250, name="t_ms"))
+    frame.to_parquet(path := tmp_path / "a.parquet")
+    assert pq.read_schema(path).names == ["level"]
+    assert isa.load_log(path, LAG, time_unit="s").t.tolist() == [0, 0.25, 0.5]
+
+
+def test_parquet_with_other_types(tmp_path):
+    ids = pa.array([uuid.UUID(int=2**127 + i).bytes for i in range(3)], pa.binary(16))
+    columns = {
+        "id": pa.ExtensionArray.from_storage(pa.uuid(), ids),
+        "image": pa.FixedShapeTensorArray.from_numpy_ndarray(np.ones((3, 2, 2))),
+    }
+    pq.write_table(pa.table(columns | {"t_s": T, "level": Y}), path := tmp_path / "a.parquet")
+    assert_is_the_log(path)
+
+
+def test_parquet_with_a_name_twice(tmp_path):
+    columns = pa.table([[7] * 3, T, Y, Y], names=["x", "t_s", "x", "level"])
+    pq.write_table(columns, path := tmp_path / "a.parquet")
+    assert_is_the_log(path)
+    assert_is_the_log(path, output_column="3")
+    assert isa.load_log(path, LAG, output_column="1").y.ravel().tolist() == [7] * 3
+    with pytest.raises(isa.InputError, match="2 columns are named 'x'"):
+        isa.load_log(path, LAG, output_column="x")
+
+
 def test_the_old_binary_workbook():
-    assert_is_the_log(Path(__file__).with_name("tank.xls"))
+    with pytest.warns(UserWarning, match="binary workbook.*error.*empty cell"):
+        assert_is_the_log(Path(__file__).with_name("tank.xls"))
 
 
 def test_text_that_is_named_like_a_workbook(tmp_path):
@@ -123,7 +249,7 @@ def test_what_unpacks_beyond_the_limit_is_refused(tmp_path, monkeypatch):
     with zipfile.ZipFile(large := tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(2**21))
     pq.write_table(pa.table({"t": np.zeros(2**18)}), runs := tmp_path / "a.parquet")
-    for module, path in (("workbooks", large), ("parquet", runs)):
+    for module, path in (("workbook_xml", large), ("parquet", runs)):
         monkeypatch.setattr(f"intersample.pipeline.files.logs.{module}.MAX_LOG_BYTES", 2**20)
         with pytest.raises(isa.InputError, match="unpacks to 2 MB, and the limit is 1 MB"):
             isa.load_log(path, LAG)
