@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 Fields = dict[str, Any]
 
 _ASSUMED = ("method", "T1", "T2", "mean_interval", "burst")
+_UNPROVED = {"kalman_floor": "Kalman floor", "typical_variance": "typical variance"}
 _OF_THE_PAPER = ("delta", "eta")
 
 
@@ -78,7 +79,7 @@ def design_fields(design: "Design") -> Fields:
 def summary(fields: Fields, *more: str) -> str:
     """Lay out the status, the fields named in `more`, and the figures of a certificate."""
     certified = (*_ASSUMED, "longest_gap", *all_quantities(), *_OF_THE_PAPER)
-    labels = {name: name for name in ("status", *more)}
+    labels = {name: _UNPROVED.get(name, name) for name in ("status", *more)}
     labels |= {name: name.replace("_", " ") for name in certified}
     values = {x: outwards(x, fields[x]) for x in labels if x in fields}
     if fields.get("T1") and fields.get("T2"):
@@ -121,8 +122,10 @@ def gains_text(observer: "Observer") -> str:
     return "\n\n".join(parts)
 
 
-def design_text(design: "Design") -> str:
-    head = summary(design_fields(design), "structure", "objective", "gap", *design.options)
+def design_text(design: "Design", unproved: Fields | None = None) -> str:
+    """`unproved` may have the figures that are computed beside a bound on the variance."""
+    fields = design_fields(design) | (unproved or {})
+    head = summary(fields, "structure", "objective", *_UNPROVED, "gap", *design.options)
     return "\n\n".join([head, gains_text(design.observer), *nonlinear_text(design.plant)])
 
 

@@ -1,23 +1,20 @@
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import click
 
 from ....numeric.core.errors import DesignError, InputError
-from .. import logs, options, reports
+from ....numeric.core.timing import Timing
+from .. import advice, logs, options, reports
 from ..options import Given
 from ..output import answer, json_option
 
 if TYPE_CHECKING:
+    from ....numeric.core.checks import Array
     from ....numeric.core.clocks import Sensor
+    from ....numeric.core.results import Design
     from ...files.logs.log import Log
     from ...files.sensors import SensorTable
-
-# Where the longest gap is this many means, it is an outage, and it alone sets the design.
-_RARE_GAP = 3
-# Where no design is found, a smaller unevenness is worth a try too.
-_UNEVEN_GAP = 1.5
 
 
 @click.command("design")
@@ -33,6 +30,7 @@ _UNEVEN_GAP = 1.5
     "from_log",
     sensors=logs.flag("sensors", "Give the outputs that arrive together a clock of their own."),
     mean_from_log=logs.flag("mean_from_log", "Take the mean interval and the burst from the log."),
+    typical=logs.flag("typical", "Tune the gains for the log's own gaps. It needs the noise."),
 )
 @options.output_option("Save the design, as .json or .mat.")
 @options.design_options
@@ -65,20 +63,30 @@ def command(source: str | None, log: tuple[str, ...], output: str | None, **grou
     if record and "mean_from_log" in from_log:
         settings |= _mean_and_burst(record, settings, len(sensors))
     clocks = _clocks(span, sensors, record)
-    one_clock = record if len(sensors) < 2 and "mean_interval" not in settings else None
+    arguments = clocks | settings | {"noise": noise}
+    gaps = _typical_gaps(record, clocks, settings) if record else {}
+    if "typical" in from_log:
+        arguments["typical"] = _as_typical(gaps)
+    without_mean = record if len(sensors) < 2 and "mean_interval" not in settings else None
     try:
-        found = design(plant, **clocks, noise=noise, **settings)
+        found = design(plant, **arguments)
     except DesignError:
-        _hint_at_mean(one_clock, above=_UNEVEN_GAP)
+        if without_mean:
+            advice.advise_mean(without_mean, plant, arguments, None)
         if taken:
             click.echo(taken, err=True)
         raise
-    _hint_at_mean(one_clock, above=_RARE_GAP)
     if output:
         found.save(output)
-    parts = [taken, reports.design_text(found)]
+    if without_mean:
+        advice.advise_mean(without_mean, plant, arguments, found)
+    if record and "typical" not in arguments:
+        advice.advise_typical(found, list(gaps.values()))
+    figures = _unproved_figures(found)
+    parts = [taken, reports.design_text(found, figures)]
     answer(
         reports.design_fields(found)
+        | figures
         | ({"log": logs.log_fields(record, together)} if record else {}),
         "\n\n".join(filter(None, [*parts, output and f"Saved to {output}"])),
     )
@@ -116,13 +124,40 @@ def _mean_and_burst(log: "Log", settings: Given, sensors: int) -> dict[str, floa
     return {"mean_interval": mean, "burst": settings.get("burst", log.burst(mean))}
 
 
-def _hint_at_mean(log: "Log | None", above: float) -> None:
-    if not log or len(log.sample_times()) < 2:
-        return
-    if (longest := log.sampling_range()[1]) > above * (mean := log.mean_interval()):
-        warnings.warn(
-            f"The log's longest gap, {longest:.4g}, is {longest / mean:.2g} times its mean, but the"
-            " design allows for it at every sample. --mean-from-log allows for it only as often as"
-            " the log has it.",
-            stacklevel=2,
+def _typical_gaps(log: "Log", clocks: Given, settings: Given) -> "dict[str, Array]":
+    """Return the log's gaps by sensor, or under "" for one clock, as far as the design has them."""
+    import numpy as np
+
+    if "sensors" in clocks:
+        each = {x.name: (x.outputs, Timing(x.T1, x.T2)) for x in clocks["sensors"]}
+    else:
+        mean, burst = settings.get("mean_interval"), settings.get("burst")
+        each = {"": (None, Timing.of(clocks["T1"], clocks["T2"], mean, burst))}
+    gaps = {}
+    for name, (outputs, timing) in each.items():
+        times = log.sample_times(outputs)
+        own, resolution = np.diff(times), 4 * np.spacing(np.abs(times).max(initial=0))
+        ends = timing.T1, timing.longest_gap
+        gaps[name] = own[~Timing(*ends).flags(own, resolution)].clip(*ends)
+    return gaps
+
+
+def _as_typical(gaps: "dict[str, Array]") -> "Array | dict[str, Array]":
+    if empty := [name for name, own in gaps.items() if not own.size]:
+        whose = f" of {empty[0]}" if empty[0] else ""
+        raise InputError(
+            f"--typical takes the log's gaps, but none{whose} lies in the design's range. Widen "
+            "the range, or leave it to the log."
         )
+    return gaps.get("", gaps)
+
+
+def _unproved_figures(found: "Design") -> dict[str, float]:
+    """Return what is computed beside the bound on the variance, to judge that by."""
+    from ....numeric.linalg.floor import kalman_floor
+
+    figures = {
+        "kalman_floor": kalman_floor(found.plant, found.certificate),
+        "typical_variance": found.typical_variance,
+    }
+    return {name: value for name, value in figures.items() if value is not None}
