@@ -14,7 +14,16 @@ from .core.systems import Observer
 
 
 def design_at(problem: Problem, point: Point, effort: Effort) -> Design:
-    """Return a design with every claim that `problem` asks for, or raise a DesignError."""
+    """Return a design with every claim that `problem` asks for, or raise a DesignError.
+
+    A claim may bring gains of its own. Failing those, the method designs.
+    """
+    observers = [
+        x for claim in problem.claims for x in claim.best_observers(problem, point, effort)
+    ]
+    verdicts = [verdict_at(problem, observer, point, effort) for observer in observers]
+    if designs := [verdict.design for verdict in verdicts if verdict.design]:
+        return min(designs, key=lambda design: design.objective)
     design = problem.method.design(problem.for_method, point, effort)
     certificate = _completed(problem, design.observer, design.certificate, effort)
     if certificate is design.certificate:

@@ -48,6 +48,8 @@ class Scheduled(EngineMethod[ScheduledPoint]):
     ) -> Verdict:
         from .analysis import certify_scheduled
 
+        if observer.schedule is None:
+            return Exact().certify(problem, observer, point.without_a_table, effort)
         return certify_scheduled(problem, observer, point, effort)
 
     def best_gains(
