@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 @options.output_option("Save the design, as .json or .mat.")
 @options.design_options
 @options.noise_options
+@options.disturbance_options
 @options.plant_options
 @logs.log_options
 @json_option
@@ -49,6 +50,7 @@ def command(source: str | None, log: tuple[str, ...], output: str | None, **grou
     plant, tables = load_plant(source, **reading), loading.sensor_tables(source, reading)
     settings = loading.with_matrices(groups["settings"], reading)
     noise = loading.noise_of(groups["noise"], reading)
+    settings |= {"disturbance": loading.disturbance_of(groups["disturbance"], reading)}
     _check_options(bool(log), tables, span, groups["columns"] | from_log)
     record = None
     if log:
