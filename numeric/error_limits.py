@@ -31,6 +31,11 @@ class ErrorLimits:
 
     def __init__(self, problem: Problem, max_error: object) -> None:
         claims = [claim for claim in problem.claims if claim.state_bound_name]
+        if not claims and problem.noise:
+            raise InputError(
+                "max_error limits each state, but for a nonlinear plant with noise only the mean "
+                "of e' QF e has a bound. Give disturbance= in place of noise, or sweep over T2."
+            )
         if not claims:
             raise InputError(
                 "max_error limits the error that noise or a disturbance leaves, but there is "

@@ -35,6 +35,11 @@ _NEEDS_NO_GAIN = (
     "The plant's own modes decay, so zero gains converge at any T2. For the longest gap that keeps "
     "the estimate accurate, give max_error, with noise or a disturbance."
 )
+_DIVERGES = "A sampling pattern diverges at the ceiling."
+_NO_CEILING = (
+    "The certificate covers every slope in the plant's box. So the plant itself may allow longer "
+    "gaps, and no ceiling is sought."
+)
 _APPLIES = attrgetter("in_limit")
 
 
@@ -187,9 +192,10 @@ class _Search:
 def _limit_of_plant(search: _Search) -> Limit:
     plant, T1 = search.problem.plant, search.point.T1
     require_detectable(plant)
-    hidden = _ceiling(search)
+    # The modes of A alone say nothing of a nonlinear plant.
+    hidden = None if plant.nonlinear else _ceiling(search)
     ceiling = max(hidden.period, T1) if hidden else math.inf
-    slowest_mode = np.linalg.eigvals(plant.A).real.max()
+    slowest_mode = math.inf if plant.nonlinear else np.linalg.eigvals(plant.A).real.max()
     needs_no_gain = not search.limits and slowest_mode < -search.point.applied().get("decay", 0.0)
     T2, found = search.farthest, search.attempt(search.farthest) if needs_no_gain else None
     if found is None:
@@ -198,6 +204,8 @@ def _limit_of_plant(search: _Search) -> Limit:
     if found is None:
         require_detectable(plant, NEARLY)
         sentences = [stop or search.refusal]
+    elif plant.nonlinear:
+        sentences = [_NO_CEILING, stop]
     elif needs_no_gain:
         sentences = [_NEEDS_NO_GAIN, stop]
     elif hidden:
@@ -235,18 +243,22 @@ def _limit_of_gains(search: _Search, observer: Observer) -> Limit:
     T1, farthest = search.point.T1, search.farthest
     # A table is usually certified to its very end, which bisection would only come near.
     end = max(T1, min(float(observer.schedule.edges[-1]), farthest)) if observer.schedule else T1
-    # Each attempt with limits is an optimisation, which is not accurate to more digits.
-    tolerance = _DESIGN_TOLERANCE if search.limits else _GAINS_TOLERANCE
+    # Limits make each attempt an optimisation, and slopes put knots on the clock. Neither is
+    # accurate to more digits.
+    is_rough = search.limits or observer.plant.nonlinear
+    tolerance = _DESIGN_TOLERANCE if is_rough else _GAINS_TOLERANCE
     T2, found = _largest(search.attempt, end, math.inf, tolerance, farthest)
     if found is None and end > T1:
         T2, found = _largest(search.attempt, T1, end, tolerance, farthest)
-    ceiling, witness = _earliest_witness(search, observer, T2 or T1)
+    if observer.plant.nonlinear:
+        ceiling, witness, beyond = math.inf, None, _NO_CEILING
+    else:
+        ceiling, witness = _earliest_witness(search, observer, T2 or T1)
+        beyond = _DIVERGES if witness else "No pattern was found to diverge."
     stop = search.what_stopped(T2)
     sentences = [
         "" if found or stop else "Not even the period T1 is certified.",
-        "A sampling pattern diverges at the ceiling."
-        if witness
-        else "No pattern was found to diverge.",
+        beyond,
         _table_note(observer, T1, T2),
         stop,
     ]

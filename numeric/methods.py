@@ -13,6 +13,7 @@ from .core.method import SomeMethod
 from .core.options import Option
 from .exact.method import Exact
 from .lmi.method import Lmi
+from .nonlinear.method import Nonlinear
 from .scheduled.method import Scheduled
 from .sensors.method import Sensors
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 # The first method that takes all of a caller's options is the one that is used.
 METHODS: dict[str, SomeMethod] = {
-    method.name: method for method in (Exact(), Scheduled(), Sensors(), Lmi())
+    method.name: method for method in (Exact(), Scheduled(), Sensors(), Lmi(), Nonlinear())
 }
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
@@ -85,9 +86,7 @@ def make_problem(
     from .core.checks import choice
     from .core.clocks import checked_sensors
     from .core.problem import Problem
-    from .core.systems import require_linear
 
-    require_linear(plant, "Every method")
     structure = choice("structure", structure, all_structures())
     method = None if method is None else choice("method", method, tuple(METHODS))
     given = [name for name in given if name in all_options()]
@@ -98,10 +97,11 @@ def make_problem(
     asked.append(f"structure={structure!r}")
     if len(clocks) > 1:
         asked.append("sensors")
-    chosen = _method_for(method, asked)
-    if chosen.takes_sensors and len(clocks) < 2:
+    chosen = _method_for_nonlinear(method, asked) if plant.nonlinear else _method_for(method, asked)
+    if chosen.takes_sensors and len(clocks) < 2 and not plant.nonlinear:
         raise InputError(f"method={chosen.name!r} is for two sensors or more. Leave it out.")
     problem = Problem.checked(plant, chosen, given, structure=structure, sensors=clocks, **fixed)
+    chosen.require_affordable(problem)
     return replace(problem, claims=tuple(x for x in CLAIMS if x.is_asked_by(problem)))
 
 
@@ -124,20 +124,38 @@ def takes(method: SomeMethod) -> list[str]:
     return [*method.point.options(), *fixed, *(f"structure={name!r}" for name in method.structures)]
 
 
+def _method_for_nonlinear(name: str | None, asked: list[str]) -> SomeMethod:
+    fitting = [x for x in METHODS.values() if x.is_for_nonlinear_plants]
+    allowed = [x for x in fitting if name in (None, x.name)]
+    if not allowed:
+        raise InputError(
+            f"method={name!r} is for linear plants, and this one has nonlinear terms. Leave it "
+            f"out, to get method={fitting[0].name!r}."
+        )
+    nearest = min(allowed, key=lambda method: len(set(asked) - set(takes(method))))
+    if foreign := [option for option in asked if option not in takes(nearest)]:
+        raise InputError(
+            f"{foreign[0]} does not go with a nonlinear plant, which gets one jump gain for each "
+            f"output. The nearest that works leaves out {' and '.join(foreign)}."
+        )
+    return nearest
+
+
 def _method_for(name: str | None, asked: list[str]) -> SomeMethod:
     def not_taken(method: SomeMethod) -> list[str]:
         return [option for option in asked if option not in takes(method)]
 
-    allowed = [method for method in METHODS.values() if name in (None, method.name, method.family)]
+    linear = [method for method in METHODS.values() if not method.is_for_nonlinear_plants]
+    allowed = [method for method in linear if name in (None, method.name, method.family)]
+    if not allowed:
+        raise InputError(f"method={name!r} is for plants with nonlinear terms. Leave it out.")
     for method in allowed:
         if not not_taken(method):
             return method
     # On a tie, keep what the more special method is for.
     nearest = min(reversed(allowed), key=lambda method: len(not_taken(method)))
     foreign = not_taken(nearest)
-    owner = min(
-        (x for x in METHODS.values() if foreign[0] in takes(x)), key=lambda x: len(not_taken(x))
-    )
+    owner = min((x for x in linear if foreign[0] in takes(x)), key=lambda x: len(not_taken(x)))
     remedy = f"The nearest that works leaves out {' and '.join(foreign)}."
     if owner not in allowed:
         raise InputError(

@@ -63,7 +63,7 @@ def why_inconsistent(design: Design) -> str | None:
         problem, _ = posed(design)
     except InputError as error:
         return str(error).split(". ")[0].rstrip(".")
-    if (c.noise is None) != (c.covariance is None):
+    if (c.noise is None) != (c.covariance is None) and not design.plant.nonlinear:
         return "noise and a covariance bound go together, but only one of them is there"
     for name in "LFH":
         if name not in FREE_GAINS[design.structure] and design.observer.gains[name].any():

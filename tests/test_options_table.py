@@ -28,6 +28,12 @@ VALUES = {
 }
 
 
+def plant_for(is_nonlinear):
+    equations = {"z1": "-0.5 * z1 + 0.2 * sin(z2)", "z2": "-z2"}
+    outputs = {"y1": "z1", "y2": "z2"}
+    return isa.Plant.from_equations(equations, outputs=outputs) if is_nonlinear else PLANT
+
+
 def read_table():
     """Return the structures and the options of each column."""
     page = (Path(__file__).parents[1] / "docs/design.md").read_text(encoding="utf-8")
@@ -51,20 +57,24 @@ def test_it_lists_every_kind_and_option():
 
 
 @pytest.mark.parametrize("structure", all_structures())
-def test_the_first_column_that_fits_is_used_and_the_rest_is_refused(structure):
+@pytest.mark.parametrize("is_nonlinear", [False, True])
+def test_the_first_column_that_fits_is_used_and_the_rest_is_refused(structure, is_nonlinear):
+    plant = plant_for(is_nonlinear)
     for names in itertools.chain(*(itertools.combinations(VALUES, k) for k in range(4))):
         if "burst" in names and "mean_interval" not in names:
             continue
         fits = [
-            method for method, (x, y) in TABLE.items() if structure in x and y.issuperset(names)
+            method
+            for method, (x, y) in TABLE.items()
+            if structure in x and y.issuperset(names) and (method == "nonlinear") == is_nonlinear
         ]
         options = {name: VALUES[name] for name in names}
         if fits:
             fixed = {name: options.get(name) for name in FIXED}
-            assert make_problem(PLANT, names, structure=structure, **fixed).method.name == fits[0]
+            assert make_problem(plant, names, structure=structure, **fixed).method.name == fits[0]
         else:
             with pytest.raises(isa.InputError, match="The nearest that works leaves out"):
-                isa.design(PLANT, 0.2, 0.3, structure=structure, **options)
+                isa.design(plant, 0.2, 0.3, structure=structure, **options)
 
 
 @pytest.mark.slow
@@ -74,11 +84,12 @@ def test_the_first_column_that_fits_is_used_and_the_rest_is_refused(structure):
 def test_a_whole_column_is_met_at_once(method, structure):
     options = {name: VALUES[name] for name in TABLE[method][1] - {"disturbance"}}
     span = () if "sensors" in options else (0.2, 0.3)
-    design = isa.design(PLANT, *span, structure=structure, **options)
+    design = isa.design(plant_for(method == "nonlinear"), *span, structure=structure, **options)
     certificate, observer = design.certificate, design.observer
     assert certificate.method == method
     assert certificate.decay_rate >= options.get("decay", 0)
-    assert (certificate.variance_bound is not None) == ("noise" in options)
+    of_noise = certificate.variance_bound or certificate.parts.get("mean_square_bound")
+    assert (of_noise is not None) == ("noise" in options)
     for name in ("mean_interval", "burst", "delta", "eta"):
         assert getattr(certificate, name) == options.get(name)
     for gain, limit in ((observer.F, "max_F"), (observer.L, "max_L")):

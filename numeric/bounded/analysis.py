@@ -12,6 +12,7 @@ from ..core.results import Certificate
 from ..core.systems import Observer
 from ..core.timing import Timing
 from .clocks import ClockSearch
+from .corners import CornerSearch
 from .multipliers import Multipliers, Trial, first_feasible, least
 from .one_clock import OneClockSearch
 from .peaks import Ellipsoid
@@ -39,6 +40,8 @@ def search_for(
     certificate: Certificate | None = None,
 ) -> Search:
     """With several sensors, a proof needs the knots of the `certificate`."""
+    if problem.plant.nonlinear:
+        return CornerSearch(problem, observer, timing, tick, certificate)
     if timing.sensors:
         return ClockSearch(problem, observer, timing, tick, certificate)
     return OneClockSearch(problem, observer, timing, tick)

@@ -98,10 +98,21 @@ def trial_of(
         unused = sum(np.vdot(Z, rows.constant + rows.linear_part(X)) for Z, rows in pairs)
         return (posed.objective(X) - solved.unit * float(unused)) / solved.objective(X)
 
-    here = lagrangian(solved)
+    return trial_from(multipliers, measure, lambda *x: lagrangian(pose(*x)), solved.objective(X))
+
+
+def trial_from(
+    multipliers: Multipliers,
+    measure: ErrorCovariance,
+    lagrangian: Callable[[ErrorCovariance, float], float],
+    objective: float,
+) -> Trial:
+    """The same from a `lagrangian` of a measure and a rate c, in units of the `objective`."""
+    c = multipliers.outage_rate
+    here = lagrangian(measure, c)
 
     def slope(step: float, c: float = c, **changed: object) -> float:
-        return (lagrangian(pose(replace(measure, **changed), c)) - here) / step
+        return (lagrangian(replace(measure, **changed), c) - here) / step
 
     process, sensor = multipliers.limits
     shares = [slope(_STEP, W=_raised(measure.W, i)) for i in np.flatnonzero(process).tolist()]
@@ -113,7 +124,7 @@ def trial_of(
     prices = np.maximum([slope(rate, shift=measure.shift + rate), *of_growth], 0)
     step = _STEP / multipliers.time_for_c
     of_c = slope(step, c + step) if multipliers.has_free_rate else 0.0
-    return Trial(multipliers, math.log(solved.objective(X)), np.array(shares), np.r_[prices, of_c])
+    return Trial(multipliers, math.log(objective), np.array(shares), np.r_[prices, of_c])
 
 
 def _raised(load: Array, i: int) -> Array:

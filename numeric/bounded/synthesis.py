@@ -25,6 +25,7 @@ from ..scheduled.condition import ScheduleCondition
 from ..scheduled.method import ScheduledPoint
 from ..scheduled.program import Table, TableProgram
 from .analysis import search_for, start_for
+from .corners import best_nonlinear_observers
 from .multipliers import Multipliers, Trial, first_feasible, least
 from .peaks import inflated
 
@@ -48,6 +49,8 @@ _Proposer = Callable[[Multipliers], tuple[Observer, float] | None]
 
 def best_observers(problem: Problem, point: Point, effort: Effort) -> list[Observer]:
     """Return the gains that are worth a certificate, or raise a DesignError if none can be."""
+    if problem.plant.nonlinear:
+        return best_nonlinear_observers(problem, point, effort)
     search = _GainSearch(problem, point, effort)
     if not (found := search.candidates()):
         # A design for the cost says why there is none, or how little decay there is to use up.

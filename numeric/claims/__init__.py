@@ -14,13 +14,14 @@ from .cost import Cost
 from .covariance import Covariance
 from .envelope import Envelope
 from .error_bound import ErrorBound
+from .mean_square import MeanSquare
 
 if TYPE_CHECKING:
     from ..core.checks import Array
     from ..core.results import Certificate
 
 # In the order in which they are stated. A design minimises the last one that has an objective.
-CLAIMS: list[Claim] = [Envelope(), Cost(), Covariance(), ErrorBound()]
+CLAIMS: list[Claim] = [Envelope(), Cost(), Covariance(), MeanSquare(), ErrorBound()]
 
 # The other numbers that stay true only if they are rounded one way.
 _ROUNDINGS: dict[str, str] = dict.fromkeys(("objective", "T1", "ceiling"), UP)

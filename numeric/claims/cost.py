@@ -73,6 +73,12 @@ class Cost(Claim):
         yield from clocks.flow(_WHAT, "P", clocks.derived.cost_flow, "P_flow")
         yield from clocks.jumps(_WHAT, "P", clocks.derived.cost_jump)
 
+    def for_a_nonlinear_plant(
+        self, clocks: ClockInequalities, c: Certificate
+    ) -> Iterator[Obligation]:
+        """The same inequalities. They hold along each solution, whatever the slopes depend on."""
+        return self.for_sensors(clocks, c)
+
     def for_the_paper(self, theorems: PaperInequalities, c: Certificate) -> Iterator[Obligation]:
         """Theorem 2, with the cost terms of Theorem 3."""
         yield Obligation(_WHAT, theorems.hold())

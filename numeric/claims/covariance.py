@@ -27,31 +27,14 @@ if TYPE_CHECKING:
 _WHAT = "the covariance bound"
 
 
-class Covariance(Claim):
-    quantities = (
-        Quantity("variance_bound", "variance bound tr(QF S)", rounding=UP, stored_as="objective"),
-    )
-    sentence = (
-        "With the design's noise, the mean of e' QF e just before a sample is at most "
-        "{variance_bound} in the long run."
-    )
+class NoiseClaim(Claim):
+    """A claim that assumes the user's white noise."""
+
     constants = (
         Part("process_noise", "intensity of the process noise", SQUARE),
         Part("sensor_noise", "covariance of the sensor noise", ("output", "output2")),
     )
     assumes = "white noise as given"
-    state_bound_name = "standard deviation"
-
-    def is_asked_by(self, problem: Problem) -> bool:
-        return problem.noise is not None
-
-    @property
-    def marker(self) -> str:
-        return "covariance"
-
-    def matrices(self, problem: Problem) -> tuple[Part, ...]:
-        S = Part("covariance", "bound on the error covariance before a sample", SQUARE)
-        return S, *problem.method.function_parts(problem, "S")
 
     def constant_values(self, problem: Problem) -> dict[str, Array]:
         assert problem.noise is not None
@@ -64,6 +47,29 @@ class Covariance(Claim):
         if "process_noise" not in values:
             return {}
         return {"noise": Noise(process=values["process_noise"], sensor=values["sensor_noise"])}
+
+
+class Covariance(NoiseClaim):
+    quantities = (
+        Quantity("variance_bound", "variance bound tr(QF S)", rounding=UP, stored_as="objective"),
+    )
+    sentence = (
+        "With the design's noise, the mean of e' QF e just before a sample is at most "
+        "{variance_bound} in the long run."
+    )
+    state_bound_name = "standard deviation"
+
+    def is_asked_by(self, problem: Problem) -> bool:
+        # Slopes that vary depend on the noise, and then the recursion does not hold.
+        return problem.noise is not None and problem.plant.nonlinear is None
+
+    @property
+    def marker(self) -> str:
+        return "covariance"
+
+    def matrices(self, problem: Problem) -> tuple[Part, ...]:
+        S = Part("covariance", "bound on the error covariance before a sample", SQUARE)
+        return S, *problem.method.function_parts(problem, "S")
 
     def objective(self, certificate: Certificate) -> float | None:
         return certificate.variance_bound

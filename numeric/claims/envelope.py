@@ -69,6 +69,12 @@ class Envelope(Claim):
         yield from clocks.flow(_RATE, "P", clocks.derived.decay_flow, "P_decay")
         yield from clocks.above(_OVERSHOOT, "P", c.P, c.overshoot)
 
+    def for_a_nonlinear_plant(
+        self, clocks: ClockInequalities, c: Certificate
+    ) -> Iterator[Obligation]:
+        """The same inequalities. They hold along each solution, whatever the slopes depend on."""
+        return self.for_sensors(clocks, c)
+
     def for_the_paper(self, theorems: PaperInequalities, c: Certificate) -> Iterator[Obligation]:
         """Theorem 1."""
         yield Obligation(_RATE, theorems.hold(c.decay_rate))

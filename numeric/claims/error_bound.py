@@ -61,11 +61,11 @@ class ErrorBound(Claim):
 
     def matrices(self, problem: Problem) -> tuple[Part, ...]:
         n = problem.plant.n_states
-        if (knots := _knots_of(problem)) is None:
+        if not (most := _most_on_clocks(problem)):
             ellipsoids = Part("ellipsoids", "each state's ellipsoid", ("ellipsoid", *SQUARE), n)
             rates = [_OUTAGE_RATES] if "mean_interval" in problem.given else []
             return *_MULTIPLIERS, ellipsoids, *rates
-        lengths = _stack_lengths(knots.most, max(len(problem.sensors), 1))
+        lengths = _stack_lengths(most, max(len(problem.sensors), 1))
         return *_MULTIPLIERS, *(
             Part(f"ellipsoid_{role}", text, (f"ellipsoid_{role}_entry", *SQUARE), n * lengths[role])
             for role, text in CLOCK_ROLES.items()
@@ -116,7 +116,8 @@ class ErrorBound(Claim):
         shapes |= {"process_disturbance": (n,), "sensor_disturbance": (p,)}
         shapes |= {"process_multipliers": (n, n), "sensor_multipliers": (n, p)}
         if "knots" in c.parts:
-            lengths = _stack_lengths(len(c.parts["knots"]), max(len(c.sensors), 1))
+            of_cost = {name: len(c.parts.get(name, ())) for name in ("knots", "P_flow")}
+            lengths = _stack_lengths(of_cost, max(len(c.sensors), 1))
             shapes |= {f"ellipsoid_{role}": (n * k, n, n) for role, k in lengths.items() if k}
         else:
             shapes["ellipsoids"] = (n, n, n)
@@ -151,6 +152,12 @@ class ErrorBound(Claim):
                 parts = {role: np.split(x, n)[peak.state] for role, x in stacks.items()}
                 yield from on_clocks(what, clocks, inflation, parts, peak)
 
+    def for_a_nonlinear_plant(
+        self, clocks: ClockInequalities, c: Certificate
+    ) -> Iterator[Obligation]:
+        """The same inequalities. They hold along each solution, whatever the slopes depend on."""
+        return self.for_sensors(clocks, c)
+
 
 def _on_one_clock(observer: Observer, c: Certificate) -> Iterator[Obligation]:
     from ..proof.ellipsoids import OneClock
@@ -177,10 +184,14 @@ def _each_state(observer: Observer, c: Certificate) -> Iterator[tuple[str, Infla
         yield f"the error bound of {name}", inflation, Peak(i, float(parts["error_bound"][i]))
 
 
-def _knots_of(problem: Problem) -> Part | None:
-    """Return the method's knots, if its functions depend on the clocks."""
-    return next((x for x in problem.method.parts(problem) if x.name == "knots"), None)
+def _most_on_clocks(problem: Problem) -> dict[str, int]:
+    """Return the room for the cost's function, if the method's functions depend on the clocks."""
+    parts = *problem.method.parts(problem), *problem.method.function_parts(problem, "P")
+    most = {x.name: x.most for x in parts}
+    return most if "knots" in most else {}
 
 
-def _stack_lengths(knots: int, clocks: int) -> dict[str, int]:
-    return {"knots": knots, "lower": clocks, "flow": clocks, "jump": clocks * (clocks - 1)}
+def _stack_lengths(of_cost: Mapping[str, int], clocks: int) -> dict[str, int]:
+    """An ellipsoid has as many knots as the cost's function, and as many bounds on its flow."""
+    lengths = {"knots": of_cost["knots"], "lower": clocks, "flow": of_cost["P_flow"]}
+    return lengths | {"jump": clocks * (clocks - 1)}

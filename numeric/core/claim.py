@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ..proof.cells import CellClaims
     from ..proof.claims import Claims
     from ..proof.clocks import ClockInequalities
+    from ..proof.corners import CornerInequalities
     from ..proof.cover import Inequality
     from ..proof.theorems import PaperInequalities
     from .checks import Array
@@ -143,6 +144,12 @@ class Claim:
 
     def for_sensors(self, clocks: ClockInequalities, c: Certificate) -> Iterable[Obligation]:
         """With a function of the sensors' clocks, along the flow and across each sample."""
+        return self._not_provable()
+
+    def for_a_nonlinear_plant(
+        self, clocks: CornerInequalities, c: Certificate
+    ) -> Iterable[Obligation]:
+        """The same for every slope in the plant's box, where slopes may depend on anything."""
         return self._not_provable()
 
     def for_the_paper(self, theorems: PaperInequalities, c: Certificate) -> Iterable[Obligation]:

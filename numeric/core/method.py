@@ -76,6 +76,8 @@ class Method(ABC, Generic[OwnPoint]):
     structures: tuple[str, ...]
     takes_noise = False
     takes_sensors = False
+    # A method is either for linear plants or for the others.
+    is_for_nonlinear_plants = False
     # Another value of the argument `method` that selects it too.
     family = ""
     # The first format of stores and of saved designs that can hold this method.
@@ -100,6 +102,9 @@ class Method(ABC, Generic[OwnPoint]):
     @abstractmethod
     def lyapunov(self, observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
         """Return V at each ``x = (e, theta_tilde)``, where the next sample is `tau` ahead."""
+
+    def require_affordable(self, problem: Problem) -> None:
+        """Refuse a problem that would take hours."""
 
     def parts(self, problem: Problem) -> tuple[Part, ...]:
         """List what its certificates keep, whatever they claim."""

@@ -49,6 +49,8 @@ def finding(tolerance: float) -> str:
 
 def require_detectable(plant: Plant, tolerance: float = ROUNDING) -> None:
     """Refuse a plant with a mode that does not decay and that C does not see."""
+    if plant.nonlinear:
+        return  # Its modes are not those of A alone.
     if (eigenvalue := unobservable_mode(plant, 0.0, tolerance)) is not None:
         raise InputError(
             f"The plant is not detectable ({finding(tolerance)}): the mode {spelled(eigenvalue)} "

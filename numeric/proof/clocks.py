@@ -69,7 +69,7 @@ class ClockInequalities:
 
     def __init__(self, observer: Observer, c: Certificate) -> None:
         self.derived, self._c, self._F = derivation().jumps, c, observer.F
-        self.observer = observer
+        self.observer, self._clocks = observer, c.timing.clocks()
         self._masks = sensor_masks(c.sensors, observer.plant.output_names)
         self._values = as_balls(observer_values(observer) | {"r": c.decay_rate})
         W, V = c.noise.matrices(observer.plant) if c.noise else (0 * c.P, 0 * observer.H)
@@ -112,15 +112,20 @@ class ClockInequalities:
 
     def flow(self, what: str, name: str, condition: MatrixExpr, part: str) -> Iterator[Obligation]:
         """The `condition` holds at both ends of every piece. Each is multiplied by its length."""
-        X, bounds = ClockSum.of(self._c, name), self._c.parts[part]
+        return self._flow_with(what, name, condition, self._c.parts[part])
+
+    def _flow_with(
+        self, what: str, name: str, condition: MatrixExpr, bounds: Array, **changed: Ball
+    ) -> Iterator[Obligation]:
+        X = ClockSum.of(self._c, name)
         for knots, term, bound in zip(X.knots, X.terms, bounds, strict=True):
             length = Ball.of(knots[1:, None, None]) - knots[:-1, None, None]
             change = Ball.of(term[1:]) - term[:-1]
             for end in (term[:-1], term[1:]):
-                values = {name: length * end, f"d{name}": change} | self._no_loads
+                values = {name: length * end, f"d{name}": change} | self._no_loads | changed
                 yield Obligation(what, self._at(condition, values) - length * bound)
         zeros = dict.fromkeys((name, f"d{name}"), Ball.of(0 * bounds[0]))
-        yield Obligation(what, self._at(condition, zeros | self._loads) + _total(bounds))
+        yield Obligation(what, self._at(condition, zeros | self._loads | changed) + _total(bounds))
 
     def jumps(
         self, what: str, name: str, condition: MatrixExpr, **by_sensor: Array
@@ -131,8 +136,8 @@ class ClockInequalities:
         """
         X = ClockSum.of(self._c, name)
         pairs = permutations(range(len(X.terms)), 2)
-        bounds = dict(zip(pairs, self._c.parts[f"{name}_jump"], strict=True))
-        for i, (sensor, mask) in enumerate(zip(self._c.sensors, self._masks, strict=True)):
+        bounds = dict(zip(pairs, self._c.parts.get(f"{name}_jump", ()), strict=True))
+        for i, (clock, mask) in enumerate(zip(self._clocks, self._masks, strict=True)):
             gain = as_balls({"F": self._F * mask} | {k: x[i] for k, x in by_sensor.items()})
             others = [j for j in range(len(X.terms)) if j != i]
             for j in others:
@@ -140,9 +145,9 @@ class ClockInequalities:
                 yield Obligation(
                     what, self._at(condition, gain | unchanged | self._no_loads) - bounds[i, j]
                 )
-            due = np.searchsorted(X.knots[i], sensor.T1, side="right") - 1
+            due = np.searchsorted(X.knots[i], clock.T1, side="right") - 1
             reset = as_balls({name: X.terms[i][due:], f"{name}_next": X.terms[i][0]})
-            rest = _total(np.array([bounds[i, j] for j in others]))
+            rest = _total(np.array([bounds[i, j] for j in others])) if others else 0.0
             yield Obligation(what, self._at(condition, gain | reset | self._loads) + rest)
 
     def _at(self, condition: MatrixExpr, values: Mapping[str, Operand]) -> Ball:

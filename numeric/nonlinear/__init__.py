@@ -1,0 +1,1 @@
+"""Jump gains for a nonlinear plant, by flow conditions at the corners of its box of slopes."""
