@@ -26,6 +26,7 @@ _OF_AN_ESTIMATE = {
     "sampled_by_sensor": (_BY_SENSOR, "the sensor reported"),
     "outside_by_sensor": (_BY_SENSOR, "its gap is not certified"),
     "overdue": (_BY_SENSOR, "silent for longer than the certificate assumes"),
+    "outside_region": ("t", "the estimate or an input is outside the plant's region"),
     "rejected": (_BY_SENSOR, "the gate rejected the reading"),
 }
 
@@ -44,6 +45,9 @@ def arc_dataset(arc: Arc) -> xr.Dataset:
     }
     if arc.V is not None:
         variables["V"] = _variable("point", arc.V, "Lyapunov function")
+    if arc.observer.plant.nonlinear:
+        text = "the state or an input is outside the plant's region"
+        variables["outside_region"] = _variable("point", arc.outside_region, text)
     if arc.observer.sensors:
         variables |= _by_sensor("sample", arc.sampled_by_sensor, outside)
         variables["timers"] = _variable(("point", "sensor"), arc.timers, "time since its sample")
@@ -71,6 +75,8 @@ def estimate_dataset(estimate: Estimate) -> xr.Dataset:
     if estimate.sensor_names:
         coordinates["sensor"] = xr.Variable("sensor", list(estimate.sensor_names))
     attributes: dict[str, object] = {"filter": estimate.filter}
+    if estimate.std is not None and estimate.observer.plant.nonlinear:
+        attributes["error_bars"] = "approximate, from the linearisation along the estimate"
     if estimate.certified_from is not None:
         attributes["certified_from"] = estimate.certified_from
     return xr.Dataset(variables, coordinates, attributes)

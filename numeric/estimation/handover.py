@@ -49,8 +49,11 @@ class Handover:
 
 
 def _is_reached_by_noise(system: System) -> np.ndarray:
-    """Say which states the process noise drives, directly or through the entries of A."""
+    """Say which states the process noise drives, directly or through other states."""
     assert system.W is not None
-    A = system.observer.plant.A
-    steps = scipy.sparse.csgraph.shortest_path(A != 0, unweighted=True)
-    return np.isfinite(steps) @ (system.W.diagonal()[: len(A)] > 0)
+    plant = system.observer.plant
+    drives = plant.A != 0
+    if plant.nonlinear:
+        drives |= np.array(plant.nonlinear.jacobian) != "0"
+    steps = scipy.sparse.csgraph.shortest_path(drives, unweighted=True)
+    return np.isfinite(steps) @ (system.W.diagonal()[: plant.n_states] > 0)

@@ -17,7 +17,7 @@ from ..core.signals import signal, time_stamps
 from ..core.systems import Noise, Observer, Plant
 from ..core.timing import GAP_ROUNDING
 from . import step
-from .notices import LiveWarnings
+from .notices import LiveWarnings, region_warning
 from .runner import Moment, Row, Stamp, resolution_at
 from .settings import runner_for
 
@@ -108,7 +108,7 @@ class LiveObserver:
         # The rows that may still change, and the entries before the first and after each.
         self._rows: list[Row] = []
         self._entries = [_Entry(runner.first_moment())]
-        self._count_offset = 0
+        self._count_offset, self._has_left_region = 0, False
         silent = Row(None, [False] * len(self._columns), [0.0] * self._system.masks.shape[1], None)
         self._last_update = silent, self._now
         self._warnings = LiveWarnings(runner, has_std0=std0 is not None)
@@ -134,6 +134,11 @@ class LiveObserver:
     def overdue(self) -> np.ndarray:
         """Whether each sensor's silence, at the latest time seen, breaks what is assumed."""
         return self._runner.overdue(self._now)
+
+    @property
+    def outside_region(self) -> bool:
+        """Whether the estimate at the latest time, or the input, is outside the plant's region."""
+        return bool(self._beyond_region().any())
 
     @property
     def certified_from(self) -> Stamp:
@@ -201,6 +206,11 @@ class LiveObserver:
         self._last_update = row, entries[1].moment
         for warning in self._settle_rows():
             warnings.warn(warning, stacklevel=2)
+        terms = self._observer.plant.nonlinear
+        if terms and not self._has_left_region and self.outside_region:
+            self._has_left_region = True
+            where = f"at t = {self._now.time}"
+            warnings.warn(region_warning(terms, self._beyond_region(), where), stacklevel=2)
         return entries[-1].moment.posterior.x[: self._observer.plant.n_states].copy()
 
     def predict(self, t: object) -> Array:
@@ -227,6 +237,14 @@ class LiveObserver:
     @property
     def _now(self) -> Moment:
         return self._entries[-1].moment
+
+    def _beyond_region(self) -> np.ndarray:
+        """Judge each state, just before and just after the latest row, and then each input."""
+        plant, now = self._observer.plant, self._now
+        if plant.nonlinear is None:
+            return np.zeros(0, bool)
+        x, (p, n) = np.array([now.prior.x, now.posterior.x]), plant.C.shape
+        return plant.nonlinear.is_outside(x[:, :n], x[:, n + p :]).any(axis=0)
 
     def _open_gaps(self) -> np.ndarray:
         """One clock's gap is flagged once it ends. Other sensors would hide one that never does."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.nonlinear import NonlinearTerms
 from ..core.rounding import UP, written
 from . import step
 from .consistency import CAUSES, WINDOW, RunningCheck, standard_scores, stretches
@@ -23,6 +24,7 @@ def warnings_of(result: Estimate, runner: Runner, record: Record, run: Run) -> I
     yield from _uncovered_gaps(result, runner)
     if not np.isfinite(result.posterior[-1]).all():
         yield "The estimate diverged and overflowed."
+    yield from _left_region(result, record)
     if runner.gate:
         yield from _gate_without_room(runner, runner.gate, record, run)
     if result.inconsistent.any():
@@ -123,6 +125,26 @@ def _uncovered_gaps(result: Estimate, runner: Runner) -> Iterator[str]:
             yield f"The sensor {name!r} falls silent {result.t[rows][-1]:g} after the first row."
         elif is_silent:
             yield f"The sensor {name!r} never reports, so the guarantee never starts."
+
+
+def _left_region(result: Estimate, record: Record) -> Iterator[str]:
+    terms, flags = result.observer.plant.nonlinear, result.outside_region
+    if terms is None or flags is None or not flags.any():
+        return
+    row = flags.argmax()
+    estimates, u = [result.prior[row], result.posterior[row]], record.held.at(result.t[[row]])
+    where = f"in {flags.sum()} of the rows, first at t = {result.t[row]:g}"
+    yield region_warning(terms, terms.is_outside(estimates, u).any(axis=0), where)
+
+
+def region_warning(terms: NonlinearTerms, is_outside: np.ndarray, where: str) -> str:
+    name = terms.names[is_outside.argmax()]
+    low, high = terms.region[name]
+    return (
+        f"The estimate or an input is outside the plant's region {where}, where {name} is not in "
+        f"[{low:g}, {high:g}]. The claims hold only while the true state is inside. If it does go "
+        "there, design for a wider region."
+    )
 
 
 def _gate_without_room(runner: Runner, gate: Gate, record: Record, run: Run) -> Iterator[str]:

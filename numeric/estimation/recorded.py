@@ -40,6 +40,9 @@ def estimate(
     gives the error bars. A warning says where the residuals are much larger than it allows: where
     an output's mean NIS exceeds 4 over 50 samples.
 
+    A nonlinear plant's equations are integrated to a tolerance of 1e-10. Its covariance needs
+    `std0`, and is that of the linearisation along the estimate, so it is approximate.
+
     Parameters
     ----------
     observer_or_design : Observer, Design or Plant
@@ -138,6 +141,7 @@ def estimate(
         sampled_by_sensor=taken,
         outside_by_sensor=outside,
         overdue=overdue,
+        outside_region=_rows_of(_outside_region(observer.plant, record, run), rows),
         certified_from=_certified_from(runner, record, run),
         output=run.posterior[record.wanted] if has_output else None,
         output_std=_rows_of(run.std, record.wanted) if has_output else None,
@@ -164,6 +168,13 @@ def _refuse_late_moves_in_a_smoother(runner: Runner, record: Record) -> None:
 
 def _rows_of(table: Array | None, rows: slice | np.ndarray) -> Array | None:
     return None if table is None else table[rows]
+
+
+def _outside_region(plant: Plant, record: Record, run: Run) -> np.ndarray | None:
+    if plant.nonlinear is None:
+        return None
+    estimates, u = np.array([run.prior, run.posterior]), record.held.at(record.times)
+    return plant.nonlinear.is_outside(estimates, u).any(axis=(0, 2))
 
 
 def _certified_from(runner: Runner, record: Record, run: Run) -> float | None:

@@ -28,7 +28,8 @@ class Estimate:
         The smoother changes `posterior` alone: `prior` and the residuals are its filter's.
     std : (rows, n) ndarray or None
         The standard deviation of the error of `posterior`. None without noise, as are `yhat_std`,
-        `residual_std`, `nis` and `output_std`.
+        `residual_std`, `nis` and `output_std`. For a nonlinear plant they need `std0`, and are
+        approximate: they come from the linearisation along the estimate.
     y : (rows, p) ndarray
         The measurements.
     yhat, yhat_std : (rows, p) ndarray
@@ -55,6 +56,9 @@ class Estimate:
     overdue : (rows, sensors) ndarray of bool
         True while a sensor has been silent for longer than its T2, or than the mean interval
         allows, since its last sample or else since the first row.
+    outside_region : (rows,) ndarray of bool, or None
+        For a nonlinear plant, whether `prior`, `posterior` or the input is outside its region. The
+        claims hold only while the true state is inside.
     certified_from : float or None
         The time, as in `t`, of the certificate's first sample t1: the first with the observer's
         own gains at which every sensor has reported and none is overdue. None if that never comes,
@@ -102,6 +106,7 @@ class Estimate:
     residual_std: Array | None = None
     nis: Array | None = None
     output_std: Array | None = None
+    outside_region: np.ndarray | None = None
     certified_from: float | None = None
     certificate: Certificate | None = None
     sensor_names: tuple[str, ...] = ()

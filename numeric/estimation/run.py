@@ -63,7 +63,7 @@ class Run:
         """Step through the rows for as long as the gains depend on the run. Vectorise the rest."""
         runner, record, system = self._runner, self._record, self._runner.system
         can_vectorise = runner.filter == "observer" and len(record.times) > _SHORT_RECORD
-        indices = gaps.indices if gaps and can_vectorise else None
+        indices = gaps.indices if gaps and can_vectorise and not system.nonlinear else None
         if indices is not None and runner.handover is None:
             self.own_gains_from = 0
             yield from vectorised.pieces_from(0, runner.start, system, record, indices)

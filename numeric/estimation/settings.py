@@ -31,7 +31,9 @@ def runner_for(
     filter = checks.choice("filter", filter, FILTERS)
     has_no_gains = isinstance(source, Plant) and filter != "observer"
     observer = Observer(source) if has_no_gains else as_observer(source)
-    require_linear(observer.plant, "The estimate")
+    if filter != "observer":
+        remedy = "Run a design's own gains. With std0, they start as an extended Kalman filter."
+        require_linear(observer.plant, f"filter={filter!r}", remedy)
     certificate, n = certificate_of(source), observer.plant.n_states
     bound = certificate.covariance if certificate else None
     spread = None if std0 is None else _checked_std0(std0, n)

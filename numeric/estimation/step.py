@@ -10,7 +10,8 @@ E and D are those of `Transitions`, and [J, G] is a jump. For a gain F on zhat a
 observer and the Kalman filter differ only in the jump that they pass.
 
 The plant's state, with theta at zero, would solve the same equations if there were no noise. So
-the error ``(zhat - z, theta)`` has the same E and J as x, and S has the shape of E.
+the error ``(zhat - z, theta)`` has the same E and J as x, and S has the shape of E. For a nonlinear
+plant, `nonlinear` predicts.
 """
 
 from typing import NamedTuple
@@ -33,10 +34,26 @@ class State(NamedTuple):
 
 def predict(system: System, state: State, duration: float) -> State:
     """Follow the model for `duration`."""
+    if system.nonlinear:
+        return _predict_nonlinear(system, state, duration)
     E, D = system.transitions(duration)
     if state.S is None or D is None:
         return State(E.dot(state.x), None)
     return State(E.dot(state.x), E.dot(state.S).dot(E.T) + D)
+
+
+def _predict_nonlinear(system: System, state: State, duration: float) -> State:
+    """Only zhat moves, since the observer of a nonlinear plant injects nothing between samples."""
+    assert system.nonlinear is not None
+    (p, n), x = system.observer.plant.C.shape, state.x.copy()
+    if state.S is None or system.W is None:
+        x[:n] = system.nonlinear.advance(x[:n], x[n + p :], duration)[0]
+        return State(x, None)
+    S = np.zeros_like(state.S)
+    x[:n], S[:n, :n] = system.nonlinear.advance(
+        x[:n], x[n + p :], duration, state.S[:n, :n], system.W[:n, :n]
+    )
+    return State(x, S)
 
 
 def correct(system: System, state: State, jump: Array, y: list[float]) -> State:

@@ -18,6 +18,7 @@ from ..core.clocks import sensor_masks
 from ..core.errors import InputError
 from ..core.systems import Noise, Observer
 from . import generated
+from .nonlinear import NonlinearFlow
 from .transitions import Transitions
 
 # In the place of an index into `jump_gains`: this sensor does not report.
@@ -65,6 +66,8 @@ class System:
     W, V
         The intensity of the process noise, padded to the size of x, and the covariance of the
         sensor noise. None where no covariance is followed.
+    nonlinear
+        For a nonlinear plant, what takes the place of `flow` and `transitions`.
     """
 
     observer: Observer
@@ -78,6 +81,7 @@ class System:
     V: Array | None
     start: Array
     starts_measured: bool
+    nonlinear: NonlinearFlow | None
 
     @staticmethod
     def of(observer: Observer, zhat0: ArrayLike | None, noise: Noise | None = None) -> "System":
@@ -109,6 +113,7 @@ class System:
             V=V,
             start=start,
             starts_measured=isinstance(zhat0, str),
+            nonlinear=NonlinearFlow.of(plant),
         )
 
     def with_outputs_apart(self) -> "System":

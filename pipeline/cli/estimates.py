@@ -38,6 +38,8 @@ class Summary:
         for name, flags in (("outside", e.outside_by_sensor), ("overdue", e.overdue)):
             if e.sensor_names:
                 fields[f"{name}_by_sensor"] = dict(zip(e.sensor_names, flags.sum(0), strict=True))
+        if e.outside_region is not None:
+            fields["outside_region_lines"] = lines[e.outside_region]
         if e.certificate:
             fields["assumes"] = assumption(e.certificate)
         if e.std is not None:
@@ -53,7 +55,7 @@ class Summary:
         e = self.estimate
         columns = {"state": e.observer.plant.state_names, "last estimate": e.posterior[-1].tolist()}
         if e.std is not None:
-            columns["std"] = e.std[-1].tolist()
+            columns["approximate std" if e.observer.plant.nonlinear else "std"] = e.std[-1].tolist()
         parts = [
             table([*self._timing_rows(), *self._residual_rows()]),
             table([list(columns), *zip(*columns.values(), strict=True)]),
@@ -64,6 +66,8 @@ class Summary:
 
     def _timing_rows(self) -> Iterator[list[str]]:
         e = self.estimate
+        if e.outside_region is not None:
+            yield ["rows outside the region", self._counted(e.outside_region)]
         if e.certificate is None:
             yield ["gaps outside", "not judged, since there is no certificate"]
             return

@@ -60,7 +60,7 @@ class _Drawing:
 
     def output(self, panel: Axes, j: int) -> None:
         e = self._estimate
-        bands = _noise_bands(e.yhat_std, j)
+        bands = _noise_bands(e, e.yhat_std, j)
         self._curve(panel, e.yhat[:, j], bands)
         taken = e.y[self._taken(j), j]
         panel.set_ylim(self._limits(e.yhat[:, j], bands, always=taken))
@@ -68,7 +68,7 @@ class _Drawing:
 
     def residuals(self, panel: Axes, j: int) -> None:
         e = self._estimate
-        bands = _noise_bands(e.residual_std, j)
+        bands = _noise_bands(e, e.residual_std, j)
         for band in bands:
             self._band(panel, np.zeros(len(self._t)), band)
         panel.axhline(0, color=style.BLUE, linewidth=0.8)
@@ -81,7 +81,7 @@ class _Drawing:
 
     def state(self, panel: Axes, i: int) -> None:
         e = self._estimate
-        bands = _noise_bands(e.std, i)
+        bands = _noise_bands(e, e.std, i)
         self._curve(panel, e.posterior[:, i], bands)
         panel.set_ylim(self._limits(e.posterior[:, i], bands))
         self._shade_uncertified(panel, slice(None))
@@ -162,12 +162,17 @@ class _Drawing:
         # A silence that lasts to the end has no sample to be flagged.
         outside[-1] |= e.overdue[-1, sensors]
         style.shade_gaps(panel, t, e.sampled_by_sensor[:, sensors], outside)
+        if e.outside_region is not None:
+            style.shade_rows(panel, t, e.outside_region, "outside the region", style.ORANGE)
         if e.certificate and e.filter == "observer" and e.certified_from != 0:
             before = t <= (np.inf if e.certified_from is None else e.certified_from)
             style.shade_rows(panel, t, before, "before the guarantee starts", style.GREY)
 
 
-def _noise_bands(std: Array | None, column: int) -> list[_Band]:
+def _noise_bands(e: Estimate, std: Array | None, column: int) -> list[_Band]:
     if std is None:
         return []
-    return [_Band(_SIGMAS * std[:, column], f"{_SIGMAS} standard deviations")]
+    label = f"{_SIGMAS} standard deviations"
+    if e.observer.plant.nonlinear:
+        label += ", approximate"
+    return [_Band(_SIGMAS * std[:, column], label)]

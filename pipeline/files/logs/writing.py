@@ -67,6 +67,8 @@ def _named_columns(estimate: Estimate) -> Iterator[_Column]:
         yield "nis", estimate.nis
         yield "inconsistent", np.asarray(estimate.inconsistent.any(axis=1))
         yield from any_and_each_sensor("rejected", estimate.rejected)
+    if estimate.outside_region is not None:
+        yield "outside_region", estimate.outside_region
 
 
 def _write_csv(file: BinaryIO, columns: Mapping[str, np.ndarray]) -> None:
