@@ -40,6 +40,7 @@ class Summary:
     mean_cost: float | None = None
     worst_cost: float | None = None
     gaps_outside: int | None = None
+    runs_outside_region: int | None = None
     cost_bound: float | None = None
     final_rms_error: float | None = None
     searched_cost: float | None = None
@@ -94,6 +95,8 @@ class Scenario:
             final_error=_norm(arc.error[-1]),
             cost=arc.cost[-1],
         )
+        if arc.observer.plant.nonlinear:
+            summary = replace(summary, runs_outside_region=int(arc.outside_region.any()))
         return self._with_bound(summary, arc.outside_by_sensor, arc), arc.plot
 
     def many(self, runs: int) -> Outcome:
@@ -102,8 +105,10 @@ class Scenario:
         tables = self._tables(runs)
         result, clocks = self._batch(tables), timing_of(certificate).clocks(len(tables))
         outside = np.hstack([clock.flags(x) for clock, x in zip(clocks, tables, strict=True)])
-        diverged = 0
-        if not is_safe_from_repeating(certificate, outside):
+        diverged, left = 0, result.outside_region
+        if observer.plant.nonlinear:
+            diverged = int(result.diverged.sum())
+        elif not is_safe_from_repeating(certificate, outside):
             costliest = [x[[result.cost.argmax()]] for x in tables]
             diverged = max(int(result.diverged.sum()), _diverges(observer, costliest))
         summary = Summary(
@@ -111,6 +116,7 @@ class Scenario:
             runs=runs,
             samples=sum(x.shape[1] for x in tables),
             diverged=diverged,
+            runs_outside_region=None if left is None else int(left.sum()),
             mean_cost=result.cost.mean(),
             worst_cost=result.cost.max(),
             final_rms_error=_norm(result.error) / np.sqrt(runs) if self.noise else None,
@@ -118,7 +124,8 @@ class Scenario:
         # Every run opens alike: all the sensors report at 0.
         opening, worst = simulate(self.subject, [0], self._start), None
         summary = self._with_bound(summary, outside, opening)
-        if certificate and summary.cost_bound:
+        # The search for the worst sampling rests on the maps of a linear plant.
+        if certificate and summary.cost_bound and not observer.plant.nonlinear:
             worst, searched = self._worst(certificate, min(x.shape[1] for x in tables))
             summary = replace(
                 summary,
@@ -133,7 +140,8 @@ class Scenario:
             history = self._batch(drawn, history=True).history
             assert history is not None
             envelope, first = None, _claims_start(opening)
-            if certificate and not summary.gaps_outside and first is not None:
+            is_covered = not (summary.gaps_outside or summary.runs_outside_region)
+            if certificate and is_covered and first is not None:
                 size = certificate.overshoot * _norm(opening.error[first])
                 envelope = Envelope(size, certificate.decay_rate)
             t = Events.of(observer, certificate, drawn).times
@@ -162,6 +170,7 @@ class Scenario:
         return [x.intervals(runs, count) for x, count in zip(self.times, counts, strict=True)]
 
     def _batch(self, tables: list[Array], *, history: bool = False) -> Runs:
+        is_nonlinear = as_observer(self.subject).plant.nonlinear is not None
         return simulate_batch(
             self.subject,
             tables if len(tables) > 1 else tables[0],
@@ -171,6 +180,8 @@ class Scenario:
             noise=self.noise,
             seed=self.seed,
             history=history,
+            z0=self._start if is_nonlinear else None,
+            u=self.u if is_nonlinear else None,
         )
 
     def _with_bound(self, summary: Summary, outside: np.ndarray, arc: Arc) -> Summary:
@@ -179,7 +190,8 @@ class Scenario:
             return summary
         summary, first = replace(summary, gaps_outside=int(outside.sum())), _claims_start(arc)
         is_reweighted = self.QF is not None or self.QJ is not None
-        if outside.any() or self.noise or is_reweighted or first is None:
+        is_uncovered = outside.any() or summary.runs_outside_region
+        if is_uncovered or self.noise or is_reweighted or first is None:
             return summary
         bound = upper_quadratic(certificate.P, arc.error[first])
         if spent := arc.cost[first]:

@@ -134,7 +134,7 @@ def _left_region(result: Estimate, record: Record) -> Iterator[str]:
     row = flags.argmax()
     estimates, u = [result.prior[row], result.posterior[row]], record.held.at(result.t[[row]])
     where = f"in {flags.sum()} of the rows, first at t = {result.t[row]:g}"
-    yield region_warning(terms, terms.is_outside(estimates, u).any(axis=0), where)
+    yield region_warning(terms, np.asarray(terms.is_outside(estimates, u).any(axis=0)), where)
 
 
 def region_warning(terms: NonlinearTerms, is_outside: np.ndarray, where: str) -> str:

@@ -174,7 +174,7 @@ def _outside_region(plant: Plant, record: Record, run: Run) -> np.ndarray | None
     if plant.nonlinear is None:
         return None
     estimates, u = np.array([run.prior, run.posterior]), record.held.at(record.times)
-    return plant.nonlinear.is_outside(estimates, u).any(axis=(0, 2))
+    return np.asarray(plant.nonlinear.is_outside(estimates, u).any(axis=(0, 2)))
 
 
 def _certified_from(runner: Runner, record: Record, run: Run) -> float | None:

@@ -46,7 +46,11 @@ class Arc:
         True at a sample that ends a gap which a design's certificate does not cover. The last row
         is for the gaps that are still open at the end.
     diverged : bool
-        Whether the error would grow without bound if these intervals were repeated.
+        Whether the error would grow without bound if these intervals were repeated. For a nonlinear
+        plant: whether it overflowed, or ended above ten times its peak in the first half.
+    outside_region : (points,) ndarray of bool
+        Where the true state or the input is outside the region of a nonlinear plant. No claim
+        covers the run from there on.
     observer : Observer
         What was simulated.
     """
@@ -67,6 +71,7 @@ class Arc:
     timers: Array = field(default_factory=left_out)
     sampled_by_sensor: np.ndarray = field(default_factory=left_out)
     outside_by_sensor: np.ndarray = field(default_factory=left_out)
+    outside_region: np.ndarray = field(default_factory=left_out)
 
     def __post_init__(self) -> None:
         samples = len(self.sample_times)
@@ -77,6 +82,8 @@ class Arc:
             sampled_by_sensor=np.ones(samples, bool),
             outside_by_sensor=np.zeros(samples + 1, bool),
         )
+        if not np.size(self.outside_region):
+            vars(self)["outside_region"] = np.zeros(len(self.t), bool)
 
     def plot(self) -> "Figure":
         """Draw the states with their estimates, and the size of the error."""

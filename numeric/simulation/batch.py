@@ -1,8 +1,9 @@
 """Many runs at once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +12,12 @@ from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.results import Design, certificate_of
-from ..core.systems import Noise, Observer, as_noise, as_observer, require_linear
+from ..core.systems import Noise, Observer, as_noise, as_observer
 from .events import Events, for_each_sensor, span_of
-from .maps import maps_of
-from .pieces import follow, piece_width, plain_seconds, tabulated
+from .maps import Maps, maps_of
+from .pieces import Piece, follow, piece_width, plain_seconds, tabulated
 from .sampling import Sampling, positive_intervals
-from .weights import cost_weights
+from .weights import Weights, cost_weights
 
 # A batch that NumPy does within this many seconds does not wait for JAX to load and compile.
 _AT_ONCE = 0.1
@@ -42,6 +43,9 @@ class Runs:
         With several sensors, the times of `history`.
     sensor : (runs, samples) ndarray of int, or None
         With several sensors and `history`, which one each sample is from, or -1 once a run is over.
+    outside_region : (runs,) ndarray of bool, or None
+        For a nonlinear plant, whether the true state or the input was outside the region at a
+        sample or at the end. No claim covers such a run.
     """
 
     error: Array
@@ -50,6 +54,7 @@ class Runs:
     history: Array | None = None
     t: Array | None = None
     sensor: np.ndarray | None = None
+    outside_region: np.ndarray | None = None
 
     def __repr__(self) -> str:
         return (
@@ -68,11 +73,14 @@ def simulate_batch(
     noise: Noise | None = None,
     seed: int = 0,
     history: bool = False,
+    z0: ArrayLike | None = None,
+    u: ArrayLike | None = None,
 ) -> Runs:
     """Simulate the estimation error of many runs, each with its own sampling.
 
-    Each run takes a sample at t = 0, and one after every interval but the last. Known inputs do
-    not affect the error, so there are none. A small batch runs in NumPy, and a large one in JAX.
+    Each run takes a sample at t = 0, and one after every interval but the last. The state and the
+    inputs of a linear plant do not affect the error, so there are none. A small batch runs in
+    NumPy, and a large one in JAX. A nonlinear plant is integrated with its observer, in JAX.
 
     Parameters
     ----------
@@ -94,6 +102,11 @@ def simulate_batch(
         Seeds the noise.
     history : bool
         Whether to keep the error before every sample.
+    z0 : (n,) or (runs, n) array_like, optional
+        The true state of a nonlinear plant at the start. By default the point of its region that
+        is nearest to zero.
+    u : (m,) or (runs, m) array_like, optional
+        The constant input of a nonlinear plant. By default as near to zero, too.
 
     Returns
     -------
@@ -113,26 +126,27 @@ def simulate_batch(
     given = for_each_sensor("intervals", intervals, first, ndim=2)
     tables = _interval_tables(given, len(sources), many)
     plant, runs, samples = first.plant, tables[0].shape[1], sum(x.shape[2] for x in tables)
-    start, width = _initial_errors(error0, runs, plant.n_states), piece_width(runs, samples)
+    start, width = _by_run("error0", error0, runs, plant.n_states), piece_width(runs, samples)
     noise, seed = as_noise(noise), checks.count("seed", seed)
     result = _empty((len(sources), runs), samples, first, bool(history))
     seconds = plain_seconds(plant.n_states, runs, samples) * len(sources)
+    if not plant.nonlinear and (z0 is not None or u is not None):
+        raise InputError(
+            f"{'u' if z0 is None else 'z0'} is given, but the error of a linear plant does not "
+            "depend on it. Leave it out, or use simulate to see the state."
+        )
     for i, source in enumerate(sources):
         own, observer = [x[i] for x in tables], as_observer(source)
         weights = cost_weights(source, QF, QJ)
-        tabulate = partial(maps_of, observer, weights, noise, span_of(own), samples)
-        maps, is_large = tabulated(tabulate, seconds, _AT_ONCE)
+        if plant.nonlinear:
+            follow_piece = _nonlinear_pieces(observer, weights, start, z0, u, noise)
+        else:
+            tabulate = partial(maps_of, observer, weights, noise, span_of(own), samples)
+            maps, is_large = tabulated(tabulate, seconds, _AT_ONCE)
+            follow_piece = _linear_pieces(observer, maps, start, width if is_large else None)
         for rows in (slice(j, j + width) for j in range(0, runs, width)):
             events = Events.of(observer, certificate_of(source), [x[rows] for x in own])
-            piece = follow(
-                maps,
-                events,
-                start[rows],
-                history=bool(history),
-                compiled_width=width if is_large else None,
-                draws=maps.draws(plant.n_outputs),
-                seed=(seed, rows.start),
-            )
+            piece = follow_piece(events, rows, history=bool(history), seed=(seed, rows.start))
             for name, x in vars(piece).items():
                 if x is not None:
                     getattr(result, name)[i, rows] = x
@@ -143,10 +157,44 @@ def simulate_batch(
     return Runs(**{name: x[0] for name, x in vars(result).items() if x is not None})
 
 
+def _linear_pieces(
+    observer: Observer, maps: Maps, error0: Array, compiled_width: int | None
+) -> Callable[..., Piece]:
+    """Return the function that takes some rows of the runs through their events."""
+    draws = maps.draws(observer.plant.n_outputs)
+
+    def follow_piece(events: Events, rows: slice, **options: Any) -> Piece:
+        return follow(
+            maps, events, error0[rows], compiled_width=compiled_width, draws=draws, **options
+        )
+
+    return follow_piece
+
+
+def _nonlinear_pieces(
+    observer: Observer,
+    weights: Weights,
+    error0: Array,
+    z0: ArrayLike | None,
+    u: ArrayLike | None,
+    noise: Noise | None,
+) -> Callable[..., Piece]:
+    from . import nonlinear
+
+    plant, runs = observer.plant, len(error0)
+    rest_state, rest_input = nonlinear.resting_point(plant)
+    states = _by_run("z0", rest_state if z0 is None else z0, runs, plant.n_states)
+    inputs = _by_run("u", rest_input if u is None else u, runs, plant.n_inputs)
+
+    def follow_piece(events: Events, rows: slice, **options: Any) -> Piece:
+        start = states[rows], error0[rows], inputs[rows]
+        return nonlinear.follow(observer, weights, events, *start, noise=noise, **options)
+
+    return follow_piece
+
+
 def _alike(observers: list[Observer]) -> Observer:
     """Return the first of the observers, if they can share the intervals and the results."""
-    for observer in observers:
-        require_linear(observer.plant, "The simulation")
     if len(shapes := {x.plant.C.shape for x in observers}) != 1:
         raise InputError(
             f"The observers have the (outputs, states) {sorted(shapes)}. Give at least one, all of"
@@ -154,6 +202,8 @@ def _alike(observers: list[Observer]) -> Observer:
         )
     if len(names := {tuple(sensor.name for sensor in x.sensors) for x in observers}) > 1:
         raise InputError(f"The observers have the sensors {sorted(names)}. Simulate them apart.")
+    if len({x.plant.nonlinear is None for x in observers}) > 1:
+        raise InputError("Some plants are nonlinear and some are linear. Simulate them apart.")
     return observers[0]
 
 
@@ -166,6 +216,7 @@ def _empty(shape: tuple[int, int], samples: int, observer: Observer, history: bo
         history=np.empty((*shape, samples + 1, n)) if history else None,
         t=np.empty((*shape, samples + 1)) if is_timed else None,
         sensor=np.empty((*shape, samples), int) if is_timed else None,
+        outside_region=np.empty(shape, bool) if observer.plant.nonlinear else None,
     )
 
 
@@ -195,10 +246,11 @@ def _interval_tables(given: list[object], designs: int, many: bool) -> list[Arra
     return tables
 
 
-def _initial_errors(error0: ArrayLike, runs: int, n: int) -> Array:
-    start = checks.real_array("error0", error0)
-    if start.shape not in ((n,), (1, n), (runs, n)) and not start.size == n == 1:
+def _by_run(name: str, value: ArrayLike, runs: int, n: int) -> Array:
+    """Return a row of `n` numbers for each run, from one row or from as many."""
+    rows = checks.real_array(name, value)
+    if rows.shape not in ((n,), (1, n), (runs, n)) and not rows.size == n == 1:
         raise InputError(
-            f"error0 must have shape ({n},) or ({runs}, {n}), but it has shape {start.shape}."
+            f"{name} must have shape ({n},) or ({runs}, {n}), but it has shape {rows.shape}."
         )
-    return np.broadcast_to(start, (runs, n))
+    return np.broadcast_to(rows, (runs, n))

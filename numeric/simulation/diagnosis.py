@@ -17,9 +17,9 @@ _LEAST_GROWTH = 1e-9
 
 def lyapunov_values(observer: Observer, certificate: Certificate, x: Array, tau: Array) -> Array:
     """Return V at each ``x = (e, theta_tilde)``, given the clock as `Method.lyapunov` takes."""
-    kind = METHODS[certificate.method]
+    method = METHODS[certificate.method]
     pieces = [slice(i, i + _AT_ONCE) for i in range(0, len(x), _AT_ONCE)]
-    return np.concatenate([kind.lyapunov(observer, certificate, x[i], tau[i]) for i in pieces])
+    return np.concatenate([method.lyapunov(observer, certificate, x[i], tau[i]) for i in pieces])
 
 
 def diverges(observer: Observer, intervals: Array, sensors: np.ndarray | int = 0) -> bool:

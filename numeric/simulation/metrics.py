@@ -39,7 +39,8 @@ class Trials:
     """`runs` noise-free runs of `samples` uniform intervals, those of the slowest sensor.
 
     With a mean interval they are `Sampling.outages`. The runs start where the claims do, with
-    errors on the ellipsoid of X0, so none can cost more than the cost bound.
+    errors on the ellipsoid of X0, so none can cost more than the cost bound. A nonlinear plant
+    itself starts at the point of its region that is nearest to zero.
     """
 
     runs: int
@@ -69,6 +70,8 @@ class Trials:
         """Designs for sensors, a schedule or a mean each have their own timetables or jumps."""
         if problem.sensors or "schedule_F" in designs.values or "mean_interval" in problem.given:
             return False
+        if problem.plant.nonlinear:
+            return False
         seconds = plain_seconds(problem.plant.n_states, self.runs, self.samples)
         return seconds > _patience(problem) and self.runs * self.samples <= _MOST_STEPS_IN_A_BLOCK
 
@@ -85,10 +88,16 @@ class Trials:
         # Each point of a sweep has its own number of sensors' samples, but not its own compiling.
         samples = power_of_two(sum(counts)) if observer.sensors else self.samples
         span = 0.0 if observer.sensors else clocks[0].T1, min(x.T2 for x in clocks)
-        tabulate = partial(maps_of, observer, Weights(problem.QF, problem.QJ), None, span, samples)
-        seconds = plain_seconds(n, self.runs, samples)
-        maps, is_large = tabulated(tabulate, seconds, _patience(problem))
-        width, parts = piece_width(self.runs, samples * n), []
+        weights, width = Weights(problem.QF, problem.QJ), piece_width(self.runs, samples * n)
+        if problem.plant.nonlinear:
+            follow_piece = partial(_from_rest, observer, weights)
+        else:
+            tabulate = partial(maps_of, observer, weights, None, span, samples)
+            seconds = plain_seconds(n, self.runs, samples)
+            maps, is_large = tabulated(tabulate, seconds, _patience(problem))
+            compiled_width = width if is_large else None
+            follow_piece = partial(follow, maps, history=True, compiled_width=compiled_width)
+        parts = []
         for start in (error0[j : j + width] for j in range(0, self.runs, width)):
             tables = [
                 _drawn(clock, (len(start), count), random)
@@ -97,12 +106,17 @@ class Trials:
             events = Events.of(observer, None, tables).padded(len(start), samples)
             if observer.sensors and events.indices is not None:
                 events.indices[:, : len(clocks)] = NO_SAMPLE
-            piece = follow(
-                maps, events, start, history=True, compiled_width=width if is_large else None
-            )
+            piece = follow_piece(events, start)
             parts.append([piece.cost, *_jump_and_settling(observer, events, piece)])
         cost, jump, settling = np.concatenate(parts, axis=1)
         return np.array([cost.max(), cost.mean(), jump.max(), settling.max()])
+
+
+def _from_rest(observer: Observer, weights: Weights, events: Events, error0: Array) -> Piece:
+    from . import nonlinear
+
+    z0, u = (np.tile(x, (len(error0), 1)) for x in nonlinear.resting_point(observer.plant))
+    return nonlinear.follow(observer, weights, events, z0, error0, u, history=True)
 
 
 def _patience(problem: Problem) -> float:

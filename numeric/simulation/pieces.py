@@ -27,6 +27,7 @@ class Piece:
     cost: Array
     diverged: np.ndarray
     history: Array | None
+    outside_region: np.ndarray | None = None
 
 
 def piece_width(runs: int, samples: int) -> int:
@@ -85,14 +86,33 @@ def follow(
         state, after = kernel(maps, state, steps, history)
         errors += [after[..., :runs]] if history else []
     error, cost, early_peak = (x[..., :runs].T for x in state)
-    error, cost = _overflow_as_infinity(error), _overflow_as_infinity(cost)
-    final = np.einsum("ki,ki->k", error, error)
+    return piece_of(
+        error, cost, early_peak, np.vstack(errors).transpose(2, 0, 1) if history else None
+    )
+
+
+def piece_of(
+    error: Array,
+    cost: Array,
+    early_peak: Array,
+    history: Array | None,
+    outside_region: np.ndarray | None = None,
+) -> Piece:
+    """Judge the runs. `early_peak` is each one's largest squared error in its first half."""
+    error = _overflow_as_infinity(error)
     return Piece(
         error,
-        cost,
-        diverged=np.isinf(final) | (final / _DIVERGED_GROWTH**2 > early_peak),
-        history=_overflow_as_infinity(np.vstack(errors)).transpose(2, 0, 1) if history else None,
+        _overflow_as_infinity(cost),
+        diverged=has_grown(error, early_peak),
+        history=None if history is None else _overflow_as_infinity(history),
+        outside_region=outside_region,
     )
+
+
+def has_grown(error: Array, early_peak: Array) -> np.ndarray:
+    """Say whether a last error has overflowed, or is far above the root of `early_peak`."""
+    final = np.einsum("...i,...i", error, error)
+    return ~np.isfinite(final) | (final / _DIVERGED_GROWTH**2 > early_peak)
 
 
 def _widened(array: Array, width: int) -> Array:

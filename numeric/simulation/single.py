@@ -12,10 +12,11 @@ from ..core.clocks import sensor_masks
 from ..core.errors import InputError
 from ..core.results import Design, Witness, certificate_of
 from ..core.signals import HeldInput
-from ..core.systems import Noise, Observer, as_noise, as_observer, require_linear
+from ..core.systems import Noise, Observer, as_noise, as_observer
 from ..linalg.evaluate import evaluate, observer_values
 from .arc import Arc
 from .diagnosis import diverges, is_safe_from_repeating, lyapunov_values
+from .pieces import has_grown
 from .sampling import Sampling
 from .stepping import Steps, integrate
 from .timeline import Timeline
@@ -46,6 +47,7 @@ def simulate(
     """Simulate the plant and its observer from t = 0.
 
     Flows use the matrix exponential, so the points of the arc are exact however stiff the gains.
+    A nonlinear plant is integrated in JAX, to a tolerance of 1e-10.
 
     Parameters
     ----------
@@ -87,7 +89,6 @@ def simulate(
     """
     source, observer = observer, as_observer(observer)
     plant, certificate = observer.plant, certificate_of(source)
-    require_linear(plant, "The simulation")
     n, p = plant.n_states, plant.n_outputs
     line = Timeline.of(observer, certificate, times, t_end)
     held = _held_input(observer, u, u_times, line.row_times)
@@ -104,18 +105,30 @@ def simulate(
     outside, indices = line.judged(observer, certificate)
     steps = Steps(np.diff(t), is_jump, indices, held.at(t[:-1]))
     dynamics, values = derivation().error, observer_values(observer)
-    x0 = evaluate(dynamics.from_state, values) @ np.concatenate(start)
     weights, j = cost_weights(source, QF, QJ), np.r_[0, is_jump.cumsum()]
+    noise, seed = as_noise(noise), checks.count("seed", seed) if noise else 0
     with np.errstate(all="ignore"):
-        z, x, cost, readings = integrate(
-            observer, weights, start[0], x0, steps, as_noise(noise), seed
-        )
+        if plant.nonlinear:
+            from . import nonlinear
+
+            path = nonlinear.integrate(observer, weights, np.concatenate(start), steps, noise, seed)
+        else:
+            x0 = evaluate(dynamics.from_state, values) @ np.concatenate(start)
+            path = integrate(observer, weights, start[0], x0, steps, noise, seed)
+        z, x, cost, readings = path
         error, theta = np.split(x @ evaluate(dynamics.to_sampled, values).T, [n], axis=1)
         tau, timers = np.r_[line.times, line.upcoming][j] - t, line.timers(t, j)
-        clock = timers if observer.sensors else tau
+        clock = timers if observer.sensors or plant.nonlinear else tau
         if observer.schedule:
             clock = np.c_[tau, np.diff(line.times, prepend=np.nan, append=line.upcoming)[j]]
-        is_safe = is_safe_from_repeating(certificate, outside) and not isinstance(times, Witness)
+        outside_region = np.zeros(len(t), bool)
+        if plant.nonlinear:
+            outside_region = np.asarray(plant.nonlinear.is_outside(z, held.at(t)).any(axis=1))
+            diverged = bool(has_grown(error[-1], (error[t <= t[-1] / 2] ** 2).sum(axis=1).max()))
+        elif is_safe_from_repeating(certificate, outside) and not isinstance(times, Witness):
+            diverged = False
+        else:
+            diverged = diverges(observer, *line.cycle)
         return Arc(
             t=t,
             j=j,
@@ -131,7 +144,8 @@ def simulate(
             y=line.in_rows(readings, sensor_masks(observer.sensors, plant.output_names)),
             sampled_by_sensor=line.reported,
             outside_by_sensor=outside,
-            diverged=not is_safe and diverges(observer, *line.cycle),
+            diverged=diverged,
+            outside_region=outside_region,
             observer=observer,
         )
 

@@ -6,7 +6,6 @@ import numpy as np
 import scipy.linalg
 
 from ...derive import derivation
-from ..core import checks
 from ..core.checks import Array
 from ..core.systems import Noise, Observer
 from ..estimation.system import jump_gains
@@ -65,7 +64,7 @@ def integrate(
     process = np.vstack([evaluate(x.process, values) for x in (plant, error)])
     joint, intensity = np.asarray(scipy.linalg.block_diag(held[:n, :n], F)), process @ W @ process.T
     # Spawned, so that a pattern with the same seed does not share its random numbers.
-    random = np.random.default_rng([checks.count("seed", seed) if noise else 0, 1])
+    random = np.random.default_rng([seed, 1])
 
     z, x, costs, v = [z0[None]], [x0[None]], [np.zeros(1)], np.zeros((len(is_jump), p))
     length = max(1, _ENTRIES_AT_ONCE // F.size)
