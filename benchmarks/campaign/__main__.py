@@ -47,7 +47,8 @@ def run(kind, number, seed, limit):
     except Exception:
         result, trial.note = Result.CRASH, traceback.format_exc()
     case = {"seed": seed, "kind": kind.name, "number": number}
-    return case | {"result": result.name, "seconds": trial.seconds, "note": trial.note}
+    figures = {"seconds": trial.seconds, "ratio": trial.ratio}
+    return case | {"result": result.name, **figures, "note": trial.note}
 
 
 def print_table(records):
@@ -59,6 +60,11 @@ def print_table(records):
         seconds = [x["seconds"] for x in chosen]
         rows.append([name, len(chosen), *counts, f"{np.mean(seconds):.2f}", f"{max(seconds):.1f}"])
     print("", *("| " + " | ".join(map(str, row)) + " |" for row in rows), sep="\n")
+    if ratios := [x["ratio"] for x in records if x.get("ratio")]:
+        print(
+            f"\nOver the oracle's bound, {len(ratios)} designs for noise have a median of "
+            f"{np.median(ratios):.3f}, and at most {max(ratios):.3f}."
+        )
 
 
 def arguments():

@@ -50,7 +50,7 @@ def finds_clock_sum(drawn, F, masks, ranges, decay=0.0):
     (A, C, lengths), identity = _balanced(drawn), np.eye(len(drawn.A))
     A = (A + decay * identity) * drawn.T2
     jumps = identity - (F / drawn.units[:, None] * lengths * masks[:, None]) @ C
-    knots = [_knots(*x) for x in ranges / drawn.T2]
+    knots = [even_knots(*x) for x in ranges / drawn.T2]
     P = [[cp.Variable(A.shape, symmetric=True) for _ in own] for own in knots]
 
     # Each condition lists, for each clock, the terms of which any one may stand in a negative sum.
@@ -76,7 +76,7 @@ def finds_clock_sum(drawn, F, masks, ranges, decay=0.0):
     return np.linalg.eigvalsh(corners).max() < -oracle.CLEARLY
 
 
-def _knots(T1, T2):
+def even_knots(T1, T2):
     even = np.linspace(0, T2, PIECES + 1)
     return np.union1d(even[np.abs(even - T1) > 1e-3 * T2], [T1 if T1 < 0.999 * T2 else T2, T2])
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
+from variances import TOO_HIGH
 
 import intersample as isa
 
@@ -39,12 +40,16 @@ class _OutOfTime(Exception):
 
 @dataclass
 class Trial:
-    """`seconds` counts the package's CPU time, and `note` tells the story of a fault."""
+    """`seconds` counts the package's CPU time, and `note` tells the story of a fault.
+
+    `ratio` is that of a bound on the variance to the oracle's, if both have one.
+    """
 
     random: np.random.Generator
     limit: float
     seconds: float = 0.0
     note: str = ""
+    ratio: float | None = None
 
     def call(self, function, *args, **options):
         """Return what the package answers, or the error with which it declines."""
@@ -77,6 +82,15 @@ class Trial:
         except _OutOfTime:
             self.note += " Out of time."
             return Result.AVOIDABLE
+
+    def against(self, answer, variance):
+        """Judge a design for noise, or a refusal, by the oracle's own bound on the `variance`."""
+        if isinstance(answer, Exception):
+            return Result.AVOIDABLE if variance < np.inf else Result.NONE
+        if variance < np.inf:
+            self.ratio = float(answer.objective / variance)
+            self.note += f" {self.ratio:.3g} times the oracle's bound."
+        return Result.AVOIDABLE if answer.objective > TOO_HIGH * variance else Result.CERTIFIED
 
     def unless(self, falsehood, result):
         """Return `result`, unless the oracle has named a claim that is false."""

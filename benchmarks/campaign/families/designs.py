@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import oracle
 import plants
+import variances
 from trial import Kind, Result
 
 import intersample as isa
@@ -40,15 +41,25 @@ def flowing(random, drawn):
 
 def case(choose, most_states, trial):
     drawn = plants.draw(trial.random, most_states)
-    options, trial.note = choose(trial.random, drawn), str(drawn)
+    return judged(trial, drawn, choose(trial.random, drawn))
+
+
+def judged(trial, drawn, options):
+    trial.note = f"{drawn} {' '.join(options)}"
     d = trial.call(isa.design, isa.Plant(drawn.A, drawn.C), drawn.T1, drawn.T2, QJ=QJ, **options)
+    result = by_variance(trial, d, drawn, drawn.T2, options)
     if isinstance(d, Exception):
-        return Result.AVOIDABLE if oracle_designs(drawn, options) else Result.NONE
+        return Result.AVOIDABLE if oracle_designs(drawn, options) else result
     falsehood = oracle.false_claim(oracle.Loop.around(d.observer), d.certificate)
     is_loose = not options and d.objective > 2 * _deadbeat_cost(drawn)
-    return trial.unless(
-        falsehood or unmet(d, options), Result.AVOIDABLE if is_loose else Result.CERTIFIED
-    )
+    return trial.unless(falsehood or unmet(d, options), Result.AVOIDABLE if is_loose else result)
+
+
+def by_variance(trial, answer, drawn, T2, options):
+    """Judge how good an answer for one clock is. Without noise, any design will do."""
+    has_noise = "noise" in options
+    least = variances.least_for_one_clock(drawn, T2, options) if has_noise else np.inf
+    return trial.against(answer, least)
 
 
 def unmet(d, options):

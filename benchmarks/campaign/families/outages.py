@@ -65,12 +65,17 @@ def oracle_designs(drawn, T2, options):
 def design(trial):
     drawn, T2, assumed = draw(trial.random)
     choose = trial.random.choice([None, None, designs.decay, designs.noise])
-    options, trial.note = choose(trial.random, drawn) if choose else {}, str(drawn)
-    d = trial.call(isa.design, isa.Plant(drawn.A, drawn.C), drawn.T1, T2, **assumed, **options)
+    return judged(trial, drawn, T2, assumed | (choose(trial.random, drawn) if choose else {}))
+
+
+def judged(trial, drawn, T2, options):
+    trial.note = f"{drawn} {' '.join(options)}"
+    d = trial.call(isa.design, isa.Plant(drawn.A, drawn.C), drawn.T1, T2, **options)
+    result = designs.by_variance(trial, d, drawn, T2, options)
     if isinstance(d, Exception):
-        return Result.AVOIDABLE if oracle_designs(drawn, T2, assumed | options) else Result.NONE
+        return Result.AVOIDABLE if oracle_designs(drawn, T2, options) else result
     falsehood = false_claim(d.observer, d.certificate, trial.random) or designs.unmet(d, options)
-    return trial.unless(falsehood, Result.CERTIFIED)
+    return trial.unless(falsehood, result)
 
 
 def certify(trial):

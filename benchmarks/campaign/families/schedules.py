@@ -96,17 +96,20 @@ def case(trial):
     drawn, T2, options = draw(random := trial.random)
     for choose, chance in ((designs.noise, 0.4), (designs.decay, 0.3), (limit, 0.2)):
         options |= choose(random, drawn) if random.random() < chance else {}
+    return judged(trial, drawn, T2, options)
+
+
+def judged(trial, drawn, T2, options):
     trial.note, posed = f"{drawn} {' '.join(options)}", (isa.Plant(drawn.A, drawn.C), drawn.T1, T2)
     d, constant = (
         trial.call(isa.design, *posed, structure=x, **options) for x in ("scheduled", "jump")
     )
     if getattr(d, "objective", np.inf) > getattr(constant, "objective", np.inf):
         return trial.unless("a constant gain does better", Result.NONE)
+    result = designs.by_variance(trial, d, drawn, T2, options | {"structure": "scheduled"})
     if isinstance(d, Exception):
-        return Result.AVOIDABLE if oracle_designs(drawn, T2, options) else Result.NONE
-    return trial.unless(
-        falsehood(d, options, random) or designs.unmet(d, options), Result.CERTIFIED
-    )
+        return Result.AVOIDABLE if oracle_designs(drawn, T2, options) else result
+    return trial.unless(falsehood(d, options, trial.random) or designs.unmet(d, options), result)
 
 
 KINDS = (Kind("design, scheduled", case, share=2),)

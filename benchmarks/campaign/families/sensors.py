@@ -7,6 +7,7 @@ import oracle
 import plants
 import rivals
 import timetables
+import variances
 from trial import Kind, Result
 
 import intersample as isa
@@ -54,9 +55,9 @@ class Network:
         return F * (np.sqrt(longest / drawn.T2) @ self.masks)
 
 
-def draw(random):
+def draw(random, most_states=MOST_STATES):
     """Return two or three sensors. The first is the slowest, by up to a hundredfold."""
-    drawn, count = plants.draw(random, MOST_STATES), random.choice([2, 2, 3])
+    drawn, count = plants.draw(random, most_states), random.choice([2, 2, 3])
     more = random.standard_normal((max(0, count - len(drawn.C)), len(drawn.A))) / drawn.units
     drawn = replace(drawn, C=np.r_[drawn.C, more])
     masks = random.permutation(len(drawn.C)) % count == np.arange(count)[:, None]
@@ -87,12 +88,21 @@ def design(trial):
     network, options = draw(trial.random), {}
     for choose, chance in ((designs.noise, 0.5), (designs.decay, 0.3)):
         options |= choose(trial.random, network.drawn) if trial.random.random() < chance else {}
+    return judged(trial, network, options)
+
+
+def judged(trial, network, options):
     trial.note = f"{network.drawn} {' '.join(options)}"
     d = trial.call(isa.design, network.plant, sensors=network.sensors, **options)
+    # The oracle's design for noise knows of no decay rate.
+    is_judged = "noise" in options and "decay" not in options
+    result = trial.against(
+        d, variances.least_for_sensors(network, options) if is_judged else np.inf
+    )
     if isinstance(d, Exception):
-        return Result.AVOIDABLE if oracle_designs(network, options) else Result.NONE
+        return Result.AVOIDABLE if oracle_designs(network, options) else result
     falsehood = false_claim(network, d.observer.F, d.certificate, trial.random)
-    return trial.unless(falsehood or designs.unmet(d, options), Result.CERTIFIED)
+    return trial.unless(falsehood or designs.unmet(d, options), result)
 
 
 def near_the_boundary(random, network):
