@@ -144,6 +144,9 @@ def fit_noise(
     (4, 0.23)
     """
     plant = as_plant(plant)
+    require_linear(
+        plant, "A fit of the noise", "Fit a linearised plant to a stretch where it holds."
+    )
     require_linear(plant, "fit_noise")
     times, readings, held = _record(plant, t, y, u, u_times, time_unit)
     named = plant.state_names if driven is None else driven

@@ -185,6 +185,11 @@ def test_bad_input(change, message):
         isa.fit_noise(CART, **{"t": t, "y": y, "u": u} | change(t, y, u))
 
 
+def test_nonlinear_terms_are_not_dropped():
+    with pytest.raises(isa.InputError, match="for linear plants"):
+        isa.fit_noise(isa.example("pendulum"), np.arange(100), np.sin(np.arange(100)))
+
+
 def test_a_record_without_any_noise_is_refused():
     t = np.linspace(0, 20, 100)
     y = [scipy.linalg.expm(CART.A * x) @ [1, 2] for x in t]
