@@ -38,7 +38,8 @@ class Column:
             self.suffix = shared_unit(cells[cells != ""][: len(self.sample)].tolist())
         if not self.suffix or cells.dtype != TEXT:
             return cells
-        return np.fromiter((without_unit(cell, self.suffix) for cell in cells), TEXT)
+        # np.fromiter would save memory, but it corrupts NumPy's long strings.
+        return np.array([without_unit(cell, self.suffix) for cell in cells], TEXT)
 
     @property
     def is_dated(self) -> bool:

@@ -110,7 +110,9 @@ class Sources:
                 f"The plant's outputs ({', '.join(plant.output_names)}) are not among the columns"
                 f" {self}. Name each with --output-column."
             )
-        if len(rest) > 1:
+        # The only column beside the time needs no name, unless it is named like another time.
+        is_timelike = any(x.column.likelihood and x.column.words != ["t"] for x in chosen)
+        if len(rest) > 1 or is_timelike:
             names = ", ".join(repr(x.label(len(self._times) > 1)) for x in chosen)
             warnings.warn(
                 f"No column has an output's name, so these are taken in order: {names}."

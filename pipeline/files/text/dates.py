@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ....numeric.core.checks import choice
 from ....numeric.core.errors import InputError
 from ....numeric.core.units import TIME_UNITS
+from . import numerals
 
 DATE_ORDERS = ("ymd", "dmy", "mdy")
 # Seconds since 1970 in about the years 2000 to 2100.
@@ -56,7 +57,7 @@ class Spelling(NamedTuple):
     template: str
 
     def plain(self, cell: str) -> str:
-        match = re.fullmatch(self.pattern, cell)
+        match = _match(self.pattern, cell)
         return match.expand(self.template) if match else cell
 
 
@@ -102,7 +103,16 @@ def is_digit_date_and_clock(cells: Sequence[str]) -> bool:
 
 
 def _fit(pattern: str, cells: Sequence[str]) -> bool:
-    return sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 0.9 * len(cells)
+    return sum(bool(_match(pattern, cell)) for cell in cells) > 0.9 * len(cells)
+
+
+def _match(pattern: str, cell: str) -> re.Match[str] | None:
+    """A spreadsheet or NumPy may write the digits of a date as any other whole number."""
+    if (match := re.fullmatch(pattern, cell)) or cell.isdecimal():
+        return match
+    numbers = map(float, filter(None, (numerals.canonical(cell, mark) for mark in ".,")))
+    whole = [x for x in numbers if x.is_integer() and 1e7 < x < 1e15]
+    return re.fullmatch(pattern, f"{whole[0]:.0f}") if whole else None
 
 
 def epoch_unit(value: float) -> str | None:

@@ -63,6 +63,8 @@ def split(text: str, delimiter: str | None = None) -> Sheet:
     delimiter = delimiter or delimiter_of(top_lines(text))
     if delimiter is None:
         text = _DATE_THEN_CLOCK.sub("T", text.replace("\t", " "))
+    elif '" ' in text:
+        text = re.sub(rf'" ++(?=[\n{re.escape(delimiter)}]|\Z)', '"', text)
     if not re.search(rf'[^\s"{re.escape(delimiter or " ")}]', text):
         raise InputError("The file holds no rows. Export it again.")
     lines = [line for line in top_lines(text) if line.strip()]

@@ -26,6 +26,7 @@ def column(values, name="y"):
         ("STAMP_START", "202412312330 202501010000 202501010100", [1800, 3600]),
         ("time", "20241231T2330Z 20250101T0000Z 20250101T0100Z", [1800, 3600]),
         ("time", "20241231_2330 20241231_2400 20250101_0100", [1800, 3600]),
+        ("time", "202412312330.0 2.02501010000e11 202'501'010'100", [1800, 3600]),
         ("time", "2024123123 2025010100 2025010102", [3600, 7200]),
         ("time", "20240228 20240301 20240302", [172800, 86400]),
         ("time", "241231235958 250101000001 250101000101", [3, 60]),
@@ -192,6 +193,16 @@ def test_one_unit_in_the_cells(read_as, cells):
     assert read_as(column(shlex.split(cells))).y.ravel().tolist() == [7, 8.5, 9]
 
 
+def test_a_long_remark_among_units(read_as):
+    with pytest.raises(isa.InputError, match="Line 3.*the sensor was being replaced"):
+        read_as(column(["1 W", "the sensor was being replaced", "2 W"]))
+
+
+def test_a_second_time_is_not_the_output_in_silence(read_as):
+    with pytest.warns(UserWarning, match="taken in order: 'end_time'"):
+        read_as(column([5, 6], "end_time"))
+
+
 def test_a_unit_that_first_comes_far_down(read_as):
     assert read_as(column([""] * 600 + ["7%"])).y[-1] == 7
 
@@ -212,6 +223,7 @@ def test_mixed_units_are_named(read_as, before):
         "time,y\n1,2025-03-04 10:00:00,1.5\n2,2025-03-04 10:00:02,3\n",
         '{"rig":"B","gains":[1,2,3],"on":true}\nt_s,y\n0,1.5\n2,3\n',
         'Probe,"3/4" tip\nTitle,"never closed\n"t_s","y"\n0,1.5\n2,3\n',
+        '"t_s" ,"y" \n"4" ,0,1.5 \n"7",2,"3" ',
         "t_s,y,other\n0,1.5,\n2,3,\n1,,7\n",
     ],
 )
