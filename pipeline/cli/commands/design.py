@@ -5,7 +5,7 @@ import click
 
 from ....numeric.core.errors import DesignError, InputError
 from ....numeric.core.timing import Timing
-from .. import advice, logs, options, reports
+from .. import advice, fitting, logs, options, reports
 from ..options import Given
 from ..output import answer, json_option
 
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     mean_from_log=logs.flag("mean_from_log", "Take the mean interval and the burst from the log."),
     typical=logs.flag("typical", "Tune the gains for the log's own gaps. It needs the noise."),
 )
+@fitting.fit_options
 @options.output_option("Save the design, as .json or .mat.")
 @options.design_options
 @options.noise_options
@@ -49,13 +50,15 @@ def command(source: str | None, log: tuple[str, ...], output: str | None, **grou
     loading.check_output(output, source, *log, *reading.values())
     plant, tables = load_plant(source, **reading), loading.sensor_tables(source, reading)
     settings = loading.with_matrices(groups["settings"], reading)
-    noise = loading.noise_of(groups["noise"], reading)
+    fitting.check_options(groups["fitting"], groups["noise"], bool(log))
+    wants_fit = "fit" in groups["fitting"]
+    noise = None if wants_fit else loading.noise_of(groups["noise"], reading)
     settings |= {"disturbance": loading.disturbance_of(groups["disturbance"], reading)}
     _check_options(bool(log), tables, span, groups["columns"] | from_log)
     record = None
     if log:
         fixed = [table.outputs for table in tables]
-        record = logs.read(log, plant, groups["columns"], reading, fixed, with_inputs=False)
+        record = logs.read(log, plant, groups["columns"], reading, fixed, with_inputs=wants_fit)
     sensors = loading.sensors_of(plant, tables, record, is_wanted="sensors" in from_log)
     together = [sensor.outputs for sensor in sensors]
     taken = logs.log_text(record, together) if record else ""
@@ -67,7 +70,16 @@ def command(source: str | None, log: tuple[str, ...], output: str | None, **grou
     clocks = _clocks(span, sensors, record)
     arguments = clocks | settings | {"noise": noise}
     gaps = _typical_gaps(record, clocks, settings) if record else {}
-    if "typical" in from_log:
+    fields = {"log": logs.log_fields(record, together)} if record else {}
+    is_typical = "typical" in from_log
+    if record and wants_fit:
+        fit = fitting.fitted(plant, record, groups["fitting"], groups["noise"])
+        structure, may_tune = fitting.implied(arguments)
+        arguments |= structure | {"noise": fit.noise}
+        is_typical |= may_tune and all(own.size for own in gaps.values())
+        taken += f"\n\n{fitting.fit_text(fit)}"
+        fields["fit"] = fitting.fit_fields(fit)
+    if is_typical:
         arguments["typical"] = _as_typical(gaps)
     without_mean = record if len(sensors) < 2 and "mean_interval" not in settings else None
     try:
@@ -87,9 +99,7 @@ def command(source: str | None, log: tuple[str, ...], output: str | None, **grou
     figures = _unproved_figures(found)
     parts = [taken, reports.design_text(found, figures)]
     answer(
-        reports.design_fields(found)
-        | figures
-        | ({"log": logs.log_fields(record, together)} if record else {}),
+        reports.design_fields(found) | figures | fields,
         "\n\n".join(filter(None, [*parts, output and f"Saved to {output}"])),
     )
 
