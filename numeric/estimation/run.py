@@ -10,6 +10,7 @@ from .gaps import Gaps
 from .record import Piece, Record
 from .runner import Moment, Runner
 from .smoother import smoothed
+from .wide_start import WideStart
 
 # Up to this many rows, the step is quicker than setting up the vectorised path.
 _SHORT_RECORD = 16
@@ -36,6 +37,7 @@ class Run:
             self.std, self.nis = np.empty((rows, plant.n_states)), np.full(rows, np.nan)
             self.yhat_std, self.residual_std = np.full((2, rows, plant.n_outputs), np.nan)
         self.own_gains_from = rows
+        self._wide_starts: list[WideStart] = []
 
         covariances = []
         with np.errstate(all="ignore"):
@@ -45,7 +47,12 @@ class Run:
                 if runner.filter == "smoother":
                     covariances.append(piece.S_posterior)
             if covariances:
-                filtered = self.prior, self.posterior, np.concatenate(covariances)
+                filtered = (
+                    self.prior,
+                    self.posterior,
+                    np.concatenate(covariances),
+                    self._wide_starts,
+                )
                 for backward_piece in smoothed(runner.system, record, *filtered):
                     self._keep_posterior(*backward_piece)
         self.gaps = gaps or self._gaps()
@@ -93,6 +100,8 @@ class Run:
         if moments[-1].has_own_gains:
             earlier = sum(not moment.has_own_gains for moment in moments)
             self.own_gains_from = min(self.own_gains_from, first + earlier)
+        if self._runner.filter == "smoother":
+            self._wide_starts += [moment.wide_start for moment in moments if moment.wide_start]
         priors, posteriors = [x.prior for x in moments], [x.posterior for x in moments]
         before, after = (np.array([x for x, _ in states])[:, :n] for states in (priors, posteriors))
         if self.std is None:

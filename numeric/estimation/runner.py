@@ -23,6 +23,7 @@ from .gate import Gate, GateState
 from .handover import Handover
 from .step import State
 from .system import NO_SAMPLE, System, gain_index
+from .wide_start import WideStart
 
 # A float, an exact integer or a NumPy date. No type covers the arithmetic of all three.
 Stamp = Any
@@ -61,6 +62,8 @@ class Moment(NamedTuple):
         Whether each sensor reported in this row, and got through the gate.
     reference
         The covariance with which `Handover` compares, for as long as the Kalman start lasts.
+    wide_start
+        The two parts of the covariance, while the Kalman gain is taken and the start dominates.
     has_own_gains
         Whether a sample has been taken with the observer's own gains.
     """
@@ -73,6 +76,7 @@ class Moment(NamedTuple):
     samples: Samples
     gates: list[GateState]
     reference: Array | None
+    wide_start: WideStart | None
     has_own_gains: bool
 
 
@@ -91,7 +95,11 @@ class Runner:
 
     def first_moment(self) -> Moment:
         """Return the observer before any row."""
-        count = len(self.clocks)
+        count, wide_start = len(self.clocks), None
+        takes_kalman_gain = self.filter != "observer" or self.handover
+        is_linear = self.system.observer.plant.nonlinear is None
+        if takes_kalman_gain and is_linear and self.start.S is not None:
+            wide_start = WideStart.of(self.start.S)
         return Moment(
             time=None,
             first_time=None,
@@ -101,13 +109,16 @@ class Runner:
             samples=Samples([None] * count, [0] * count, [0] * count, self.clocks[0].burst),
             gates=[GateState()] * count,
             reference=self.handover.reference if self.handover else None,
+            wide_start=wide_start,
             has_own_gains=False,
         )
 
     def after(self, before: Moment, row: Row, duration: float) -> Moment:
         """Return the observer at `row`, which comes `duration` after the moment `before`."""
-        system = self.system
-        prior = posterior = self.predicted(before.posterior, duration)
+        prior, wide_start = self.predicted(before.posterior, duration), before.wide_start
+        if wide_start:
+            wide_start = wide_start.predicted(self.system, duration)
+            prior = State(prior.x, wide_start.S)
         if row.u:
             _hold(prior.x, row.u)
 
@@ -115,23 +126,33 @@ class Runner:
         if self.gate and any(taken):
             taken, gates = self._through_gate(self.gate, before, prior, row)
 
-        samples, has_own_gains = before.samples, before.has_own_gains
+        posterior, samples, has_own_gains = prior, before.samples, before.has_own_gains
         if any(taken):
             samples, indices = self._judged(before, taken, row.time)
             heard = [time is not None for time in before.samples.last]
             if self.filter == "observer" and before.reference is None:
                 posterior, has_own_gains = self.corrected(prior, indices, heard, row.y), True
             else:
-                assert prior.S is not None
-                jump = step.kalman_jump(system, prior.S, taken, heard)
-                posterior = step.correct(system, prior, jump, row.y)
+                posterior, wide_start = self._by_kalman_gain(prior, wide_start, taken, heard, row.y)
 
         reference = None
         if before.reference is not None:
             reference = self._reference_after(before, duration, posterior, taken, samples)
+        has_handed_over = self.filter == "observer" and reference is None
+        if wide_start and (has_handed_over or wide_start.is_over):
+            wide_start = None
         first_time = row.time if before.time is None else before.first_time
         return Moment(
-            row.time, first_time, prior, posterior, taken, samples, gates, reference, has_own_gains
+            row.time,
+            first_time,
+            prior,
+            posterior,
+            taken,
+            samples,
+            gates,
+            reference,
+            wide_start,
+            has_own_gains,
         )
 
     # The trial of an exported header puts that header's arithmetic in the place of these two.
@@ -177,6 +198,22 @@ class Runner:
         names = self.system.sensor_names
         which = f"a sample of {names[sensor]!r}" if names else "a sample"
         return InputError(f"t = {stamp} repeats the time of {which}. Drop the repeat.")
+
+    def _by_kalman_gain(
+        self,
+        prior: State,
+        wide_start: WideStart | None,
+        taken: list[bool],
+        heard: list[bool],
+        y: list[float],
+    ) -> tuple[State, WideStart | None]:
+        assert prior.S is not None
+        jump = step.kalman_jump(self.system, prior.S, taken, heard)
+        posterior = step.correct(self.system, prior, jump, y)
+        if wide_start is None:
+            return posterior, None
+        wide_start = wide_start.corrected(self.system, jump)
+        return State(posterior.x, wide_start.S), wide_start
 
     def _through_gate(
         self, gate: Gate, before: Moment, prior: State, row: Row

@@ -50,6 +50,21 @@ def test_filter_and_smoother_equal_the_conditional_distribution(name, filter, mo
     assert est.certified_from is None
 
 
+@pytest.mark.parametrize("filter", ["observer", "kalman", "smoother"])
+@pytest.mark.parametrize("std0", [1e3, 1e8])
+def test_a_wide_start_costs_a_precise_sensor_no_digits(filter, std0):
+    # Three readings fix a parabola, whatever the start. So do their variances its covariance.
+    plant, V = isa.Plant(np.eye(3, k=1), [1, 0, 0]), 1e-10
+    t, y = np.arange(21) / 100, np.full(21, NAN)
+    y[::10] = 1, 2, 4
+    options = {"noise": isa.Noise(sensor=V), "std0": std0, "filter": filter}
+    est = quietly(isa.Observer(plant, F=[1, 1, 1]), t, y, **options)
+    for row in range(21) if filter == "smoother" else [20]:
+        fit = np.linalg.inv(np.vander(t[::10] - t[row], increasing=True) / [1, 1, 2])
+        np.testing.assert_allclose(est.posterior[row], fit @ y[::10], rtol=1e-5)
+        np.testing.assert_allclose(est.std[row], np.sqrt(V * (fit**2).sum(axis=1)), rtol=1e-2)
+
+
 def test_the_smoother_answers_between_rows_and_needs_no_gains():
     t, y, u = record(HYBRID, rows=20)
     options = {"noise": NOISE, "std0": 1, "filter": "smoother"}

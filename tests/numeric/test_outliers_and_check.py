@@ -4,6 +4,7 @@ import re
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.stats
 from filters import quietly, simulated, strictly
@@ -138,3 +139,17 @@ def test_a_load_that_the_model_lacks_is_not_put_down_to_the_first_error():
     y = Y + 5 * T[:, None] ** 2
     assert quietly(tracker(4), T, y).inconsistent[60:].all()
     assert live_warnings(tracker(4), y)
+
+
+@pytest.mark.slow
+def test_the_check_tells_a_real_servo_with_its_friction_from_one_without(reference_folder):
+    log = pd.read_csv(reference_folder / "records/servo_b.csv")[:5000]
+    plant = isa.Plant([[0, 1], [0, -2.14]], [1, 0], B=[0, 0.0105])
+    record = log.time_s, log.position.where(log.index % 30 == 0)
+    options = {"u": log.force, "std0": 100, "filter": "smoother"}
+    with pytest.warns(UserWarning, match="mean NIS"):
+        isa.estimate(plant, *record, noise=isa.Noise(process=[0, 4.4e-5]), **options)
+    noise = isa.Noise(process=[0, 5e-7, 460], sensor=1e-14)
+    est = strictly(plant.with_bias(inputs=["u1"]), *record, noise=noise, **options)
+    assert est.std[:, 1].max() < 2e-3
+    assert np.mean(np.abs(est.posterior[:, 1] - log.true_speed) < 3 * est.std[:, 1]) > 0.9
