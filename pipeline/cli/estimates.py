@@ -20,6 +20,7 @@ class Summary:
     estimate: Estimate
     log: Log
     is_merged: bool
+    has_std0: bool
     has_gate: bool
     has_other_noise: bool
 
@@ -97,7 +98,7 @@ class Summary:
         text = f"starts {wait} after the first row, {self._place(row)}"
         if names and row == first_rows.max():
             return f"{text}, when {names[first_rows.argmax()]!r} first reports"
-        return text
+        return f"{text}, after the Kalman start" if self.has_std0 else text
 
     def _residual_rows(self) -> Iterator[list[str]]:
         e = self.estimate
@@ -148,4 +149,5 @@ class Summary:
         shown = ", ".join(map(str, places[:_LISTED_ROWS]))
         if len(places) > _LISTED_ROWS:
             shown += ", ..."
-        return f"{len(places):,}, {verb}{'at' if self.is_merged else 'on lines'} {shown}"
+        on_lines = "on line" if len(places) == 1 else "on lines"
+        return f"{len(places):,}, {verb}{'at' if self.is_merged else on_lines} {shown}"

@@ -13,7 +13,7 @@ _SETTLED = 3
 # A residual that passes through zero on its way is small for fewer samples than this.
 _SAMPLES_IN_A_ROW = 10
 # The start is shown in full if that takes an axis no more than this many times as long.
-_MOST_STRETCH = 3
+_MOST_STRETCH = 2
 _MARGIN = 0.05
 
 

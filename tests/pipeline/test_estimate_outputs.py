@@ -138,7 +138,7 @@ def test_the_command_writes_what_estimate_returns(with_files, designed):
     assert list(out) == list(expected)
     np.testing.assert_allclose(out.T, list(expected.values()), rtol=1e-9, atol=1e-9)
     assert (answer["rejected_lines"], answer["certified_from"]) == ([102], est.certified_from)
-    assert {"rejected 1, on lines 102", "residuals no larger than the noise allows"} <= set(text)
+    assert {"rejected 1, on line 102", "residuals no larger than the noise allows"} <= set(text)
     assert text[-4:-2] == [
         "The certificate holds whenever the samples are 0.05 to 1 apart. It assumes an exact model,"
         " known inputs, white noise as given for the variance bound, and no noise for the rest.",

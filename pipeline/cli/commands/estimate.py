@@ -95,6 +95,7 @@ def command(
         result,
         record,
         is_merged=len(log) > 1,
+        has_std0="std0" in settings,
         has_gate="gate" in settings,
         has_other_noise=bool(noise),
     )
