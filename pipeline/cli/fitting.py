@@ -62,7 +62,7 @@ def _known_variances(text: str) -> list[float]:
     )
     if zeros.ndim > 1:
         raise InputError("With --fit, --sensor-noise is a list of variances, such as '[0.1 nan]'.")
-    return [x if x == y else math.nan for x, y in zip(zeros.flat, ones.flat, strict=True)]
+    return [float(x) if x == y else math.nan for x, y in zip(zeros.flat, ones.flat, strict=True)]
 
 
 def implied(arguments: Given) -> tuple[Given, bool]:

@@ -68,7 +68,7 @@ def command(source: str | None, log: tuple[str, ...], output: str | None, **grou
     if record and "mean_from_log" in from_log:
         settings |= _mean_and_burst(record, settings, len(sensors))
     clocks = _clocks(span, sensors, record)
-    arguments = clocks | settings | {"noise": noise}
+    arguments: Given = clocks | settings | {"noise": noise}
     gaps = _typical_gaps(record, clocks, settings) if record else {}
     fields = {"log": logs.log_fields(record, together)} if record else {}
     is_typical = "typical" in from_log
