@@ -15,6 +15,8 @@ from ...numeric.core.checks import Array
 from ...numeric.core.results import Certificate
 from ...numeric.core.systems import Observer
 from ...numeric.core.timing import start_in_words
+from .equations import Equations
+from .flow import Flow
 from .names import indices_by_word, quoted
 from .precision import DOUBLE
 from .tables import Tables
@@ -43,6 +45,8 @@ def header(
         "checksum": checksum,
         "real": precision.name,
         "floor": f"floor{precision.suffix}",
+        "ceil": f"ceil{precision.suffix}",
+        "is_nonlinear": plant.nonlinear is not None,
         "largest": f"{precision.macro}_MAX",
     }
     template = _template(name, tables)
@@ -53,12 +57,19 @@ def header(
 
 def _template(name: str, tables: Tables) -> jinja2.Template:
     prefixes = {"observer_": f"{name}_", "OBSERVER_": f"{name.upper()}_"}
-    source = Path(__file__).with_name("observer.h.jinja").read_text()
+
+    def source(file: str) -> str:
+        text = Path(__file__).with_name(file).read_text()
+        return re.sub("|".join(prefixes), lambda x: prefixes[x[0]], text)
+
     environment = jinja2.Environment(
-        trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.FunctionLoader(source),
+        trim_blocks=True,
+        keep_trailing_newline=True,
+        undefined=jinja2.StrictUndefined,
     )
     environment.filters["c"] = tables.precision.initializer
-    return environment.from_string(re.sub("|".join(prefixes), lambda x: prefixes[x[0]], source))
+    return environment.get_template("observer.h.jinja")
 
 
 def _description(observer: Observer, c: Certificate, tables: Tables) -> Iterator[str]:
@@ -80,16 +91,33 @@ def _description(observer: Observer, c: Certificate, tables: Tables) -> Iterator
     )
     rounded = "" if tables.precision is DOUBLE else f", as rounded to {tables.precision.name}"
     yield from ("", f"Claims, proved for the gains{rounded}")
+    yield from _region(observer)
     yield from _claims(c)
     yield from _paragraph(
         "The device's own rounding is not covered: that of its arithmetic, of its times, and of "
         "the tables below that are computed from the plant and the gains."
     )
     yield from ("", "Work")
-    yield from _paragraph(
-        f"For dt up to {shown('T2', c.T2)}, the tables of advance() take at most "
-        f"{tables.flow.work} multiply-adds. Each doubling of dt beyond that squares one matrix."
+    yield from _paragraph(_work(shown("T2", c.T2), tables.flow))
+
+
+def _work(T2: str, flow: Flow | Equations) -> str:
+    if isinstance(flow, Equations):
+        return (
+            f"For dt up to {T2}, advance() evaluates the equations at most {4 * flow.steps} times, "
+            f"and a longer dt takes its multiple. On trial runs, such a gap was off by at most "
+            f"{flow.error:.1g} of a state's size. The claims do not cover that error."
+        )
+    return (
+        f"For dt up to {T2}, the tables of advance() take at most {flow.work} multiply-adds. "
+        "Each doubling of dt beyond that squares one matrix."
     )
+
+
+def _region(observer: Observer) -> Iterator[str]:
+    if (terms := observer.plant.nonlinear) and terms.region:
+        yield "  The claims hold while the true state and the inputs are in this region:"
+        yield from (f"    {quoted(k)} in [{x[0]!r}, {x[1]!r}]" for k, x in terms.region.items())
 
 
 def _range(observer: Observer, c: Certificate) -> Iterator[str]:

@@ -12,6 +12,7 @@ from ...numeric.core.results import Certificate
 from ...numeric.core.systems import Observer
 from ...numeric.estimation import generated
 from ...numeric.estimation.system import first_reading_gain
+from .equations import Equations
 from .flow import Flow
 from .precision import Precision
 
@@ -73,7 +74,7 @@ class Jumps:
 class Tables:
     precision: Precision
     limits: Limits
-    flow: Flow
+    flow: Flow | Equations
     jumps: Jumps
 
     @staticmethod
@@ -91,8 +92,12 @@ class Tables:
             sensor_of=masks.argmax(axis=0),
             groups=groups,
         )
-        flow = derived.flow[: derived.rows, derived.columns]
-        return Tables(precision, limits, Flow.of(flow, limits.longest.max(), precision), jumps)
+        longest = limits.longest.max()
+        if observer.plant.nonlinear:
+            flow = Equations.of(observer.plant, longest, precision)
+        else:
+            flow = Flow.of(derived.flow[: derived.rows, derived.columns], longest, precision)
+        return Tables(precision, limits, flow, jumps)
 
 
 class _Derived:

@@ -1,5 +1,6 @@
 """Measure what a header's precision costs, with no compiler: NumPy does its arithmetic in order."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,7 +51,9 @@ def measured_error(design: Design, observer: Observer, tables: Tables) -> float:
     """Return the largest error of any state against `estimate`, as a share of that state's peak."""
     record = Record.seeded(observer, design.certificate, tables.precision)
     u = record.u if record.u.size else None
-    exact = estimate(design.observer, record.dt.cumsum(), record.y, u=u, zhat0=record.zhat0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Random readings fit no model, and keep to no region.
+        exact = estimate(design.observer, record.dt.cumsum(), record.y, u=u, zhat0=record.zhat0)
     with np.errstate(all="ignore"):
         errors = np.abs(emulated(observer, tables, record) - exact.posterior).max(axis=0)
     peaks = np.abs(np.vstack([exact.prior, exact.posterior])).max(axis=0)

@@ -12,9 +12,10 @@ from ...numeric.claims import certified_values, rounding_of, shown
 from ...numeric.core import checks
 from ...numeric.core.results import Certificate, Design
 from ...numeric.core.rounding import UP
-from ...numeric.core.systems import Observer, require_linear
+from ...numeric.core.systems import Observer
 from ..files.access import writable, write_text
 from ..files.designs import checksum
+from .equations import Equations
 from .header import header
 from .names import checked_name
 from .precision import DOUBLE, PRECISIONS
@@ -24,6 +25,8 @@ from .trial import measured_error
 
 # Float has seven digits. An observer that keeps fewer than three of them deserves a word.
 _LARGE_ERROR = 1e-3
+# The steps for a nonlinear plant may miss their tolerance by this factor without a word.
+_ROUGH_STEPS = 30
 # Someone who relies on the design's figures would not notice a smaller loss.
 _LARGE_LOSS = 1.01
 
@@ -43,7 +46,8 @@ class Export:
     certificate : Certificate
         What is proved of those gains. For "float" it may be weaker than the design's.
     work : int
-        The most multiply-adds by the tables of one `advance` within the certified range.
+        The most multiply-adds by the tables of one `advance` within the certified range. The
+        nonlinear terms of a plant come on top.
     error : float or None
         For "float", the largest error against double on a seeded record of random readings, as a
         share of that state's peak.
@@ -63,7 +67,6 @@ class Export:
 
 
 def export_design(design: Design, path: str | PathLike[str], name: str, precision: str) -> Export:
-    require_linear(design.plant, "The header")
     name, target = checked_name(name), writable(path)
     real = PRECISIONS[checks.choice("precision", precision, tuple(PRECISIONS))]
     observer, certificate = proved(design, real)
@@ -96,6 +99,12 @@ def _warnings(
         yield (
             f"In float, the estimate is off by {error:.2g} of its size on a trial record. "
             "Export in double."
+        )
+    if isinstance(flow := tables.flow, Equations) and flow.error > _ROUGH_STEPS * flow.tolerance:
+        yield (
+            f"With {flow.steps} Runge-Kutta steps, the longest gap is off by {flow.error:.2g} of a "
+            "state's size on trial runs. The plant is stiff, or its equations have a kink. For "
+            "more steps, define the header's macro that ends in _STEPS before you include it."
         )
     if not tables.jumps.first_gains.size:
         yield (

@@ -152,7 +152,7 @@ def test_private_names_clash_with_nothing(design_of, compile_c):
     own = "void imu_step(void), imu_load(void); int imu_timer, imu_output, IMU_ROWS, IMU_CELLS;"
     Path("main.c").write_text(f'#include "imu.h"\n#include "imu_first.h"\n{own}\n')
     compile_c("gcc", "-fsyntax-only", "main.c")
-    source = Path(tables.__file__).with_name("observer.h.jinja").read_text()
+    source = "".join(x.read_text() for x in Path(tables.__file__).parent.glob("*.jinja"))
     names = set(re.findall(r"\b(?:observer|OBSERVER)_(\w*[A-Za-z0-9]_?)\b", source))
     manual = Path(isa.__file__).with_name("docs").joinpath("export.md").read_text()
     for name in names - {"H_"}:
