@@ -88,7 +88,7 @@ def test_a_whole_column_is_met_at_once(method, structure):
     certificate, observer = design.certificate, design.observer
     assert certificate.method == method
     assert certificate.decay_rate >= options.get("decay", 0)
-    of_noise = certificate.variance_bound or certificate.parts.get("mean_square_bound")
+    of_noise = certificate.variance_bound or certificate.mean_square_bound
     assert (of_noise is not None) == ("noise" in options)
     for name in ("mean_interval", "burst", "delta", "eta"):
         assert getattr(certificate, name) == options.get(name)

@@ -78,6 +78,8 @@ class Method(ABC, Generic[OwnPoint]):
     takes_sensors = False
     # A method is either for linear plants or for the others.
     is_for_nonlinear_plants = False
+    # A sentence for users, if its claims rest on more than the sampling and the model.
+    proviso = ""
     # Another value of the argument `method` that selects it too.
     family = ""
     # The first format of stores and of saved designs that can hold this method.

@@ -96,6 +96,10 @@ class Certificate:
     error_bound : (n,) ndarray or None
         While the disturbances keep to those limits, for all ``t >= t1``,
         ``|e_i(t)| <= error_bound[i] + overshoot * exp(-decay_rate * (t - t1)) * |e1|``.
+    mean_square_bound : float or None
+        For a nonlinear plant with noise, in place of `covariance`: the mean of the integral of
+        ``e' QF e`` is at most a constant plus this times the time, until the state first leaves
+        the region.
     parts : mapping of str to ndarray
         What else its method and its claims keep, for the proof.
     P2, delta, eta : (p, p) ndarray, float, float, or None
@@ -148,6 +152,12 @@ class Certificate:
     def error_bound(self) -> Array | None:
         """The most that they add to each state's error, beside the decaying first error."""
         return self.parts.get("error_bound")
+
+    @property
+    def mean_square_bound(self) -> float | None:
+        """For a nonlinear plant with noise, the bound on the mean of ``e' QF e`` over time."""
+        bound = self.parts.get("mean_square_bound")
+        return None if bound is None else float(bound)
 
     def __repr__(self) -> str:
         ranges = {x.name: x for x in self.sensors} or {"T": self}
@@ -238,6 +248,7 @@ class Design:
     objective : float
         What was minimised: the cost bound, with noise the variance bound, or with a disturbance
         the sum of ``QF[i, i] error_bound[i]^2``. Under "lmi" it includes the gains' penalties.
+        For a nonlinear plant with noise it is the mean-square bound.
     structure : {"hybrid", "jump", "predictor", "hold", "scheduled"}
         Which gains were free.
     options : mapping of str to float

@@ -44,6 +44,7 @@ class Nonlinear(Method[NonlinearPoint]):
     takes_noise = True
     takes_sensors = True
     is_for_nonlinear_plants = True
+    proviso = "The claims last while the true state and the input stay in the plant's region."
     since = 3
 
     def design(self, problem: Problem, point: NonlinearPoint, effort: Effort) -> Design:

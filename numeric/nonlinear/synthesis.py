@@ -27,8 +27,8 @@ def design_nonlinear(problem: Problem, point: NonlinearPoint, effort: Effort) ->
     if isinstance(certificate, Outcome):
         raise _failure(setting)
     observer = Observer(problem.plant, F=found.F, sensors=setting.sensors)
-    bound = certificate.parts.get("mean_square_bound", certificate.cost_bound)
-    return replace(design_of(problem, point, observer, certificate), objective=float(bound))
+    bound = certificate.mean_square_bound or certificate.cost_bound
+    return replace(design_of(problem, point, observer, certificate), objective=bound)
 
 
 def _gains(task: Task, effort: Effort) -> Bound:

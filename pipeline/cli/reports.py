@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from ...numeric.claims import all_quantities, certified_values, claims_of, statements
 from ...numeric.core.rounding import shown_range
 from ...numeric.core.timing import start_in_words
+from ...numeric.methods import METHODS
 from .output import outwards, table
 
 if TYPE_CHECKING:
@@ -52,7 +53,8 @@ def assumption(certificate: "Certificate") -> str:
     claims = [claim for claim in claims_of(certificate) if claim.assumes]
     given = ", ".join(f"{x.assumes} for the {x.quantities[0].label}" for x in claims)
     noise = f"{given}, and no noise for the rest" if given else "and no noise"
-    return f"The certificate holds {when}. It assumes an exact model, known inputs, {noise}."
+    line = f"The certificate holds {when}. It assumes an exact model, known inputs, {noise}."
+    return f"{line} {METHODS[certificate.method].proviso}".rstrip()
 
 
 def gain_fields(observer: "Observer | None") -> Fields:

@@ -118,7 +118,7 @@ def contents(ds: xr.Dataset, attributes: Document, store: str | None) -> Content
             for name in constant_names()
             if name in ds and ds[name].ndim in (1, 2)
         ],
-        claims=claims([*dims, *map(str, ds.data_vars)], states),
+        claims=claims([*dims, *map(str, ds.data_vars)], states, str(ds.attrs.get("method"))),
         python=python_line(dims, store if has_every_axis else None),
         options=_options(attributes),
         versions=_versions(attributes),

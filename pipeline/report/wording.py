@@ -11,6 +11,7 @@ from ...numeric.claims import CLAIMS
 from ...numeric.core.claim import Quantity
 from ...numeric.core.results import Status
 from ...numeric.core.timing import MEAN_SENTENCE, RANGE_PHRASE, start_in_words
+from ...numeric.methods import METHODS
 from ..figures.conventions import role
 from ..store.selections import for_state
 from .reduction import FULL_DIGITS, Reduced
@@ -26,7 +27,7 @@ class Slot:
 Template = list[str | Slot]
 
 
-def claims(names: Collection[str], states: Sequence[str]) -> list[Template]:
+def claims(names: Collection[str], states: Sequence[str], method: str = "") -> list[Template]:
     """State what a certificate assumes and proves, given the names of the sweep's variables."""
     clocks = [x[2:] for x in names if role(x) == "T2" and f"T1{x[2:]}" in names]
     found: list[Template] = []
@@ -37,6 +38,8 @@ def claims(names: Collection[str], states: Sequence[str]) -> list[Template]:
     if "mean_interval" in names:
         burst = Slot("burst") if "burst" in names else "the burst, which is T2 less that mean"
         found.append(["Assumes: ", *_template(MEAN_SENTENCE, burst=[burst])])
+    if method in METHODS and METHODS[method].proviso:
+        found.append([METHODS[method].proviso])
     found.append([start_in_words(has_sensors=len(clocks) > 1)])
     for claim in CLAIMS:
         # Without what it assumes, a variable of this name may as well be the user's own.
