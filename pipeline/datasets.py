@@ -45,6 +45,9 @@ def arc_dataset(arc: Arc) -> xr.Dataset:
     }
     if arc.V is not None:
         variables["V"] = _variable("point", arc.V, "Lyapunov function")
+    for name, text in (("w", "process disturbance"), ("error_bound", "bound with first error")):
+        if (values := getattr(arc, name)) is not None:
+            variables[name] = _variable(("point", "state"), values, text)
     if arc.observer.plant.nonlinear:
         text = "the state or an input is outside the plant's region"
         variables["outside_region"] = _variable("point", arc.outside_region, text)

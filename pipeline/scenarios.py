@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..numeric.core import checks
 from ..numeric.core.checks import Array
+from ..numeric.core.disturbance import Disturbance
 from ..numeric.core.errors import InputError
 from ..numeric.core.results import Certificate, Design, Witness, certificate_of, timing_of
 from ..numeric.core.rounding import upper_quadratic
@@ -46,6 +48,10 @@ class Summary:
     searched_cost: float | None = None
     share_of_bound: float | None = None
     searched_intervals: Array | dict[str, Array] | None = None
+    # By state, each under the disturbance that is worst for it.
+    largest_error: dict[str, float] | None = None
+    error_bound: dict[str, float] | None = None
+    share_of_error_bound: dict[str, float] | None = None
 
 
 Outcome = tuple[Summary, Callable[[], Figure]]
@@ -53,13 +59,13 @@ Outcome = tuple[Summary, Callable[[], Figure]]
 
 @dataclass(frozen=True)
 class Scenario:
-    """`times` is a pattern for each sensor, a witness, or instants.
+    """`times` is a pattern for each sensor, a witness, instants, or "worst".
 
     Without `t_end`, a pattern runs for about `samples` samples of the slowest sensor.
     """
 
     subject: Observer | Design
-    times: list[Sampling] | Witness | Array
+    times: list[Sampling] | Witness | Array | Literal["worst"]
     t_end: float | None
     samples: int
     noise: Noise | None
@@ -68,15 +74,40 @@ class Scenario:
     QJ: ArrayLike | None = None
     z0: ArrayLike | None = None
     u: ArrayLike | None = None
+    disturbance: Disturbance | None = None
+    worst_state: str | None = None
 
     def one(self) -> Outcome:
-        """Simulate the plant and the observer once."""
+        """Simulate the plant and the observer once. Disturbances attack each state in turn."""
+        if not self._is_attacked:
+            arc = self._arc(self.worst_state)
+            return self._summary(arc), arc.plot
+        plant = as_observer(self.subject).plant
+        aimed_at = [self.worst_state] if self.worst_state else plant.state_names
+        arcs, largest, bounds, shares = {x: self._arc(x) for x in aimed_at}, {}, {}, {}
+        certificate = certificate_of(self.subject)
+        for name, arc in arcs.items():
+            i = plant.state_names.index(name)
+            largest[name] = float(np.abs(arc.error[:, i]).max())
+            if arc.error_bound is not None and certificate and certificate.error_bound is not None:
+                bounds[name] = float(certificate.error_bound[i])
+                shares[name] = float(np.nanmax(np.abs(arc.error[:, i]) / arc.error_bound[:, i]))
+        closest = arcs[max(arcs, key=lambda name: shares.get(name, 0))]
+        summary = replace(
+            self._summary(closest),
+            largest_error=largest,
+            error_bound=bounds or None,
+            share_of_error_bound=shares or None,
+        )
+        return summary, closest.plot
+
+    def _arc(self, worst_state: str | None) -> Arc:
         times, t_end = self.times, self.t_end
         if t_end is None and isinstance(times, list):
             t_end = max(float(x.intervals(1, self.samples).sum()) for x in times)
         elif t_end is None and isinstance(times, Witness):
             t_end = float(times.intervals.sum()) * self.samples
-        arc = simulate(
+        return simulate(
             self.subject,
             times[0] if isinstance(times, list) and len(times) == 1 else times,
             self._start,
@@ -85,8 +116,12 @@ class Scenario:
             QF=self.QF,
             QJ=self.QJ,
             noise=self.noise,
+            disturbance=self.disturbance,
+            worst_state=worst_state,
             seed=self.seed,
         )
+
+    def _summary(self, arc: Arc) -> Summary:
         summary = Summary(
             status="diverged" if arc.diverged else "ok",
             samples=int(arc.j[-1]),
@@ -97,10 +132,12 @@ class Scenario:
         )
         if arc.observer.plant.nonlinear:
             summary = replace(summary, runs_outside_region=int(arc.outside_region.any()))
-        return self._with_bound(summary, arc.outside_by_sensor, arc), arc.plot
+        return self._with_bound(summary, arc.outside_by_sensor, arc)
 
     def many(self, runs: int) -> Outcome:
         """Simulate the error of many runs, and search for the sampling that costs most."""
+        if self._is_attacked or self.worst_state:
+            raise InputError("The worst disturbance is one run. Leave out --runs.")
         observer, certificate = as_observer(self.subject), certificate_of(self.subject)
         tables = self._tables(runs)
         result, clocks = self._batch(tables), timing_of(certificate).clocks(len(tables))
@@ -150,9 +187,15 @@ class Scenario:
         return summary, draw
 
     @property
+    def _is_attacked(self) -> bool:
+        return self.disturbance is not None or isinstance(self.times, str)
+
+    @property
     def _start(self) -> Array:
         n = as_observer(self.subject).plant.n_states
-        return np.ones(n) if self.z0 is None else checks.vector("z0", self.z0, n)
+        if self.z0 is None:
+            return np.zeros(n) if self._is_attacked else np.ones(n)
+        return checks.vector("z0", self.z0, n)
 
     def _tables(self, runs: int) -> list[Array]:
         """Draw each sensor's intervals."""
@@ -190,7 +233,7 @@ class Scenario:
             return summary
         summary, first = replace(summary, gaps_outside=int(outside.sum())), _claims_start(arc)
         is_reweighted = self.QF is not None or self.QJ is not None
-        is_uncovered = outside.any() or summary.runs_outside_region
+        is_uncovered = outside.any() or summary.runs_outside_region or self._is_attacked
         if is_uncovered or self.noise or is_reweighted or first is None:
             return summary
         bound = upper_quadratic(certificate.P, arc.error[first])

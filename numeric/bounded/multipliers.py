@@ -143,9 +143,9 @@ def first_feasible(judge: Judge, start: Multipliers, attempts: int = 5) -> Trial
 def least(judge: Judge, best: Trial, *, tolerance: float, steps: int) -> Trial:
     """Improve on `best`, until a step promises less than the share `tolerance` of J."""
     trials, stiffness, misses = [best], 1.0, 0
-    room = np.full(len(best.prices), np.inf)
+    room, reach = np.full(len(best.prices), np.inf), _LARGEST_STEP
     for _ in range(steps):
-        proposal, promise = _step(trials, best, stiffness, room)
+        proposal, promise = _step(trials, best, stiffness, room, reach)
         if not promise > tolerance:
             break
         if (trial := judge(proposal)) is None:
@@ -160,6 +160,7 @@ def least(judge: Judge, best: Trial, *, tolerance: float, steps: int) -> Trial:
             best, stiffness = trial, stiffness / 3 if has_beaten_promise else stiffness
         else:
             stiffness *= 2
+            reach = min(reach, max(abs(np.log(proposal.loads / best.multipliers.loads))) / 2 + 0.05)
         # A trial that is far worse has taught the models something. One that is close has not.
         if misses >= _MISSES and trial.value < best.value + _FAR_WORSE:
             break
@@ -167,9 +168,12 @@ def least(judge: Judge, best: Trial, *, tolerance: float, steps: int) -> Trial:
 
 
 def _step(
-    trials: list[Trial], best: Trial, stiffness: float, room: Array
+    trials: list[Trial], best: Trial, stiffness: float, room: Array, reach: float
 ) -> tuple[Multipliers, float]:
-    """Return the multipliers at which the largest model is least, and the fall that it promises."""
+    """Return the multipliers at which the largest model is least, and the fall that it promises.
+
+    The rates may change by `room`, and the logarithm of each multiplier by `reach`.
+    """
     here = best.multipliers
     shares = np.array([np.maximum(x.shares, _LEAST_SHARE) for x in trials])
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
@@ -207,17 +211,17 @@ def _step(
         0 * unit,
         jac=lambda _: unit,
         method="SLSQP",
-        bounds=[*_bounds(here), (None, None)],
+        bounds=[*_bounds(here, reach), (None, None)],
         constraints={"type": "ineq", "fun": slack},
         options={"ftol": 1e-5, "maxiter": 60},
     )
     return here.moved(found.x[:-1]), float(slack(found.x)[: len(trials)].min() - found.x[-1])
 
 
-def _bounds(here: Multipliers) -> list[tuple[float, float]]:
+def _bounds(here: Multipliers, reach: float) -> list[tuple[float, float]]:
     """Return the least and the largest of each entry of a step."""
     largest = np.r_[np.full(len(here.alphas), np.inf), _LARGEST_ODDS / here.odds.clip(1e-300)]
-    rises = np.log(largest[here.is_used]).clip(0, _LARGEST_STEP)
+    rises = np.log(largest[here.is_used]).clip(0, reach)
     c = here.outage_rate * here.time_for_c
     of_c = (-c, max(_LARGEST_FACTOR - c, 0)) if here.has_free_rate else (0, 0)
-    return [*((-_LARGEST_STEP, x) for x in rises), of_c]
+    return [*((-reach, x) for x in rises), of_c]

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.checks import Array
 from ..core.claim import Obligation
@@ -27,6 +28,7 @@ from ..linalg.congruences import Solution
 from ..linalg.scaling import spectral_radius
 from ..linalg.sdp import minimise_traces
 from ..linalg.solvers import Outcome
+from ..linalg.transitions import Maps
 from ..proof.cover import Inequality, unproved_at
 from ..proof.ellipsoids import Inflation, OneClock, Peak
 from ..proof.obligations import first_failure
@@ -36,6 +38,7 @@ from .peaks import RELAXATIONS, TIE_BREAK, Ellipsoid, Posed, inflated, trial_of,
 
 # A program looks at this many instants at most. The scan that follows looks at all.
 _MOST_INSTANTS = 120
+_TRACE = 1e-10  # The share of each squared bound that every interval adds, at most.
 
 
 class OneClockSearch:
@@ -96,16 +99,18 @@ class OneClockSearch:
             return programs[-1]
 
         try:
-            plain = self._form.of(self._problem, self._timing, inflated(self._problem, multipliers))
-            condition = replace(
-                plain.at_rate(multipliers.outage_rate), inflation=multipliers.inflation
-            )
-            T = np.r_[self._cuts, condition.first_intervals(gains)]
-            cuts = CuttingPlanes(condition, self._tick, np.unique(T), rigour)
+            measure = inflated(self._problem, multipliers)
+            plain = self._form.of(self._problem, self._timing, measure)
+            # The engine's trace of noise is sized for just before a sample, and would swamp an
+            # ellipsoid for just after. `_least_load` takes its place.
+            condition = replace(plain, posed=measure, inflation=multipliers.inflation)
+            condition = condition.at_rate(multipliers.outage_rate)
             if not (spectral_radius(condition.maps(gains, condition.probes(gains))[0]) < 1).all():
                 return None
-            guess = first_reference(condition, *condition.maps(gains, cuts.T), cuts.T)
-            bound = cuts.solve(pose, guess + _first_sample(condition, gains))
+            T = np.unique(np.r_[self._cuts, condition.first_intervals(gains), plain.T1, plain.T2])
+            condition = replace(condition, least_load=_least_load(condition, gains, T, instants))
+            cuts = CuttingPlanes(condition, self._tick, T, rigour)
+            bound = cuts.solve(pose, _guess(condition, gains, cuts.T))
         except (np.linalg.LinAlgError, FloatingPointError):
             return None
         if isinstance(bound, Outcome):
@@ -116,11 +121,21 @@ class OneClockSearch:
 
 @dataclass(frozen=True)
 class _ForEllipsoid(Condition):
-    """Has the condition proved as an ellipsoid's, with the exact `inflation`."""
+    """Is proved as an ellipsoid's, with the exact `inflation`. The solver sees `least_load` too."""
 
     inflation: Inflation | None = None
+    least_load: Array | float = 0.0
 
     unknowns = 1
+
+    def maps_up_to(self, gains: Gains, longest: float) -> Maps:
+        plain = super().maps_up_to(gains, longest)
+
+        def maps(T: ArrayLike) -> Stretch:
+            M, Q = plain(T)
+            return M, Q + self.least_load
+
+        return maps
 
     def claims(self, gains: Gains) -> Any:
         assert self.inflation is not None
@@ -204,6 +219,20 @@ class PeakProgram(LyapunovProgram):
 
     def _floor(self) -> Array:
         return self.coordinates.of_form(_first_sample(self.condition, self._gains)) + self._slack
+
+
+def _guess(condition: Condition, gains: Gains, T: Array) -> Array:
+    return first_reference(condition, *condition.maps(gains, T), T) + _first_sample(
+        condition, gains
+    )
+
+
+def _least_load(condition: Condition, gains: Gains, T: Array, instants: Array) -> Array:
+    """Return a load that keeps the ellipsoid definite, and adds next to nothing to any bound."""
+    M, Q = _between_samples(condition, gains, instants)
+    squares = (M.mT @ _guess(condition, gains, T) @ M + Q).diagonal(axis1=1, axis2=2).max(axis=0)
+    squares = np.fmax(squares, condition.size.diagonal())
+    return np.diag(_TRACE / (1 / squares + (M**2).max(axis=0) @ (1 / squares)))
 
 
 def _first_sample(condition: Condition, gains: Gains) -> Array:

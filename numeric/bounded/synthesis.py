@@ -8,6 +8,7 @@ for all states: at the best gains, the slopes in the multipliers are those for f
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,12 +27,14 @@ from ..scheduled.method import ScheduledPoint
 from ..scheduled.program import Table, TableProgram
 from .analysis import search_for, start_for
 from .corners import best_nonlinear_observers
-from .multipliers import Multipliers, Trial, first_feasible, least
+from .multipliers import Judge, Multipliers, Trial, first_feasible, least
 from .peaks import inflated
 
 # The decay that the first multipliers use up over the longest period.
 _FIRST_DECAY = 0.3
 _TOLERANCE, _STEPS = 4e-3, 12
+# Gains and multipliers are improved in turn, this often at most, while that saves this share.
+_TURNS, _WORTH_A_TURN = 5, 0.01
 # Each state's own multipliers may change the order of gains whose objectives are this close.
 _CLOSE = math.log(1.03)
 _POINTS = 9  # The least number of intervals at which one cell is designed.
@@ -89,7 +92,8 @@ class _GainSearch:
         return found
 
     def best_from(self, start: Multipliers, propose: _Proposer, attempts: int = 1) -> list[_Found]:
-        observers: dict[Trial, Observer] = {}
+        """Return the best gains that `propose` gives for any multipliers, if it gives any."""
+        searches: dict[Trial, tuple[Observer, Judge]] = {}
 
         def judged(multipliers: Multipliers) -> Trial | None:
             try:
@@ -101,19 +105,33 @@ class _GainSearch:
                 return None
             observer, c = proposal
             search = search_for(self.problem, observer, multipliers.timing, self.effort.tick)
-            trial = search.judged(self.problem.QF.diagonal(), replace(multipliers, outage_rate=c))
-            if trial and propose == self.by_method:
-                # The method chooses c anew for each set of multipliers.
-                trial = replace(trial, prices=np.r_[trial.prices[:-1], 0.0])
-            if trial:
-                observers[trial] = observer
+            for_these_gains = partial(search.judged, self.problem.QF.diagonal())
+            if trial := for_these_gains(replace(multipliers, outage_rate=c)):
+                searches[trial] = observer, for_these_gains
             return trial
 
-        if (best := first_feasible(judged, start, attempts)) is None:
-            return []
-        if not self.effort.first_found:
-            best = least(judged, best, tolerance=_TOLERANCE, steps=_STEPS)
-        return [_Found(observers[best], best)]
+        trial = first_feasible(judged, start, attempts)
+        if trial is None or self.effort.first_found:
+            return [_Found(searches[trial][0], trial)] if trial else []
+        if propose == self.as_one_cell or self._is_one_program:
+            best = least(judged, trial, tolerance=_TOLERANCE, steps=_STEPS)
+            return [_Found(searches[best][0], best)]
+        # Each proposal is a search of its own, so make few: tune the multipliers in between.
+        found = []
+        while trial:
+            observer, for_these_gains = searches[trial]
+            tuned = least(for_these_gains, trial, tolerance=_TOLERANCE, steps=_STEPS)
+            found.append(_Found(observer, tuned))
+            is_done = trial.value - tuned.value < _WORTH_A_TURN or len(found) == _TURNS
+            trial = None if is_done else judged(tuned.multipliers)
+        return [min(found, key=lambda x: x.trial.value)]
+
+    @property
+    def _is_one_program(self) -> bool:
+        """Say whether the method's design is convex."""
+        is_limited = self.point.applied().keys() & {"max_F", "mean_interval"}
+        has_one_clock = len(self.problem.sensors) < 2
+        return has_one_clock and "F" in FREE_GAINS[self.problem.structure] and not is_limited
 
     def by_method(self, multipliers: Multipliers) -> tuple[Observer, float]:
         problem, method = self.problem.for_method, self.problem.method

@@ -77,4 +77,7 @@ def statements(certificate: Certificate) -> list[str]:
             texts[name] = shown(name, value)
         else:
             texts[name] = f"[{', '.join(shown(name, x) for x in value)}]"
-    return [claim.sentence.format(**texts) for claim in claims_of(certificate)]
+    return [
+        f"{claim.sentence.format(**texts)} {claim.premise(certificate)}".rstrip()
+        for claim in claims_of(certificate)
+    ]

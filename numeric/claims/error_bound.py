@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.claim import Claim, Obligation, Quantity, with_values
 from ..core.method import SQUARE, Effort, Part
-from ..core.rounding import UP, upper_weighted_squares
+from ..core.rounding import DOWN, UP, upper_weighted_squares, written
 
 if TYPE_CHECKING:
     from ..core.checks import Array
@@ -86,6 +86,13 @@ class ErrorBound(Claim):
     def objective(self, certificate: Certificate) -> float:
         """The sum of the squared bounds, weighted by the diagonal of QF."""
         return upper_weighted_squares(certificate.QF.diagonal(), self.state_bounds(certificate))
+
+    def premise(self, certificate: Certificate) -> str:
+        process, sensor = (
+            ", ".join(written(limit, DOWN) for limit in certificate.parts[x.name])
+            for x in self.constants
+        )
+        return f"The limits on the rates are [{process}], and on the readings [{sensor}]."
 
     def state_bounds(self, certificate: Certificate) -> Array:
         return certificate.parts["error_bound"]

@@ -104,6 +104,10 @@ class Claim:
         """Return the number that a design for this claim minimises, if there are such designs."""
         return None
 
+    def premise(self, certificate: Certificate) -> str:
+        """State the `constants` as a sentence, if users need them beside the claim's own."""
+        return ""
+
     def state_bounds(self, certificate: Certificate) -> Array:
         """Return the bound on each state, rounded up, if there is a `state_bound_name`."""
         raise NotImplementedError

@@ -53,6 +53,11 @@ class Arc:
         covers the run from there on.
     observer : Observer
         What was simulated.
+    w : (points, n) ndarray or None
+        With bounded disturbances, the one on the process, held from each point to the next.
+    error_bound : (points, n) ndarray or None
+        Then also the certificate's bound on each state, with the term of the first error. NaN
+        before the claims start. None if they do not cover the run: its limits, its gaps, or noise.
     """
 
     t: Array
@@ -72,6 +77,8 @@ class Arc:
     sampled_by_sensor: np.ndarray = field(default_factory=left_out)
     outside_by_sensor: np.ndarray = field(default_factory=left_out)
     outside_region: np.ndarray = field(default_factory=left_out)
+    w: Array | None = None
+    error_bound: Array | None = None
 
     def __post_init__(self) -> None:
         samples = len(self.sample_times)

@@ -1,6 +1,7 @@
 """One run in full: the plant, the observer, the timer and the cost."""
 
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,12 +10,15 @@ from ...derive import derivation
 from ..core import checks
 from ..core.checks import Array
 from ..core.clocks import sensor_masks
+from ..core.disturbance import Disturbance
 from ..core.errors import InputError
 from ..core.results import Design, Witness, certificate_of
 from ..core.signals import HeldInput
 from ..core.systems import Noise, Observer, as_noise, as_observer
 from ..linalg.evaluate import evaluate, observer_values
 from .arc import Arc
+from .attack import Attack, certified_bound, worst_pushes
+from .attack_timing import worst_times
 from .diagnosis import diverges, is_safe_from_repeating, lyapunov_values
 from .pieces import has_grown
 from .sampling import Sampling
@@ -30,7 +34,7 @@ _MOST_POINTS = 200_000
 
 def simulate(
     observer: Observer | Design,
-    times: Times | Witness | Sequence[Times] | Mapping[str, Times],
+    times: Times | Witness | Sequence[Times] | Mapping[str, Times] | Literal["worst"],
     z0: ArrayLike,
     *,
     t_end: float | None = None,
@@ -41,6 +45,8 @@ def simulate(
     QF: ArrayLike | None = None,
     QJ: ArrayLike | None = None,
     noise: Noise | None = None,
+    disturbance: Disturbance | None = None,
+    worst_state: str | None = None,
     seed: int = 0,
     points_per_interval: int | None = None,
 ) -> Arc:
@@ -53,9 +59,10 @@ def simulate(
     ----------
     observer : Observer or Design
         With a design, the arc includes its Lyapunov function.
-    times : array_like, Sampling or Witness
+    times : array_like, Sampling, Witness or "worst"
         The instants of the samples, or a pattern of them. For several sensors, a list of these in
         their order, or a mapping by name. A single one makes them all report together.
+        "worst" searches for the certified times at which bounded disturbances can do most.
     z0 : (n,) array_like
         The plant's initial state.
     t_end : float, optional
@@ -70,6 +77,11 @@ def simulate(
         The weights of the cost. By default a design's own, or 1 and 0.01.
     noise : Noise, optional
         Process noise, discretised exactly, and sensor noise.
+    disturbance : Disturbance, optional
+        Apply the worst disturbances within these limits: those that give one state the largest
+        error, at some instant. With "worst" times, the limits are by default the design's.
+    worst_state : str, optional
+        The name of that state. By default the first.
     seed : int
         Seeds the noise. A pattern has its own seed.
     points_per_interval : int, optional
@@ -86,10 +98,23 @@ def simulate(
     >>> arc = isa.simulate(d, isa.Sampling.sinusoid(0.5, 1.1), [10, 0], t_end=20)
     >>> bool(abs(arc.error[-1]).max() < 1e-3)
     True
+
+    A drifting state is off by the sensor's limit plus the drift of the longest gap:
+
+    >>> limits = isa.Disturbance(process=2, sensor=0.1)
+    >>> d = isa.design(isa.Plant(0, 1), 0.1, 0.2, disturbance=limits)
+    >>> float(abs(isa.simulate(d, "worst", [0]).error).max().round(2))
+    0.5
     """
     source, observer = observer, as_observer(observer)
     plant, certificate = observer.plant, certificate_of(source)
     n, p = plant.n_states, plant.n_outputs
+    picks_times = isinstance(times, str) and times.strip().lower() == "worst"
+    attack = Attack.of(observer, certificate, disturbance, worst_state, picks_times=picks_times)
+    if picks_times and attack and certificate:
+        if t_end is not None:
+            raise InputError("times='worst' ends at the instant of the attack. Leave out t_end.")
+        times, t_end = worst_times(observer, certificate, attack)
     line = Timeline.of(observer, certificate, times, t_end)
     held = _held_input(observer, u, u_times, line.row_times)
     t, is_jump = _grid(line.times, line.end, held.times, points_per_interval)
@@ -108,16 +133,18 @@ def simulate(
     weights, j = cost_weights(source, QF, QJ), np.r_[0, is_jump.cumsum()]
     noise, seed = as_noise(noise), checks.count("seed", seed) if noise else 0
     with np.errstate(all="ignore"):
+        timers = line.timers(t, j)
+        pushes = attack and worst_pushes(observer, attack, steps, timers, start[0] - start[1])
         if plant.nonlinear:
             from . import nonlinear
 
             path = nonlinear.integrate(observer, weights, np.concatenate(start), steps, noise, seed)
         else:
             x0 = evaluate(dynamics.from_state, values) @ np.concatenate(start)
-            path = integrate(observer, weights, start[0], x0, steps, noise, seed)
+            path = integrate(observer, weights, start[0], x0, steps, noise, seed, pushes)
         z, x, cost, readings = path
         error, theta = np.split(x @ evaluate(dynamics.to_sampled, values).T, [n], axis=1)
-        tau, timers = np.r_[line.times, line.upcoming][j] - t, line.timers(t, j)
+        tau = np.r_[line.times, line.upcoming][j] - t
         clock = timers if observer.sensors or plant.nonlinear else tau
         if observer.schedule:
             clock = np.c_[tau, np.diff(line.times, prepend=np.nan, append=line.upcoming)[j]]
@@ -129,6 +156,17 @@ def simulate(
             diverged = False
         else:
             diverged = diverges(observer, *line.cycle)
+        bound, heard = None, np.flatnonzero(np.isfinite(timers.sum(axis=1)))
+        is_covered = heard.size and not (noise or outside.any())
+        if (
+            attack
+            and certificate
+            and is_covered
+            and attack.is_within(certificate.disturbance, plant)
+        ):
+            # With one clock, the claims start just before the first sample.
+            first = int(heard[0]) - (0 if observer.sensors else 1)
+            bound = certified_bound(certificate, t, error, first)
         return Arc(
             t=t,
             j=j,
@@ -147,6 +185,8 @@ def simulate(
             diverged=diverged,
             outside_region=outside_region,
             observer=observer,
+            w=np.pad(pushes.w, [(0, 1), (0, 0)]) if pushes else None,
+            error_bound=bound,
         )
 
 

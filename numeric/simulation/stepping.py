@@ -31,6 +31,13 @@ class Steps(NamedTuple):
     u: Array
 
 
+class Pushes(NamedTuple):
+    """Disturbances for each step: the `w` that is held during a flow, and the `v` of a sample."""
+
+    w: Array
+    v: Array
+
+
 class Path(NamedTuple):
     """z, ``x = (e, theta_tilde)`` and the cost at each point, and every output at each sample."""
 
@@ -48,6 +55,7 @@ def integrate(
     steps: Steps,
     noise: Noise | None,
     seed: int,
+    pushes: Pushes | None = None,
 ) -> Path:
     """Take the `steps` from z0 and x0."""
     plant, error, values = derivation().plant, derivation().error, observer_values(observer)
@@ -81,12 +89,23 @@ def integrate(
             added = np.matvec(noise_roots(joint, intensity, T)[which], draws)
             mean_costs = noise_costs(F, running, intensity[n:, n:], T)[which]
             v[here] = draws[:, :p] @ covariance_root(V).T
-            added[jumps, n:] = np.matvec(sensor[gains], v[here][jumps])
+        pushed_costs = np.zeros((len(which), len(F)))
+        if pushes:
+            # A held disturbance is one more state that does not move.
+            w, size = pushes.w[here], len(joint)
+            with_w = np.pad(np.c_[joint, process], [(0, n), (0, 0)])
+            flows, forms = exponential_and_gramian(with_w, np.pad(running, n), T)
+            added += np.matvec(flows[which, :size, size:], w)
+            pushed_costs = 2 * np.matvec(forms[which, n:size, size:], w)
+            mean_costs += np.vecdot(w, np.matvec(forms[which, size:, size:], w))
+            v[here] += pushes.v[here]
+        added[jumps, n:] = np.matvec(sensor[gains], v[here][jumps])
         driven = np.matvec(z_maps[..., n:], steps.u[here]) + added[:, :n]
         z.append(iterates(z_maps[..., :n], driven, z[-1][-1])[1:])
         points = iterates(x_maps, added[:, n:], x[-1][-1])
         x.append(points[1:])
-        costs.append(np.vecdot(points[:-1], np.matvec(cost_forms, points[:-1])) + mean_costs)
+        slopes = np.matvec(cost_forms, points[:-1]) + pushed_costs
+        costs.append(np.vecdot(points[:-1], slopes) + mean_costs)
     states = np.concatenate(z)
     y = np.hstack([states[:-1], steps.u, v])[is_jump] @ evaluate(plant.output, values).T
     return Path(states, np.concatenate(x), np.concatenate(costs).cumsum(), y)

@@ -29,7 +29,7 @@ def worst_intervals(
 
 def _by_beam(observer: Observer, c: Certificate, error0: Array, samples: int) -> Array:
     """Add one interval at a time, and keep the sequences with the most cost, spent and to come."""
-    letters, clock = _letters(observer, c), c.timing
+    letters, clock = letters_of(observer, c), c.timing
     Phi, Q, first = _steps(observer, c, letters)
 
     def search(to_come: Array) -> tuple[float, Array]:
@@ -54,7 +54,8 @@ def _by_beam(observer: Observer, c: Certificate, error0: Array, samples: int) ->
     return max(search(c.P), search(steady), key=lambda found: found[0])[1]
 
 
-def _letters(observer: Observer, c: Certificate) -> Array:
+def letters_of(observer: Observer, c: Certificate) -> Array:
+    """Return the intervals that a search chooses from, with both sides of a schedule's edges."""
     letters = np.linspace(c.T1, c.T2, _LETTERS)
     if c.mean_interval is not None:
         # Once the burst is spent, only the intervals up to the mean are left.

@@ -38,6 +38,8 @@ def draw_hybrid(
 
 def arc_figure(arc: Arc) -> Figure:
     """Draw the first few states with their estimates, and the size of the error."""
+    if arc.w is not None:
+        return _attack_figure(arc)
     names = arc.observer.plant.state_names
     shown = names[: style.MOST_PANELS]
     figure, panels = style.stacked_panels(len(shown) + 1)
@@ -64,6 +66,28 @@ def arc_figure(arc: Arc) -> Figure:
     figure.suptitle(
         title + (f" (first {len(shown)} of {len(names)} states)" if shown != names else "")
     )
+    style.legend_below(figure)
+    return figure
+
+
+def _attack_figure(arc: Arc) -> Figure:
+    """Draw each state's error within its bound. The states themselves drift far under a push."""
+    names = arc.observer.plant.state_names
+    shown = names[: style.MOST_PANELS]
+    figure, panels = style.stacked_panels(len(shown))
+    sampled = np.pad(arc.sampled_by_sensor, [(0, 1), (0, 0)])
+    for i, (name, panel) in enumerate(zip(shown, panels, strict=True)):
+        if arc.error_bound is not None:
+            bound, label = arc.error_bound[:, i], "error bound, plus the decaying first error"
+            panel.fill_between(
+                arc.t, -bound, bound, color=style.GREEN, alpha=0.2, linewidth=0, label=label
+            )
+        draw_hybrid(panel, arc, arc.error[:, i], style.VERMILION, "error (jumps dotted)")
+        panel.set_ylabel(style.literal(name))
+        style.shade_gaps(panel, np.r_[arc.sample_times, arc.t[-1]], sampled, arc.outside_by_sensor)
+    _mark_samples(panels[-1], arc)
+    some = f" (first {len(shown)} of {len(names)} states)" if shown != names else ""
+    figure.suptitle(f"The error under the worst disturbance found{some}")
     style.legend_below(figure)
     return figure
 

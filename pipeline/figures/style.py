@@ -16,8 +16,9 @@ BLUE = "#0072B2"
 ORANGE = "#E69F00"
 VERMILION = "#D55E00"
 PURPLE = "#CC79A7"
+GREEN = "#009E73"
 GREY = "#7F7F7F"
-COLORS = (BLUE, VERMILION, "#009E73", PURPLE, "#56B4E9", ORANGE)
+COLORS = (BLUE, VERMILION, GREEN, PURPLE, "#56B4E9", ORANGE)
 
 MOST_PANELS = 6
 # Beyond this many, marks merge into a band and a vector file grows huge.

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ....numeric.core.results import Design, Witness
     from ....numeric.core.systems import Observer
     from ....numeric.simulation.sampling import Sampling
+    from ...scenarios import Summary
 
 # Each pattern, with the options that belong to it.
 _PATTERNS = {
@@ -25,6 +26,7 @@ _PATTERNS = {
     "lossy": ("jitter", "loss", "max_lost", "period"),
     "outages": ("mean_interval", "burst", "chance"),
     "witness": ("mean_interval", "burst"),
+    "worst": (),
 }
 _DEFAULT_SAMPLES = 30
 
@@ -32,7 +34,8 @@ _sampling_options = options.group(
     "sampling",
     pattern=option(
         "pattern",
-        "How the samples are spaced, each sensor's in its own range. "
+        "How the samples are spaced, each sensor's in its own range. worst searches for the times "
+        "at which bounded disturbances can do most. "
         "[default: uniform; outages with a mean interval]",
         click.Choice(list(_PATTERNS), case_sensitive=False),
     ),
@@ -53,7 +56,7 @@ _start_options = options.group(
     "start",
     z0=option(
         "z0",
-        "The initial state. The estimate starts at zero. [default: all ones]",
+        "The initial state. The estimate starts at zero. [default: ones; zeros with a disturbance]",
         metavar="MATRIX",
     ),
     u=option("u", "A constant known input.", metavar="MATRIX"),
@@ -81,6 +84,8 @@ _start_options = options.group(
 @options.range_options
 @_sampling_options
 @options.noise_options
+@options.disturbance_options
+@option("worst_state", "Aim the disturbance at this state. [default: at each in turn]")
 @options.gain_options
 @options.weight_options
 @options.plant_options
@@ -91,6 +96,7 @@ def command(
     t_end: float | None,
     seed: int,
     plot: str | None,
+    worst_state: str | None,
     **groups: dict[str, Any],
 ) -> None:
     """Simulate a saved design, or a plant with given gains.
@@ -119,6 +125,8 @@ def command(
         t_end=t_end,
         samples=_DEFAULT_SAMPLES,
         noise=loading.noise_of(groups["noise"], reading),
+        disturbance=loading.disturbance_of(groups["disturbance"], reading),
+        worst_state=worst_state,
         seed=seed,
         **loading.with_matrices(groups["settings"] | groups["start"], reading),
     )
@@ -132,7 +140,28 @@ def command(
         if isinstance(x, str | int | float)
     ]
     status = ExitStatus.NO if summary.status == "diverged" else ExitStatus.YES
-    answer(fields, table(rows) + (f"\n\nWrote {plot}" if plot else ""), status)
+    parts = [table(rows), *_by_state(summary), *([f"Wrote {plot}"] if plot else [])]
+    answer(fields, "\n\n".join(parts), status)
+
+
+def _by_state(summary: Summary) -> list[str]:
+    """Lay out what the worst disturbances reach."""
+    if summary.largest_error is None:
+        return []
+    if not (summary.error_bound and summary.share_of_error_bound):
+        return [
+            table([["state", "largest error"], *summary.largest_error.items()]),
+            "No certified error bound covers this run.",
+        ]
+    bounds, shares = summary.error_bound, summary.share_of_error_bound
+    rows = [
+        [name, error, outwards("error_bound", bounds[name]), round(shares[name], 3)]
+        for name, error in summary.largest_error.items()
+    ]
+    return [
+        table([["state", "largest error", "error bound", "share reached"], *rows]),
+        "The share is of the error bound plus the decaying first error, if there is one.",
+    ]
 
 
 @dataclass(frozen=True)
@@ -151,8 +180,8 @@ class _Request:
 
     def times_for(
         self, subject: Observer | Design, span: dict[str, float], seed: int
-    ) -> list[Sampling] | Witness | Array:
-        """Return a pattern for each sensor, or else a witness or the instants."""
+    ) -> list[Sampling] | Witness | Array | Literal["worst"]:
+        """Return a pattern for each sensor, or else what `simulate` takes as its times."""
         from ....numeric.core.results import certificate_of, timing_of
         from ....numeric.core.systems import as_observer
 
@@ -160,6 +189,12 @@ class _Request:
         pattern = self._pattern(has_mean=bool(certificate and certificate.mean_interval))
         if self.times is not None:
             return self.times
+        if pattern == "worst":
+            if span and certificate:
+                raise InputError(
+                    f"--pattern worst keeps to the design's range. Leave out --{next(iter(span))}."
+                )
+            return "worst"
         if sensors and (span or pattern == "outages" or self.mean_interval or self.burst):
             raise InputError(
                 "Each sensor has its own range, and no mean interval. Leave out "
