@@ -244,7 +244,7 @@ class LiveObserver:
         if plant.nonlinear is None:
             return np.zeros(0, bool)
         x, (p, n) = np.array([now.prior.x, now.posterior.x]), plant.C.shape
-        return plant.nonlinear.is_outside(x[:, :n], x[:, n + p :]).any(axis=0)
+        return np.asarray(plant.nonlinear.is_outside(x[:, :n], x[:, n + p :]).any(axis=0))
 
     def _open_gaps(self) -> np.ndarray:
         """One clock's gap is flagged once it ends. Other sensors would hide one that never does."""

@@ -61,7 +61,7 @@ class NonlinearFlow:
             tolerance = np.concatenate([tolerance, _COVARIANCE_TOLERANCE * sizes.ravel()])
 
         def rates(_: float, x: Array) -> Array:
-            if len(x) == n:
+            if len(x) == n or W is None:
                 return self.rates(x, u)
             JS = self.jacobian(x[:n], u) @ x[n:].reshape(n, n)
             return np.concatenate([self.rates(x[:n], u), (JS + JS.T + W).ravel()])
@@ -76,7 +76,7 @@ class NonlinearFlow:
                 start,
                 duration,
                 rtol=RELATIVE_TOLERANCE,
-                atol=tolerance + 1e-150,
+                atol=tolerance + 1e-150,  # pyright: ignore[reportArgumentType]
                 first_step=duration / max(1, 2 * time_constants),
             )
             while solver.status == "running":
