@@ -4,14 +4,20 @@ A metric has one number at each point of the grid. A variable that is by state, 
 `error_bound`, gives one metric for each state, named like ``error_bound[speed]``.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from ...numeric.core.checks import suggestion
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Status
+
+# Importing xarray loads the accessor, which needs this module. And a worker needs no xarray.
+if TYPE_CHECKING:
+    import xarray as xr
 
 PLANT_DIMS = ("state", "state2", "output", "output2", "input")
 
