@@ -1,7 +1,9 @@
 """Run blocks on dask workers. They compute and reply; only the client touches the store."""
 
+import inspect
 import pickle
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
@@ -15,6 +17,7 @@ from distributed import Client, Future, KilledWorker, as_completed
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Status
 from ..store.schema import versions
+from . import on_worker
 from .blocks import Block
 from .window import Window
 from .work import Job, Results
@@ -25,6 +28,10 @@ _IDLE_SECONDS = 1.0  # After so long a silence, saving what has come keeps no wo
 _REVIEW_SECONDS = 1.0  # As often as an adaptive cluster changes its size.
 _CONNECT_SECONDS = 10  # A mistyped address should fail while its user is still watching.
 _FETCH_SECONDS = 600  # A worker cannot send a result while a long solve holds Python's lock.
+
+# A task goes as source text. A function would go by name, which needs this package on the scheduler
+# and on every worker, or else as bytecode, which crashes another version of Python.
+_RUN_SOURCE = "exec(source, globals()) or checked_results(*arguments)"
 
 Warn = Callable[[str], None]
 
@@ -53,14 +60,17 @@ def results_from(
     client: Client, job: Job, blocks: Iterator[Block], while_idle: Callable[[], None]
 ) -> Generator[tuple[Block, Results], None, None]:
     """Yield each block with its results, as they finish. A `Window` limits how many are out."""
-    pickled, version, task = pickle.dumps(job), versions()["intersample"], _portable_task()
+    pickled, source = pickle.dumps(job), inspect.getsource(on_worker)
+    wanted = (on_worker.python_version(), versions()["intersample"])
     out: dict[Future, tuple[Block, int]] = {}
     finished = as_completed(loop=client.loop)
     warn_once = cache(lambda message: warnings.warn(message, stacklevel=2))
     window, next_review, last_result = Window(), 0.0, 0.0
 
     def submit(block: Block, attempt: int) -> None:
-        future = client.submit(task, version, pickled, block.points, pure=False)
+        names = {"source": source, "arguments": (*wanted, pickled, block.points)}
+        key = f"intersample_block-{uuid.uuid4().hex}"
+        future = client.submit(eval, _RUN_SOURCE, names, key=key)
         out[future] = block, attempt
         finished.add(future)
         window.add(block)
@@ -94,29 +104,6 @@ def results_from(
             future.release()
 
 
-def _portable_task() -> Callable[..., object]:
-    """Return a function that pickles by value, so that it runs where this package is missing."""
-
-    def intersample_block(version: str, pickled_job: bytes, points: object) -> object:
-        from importlib import import_module
-        from time import perf_counter
-
-        from distributed import get_worker
-
-        try:
-            if (found := import_module("intersample").__version__) == version:
-                work = import_module("intersample.pipeline.sweeps.work")
-                started = perf_counter()
-                reply = work.remote_results(pickled_job, points)
-                return reply | {"seconds": perf_counter() - started}
-            fault = f"has intersample {found}"
-        except ImportError as error:
-            fault = f"cannot import intersample ({error})"
-        return f"The worker at {get_worker().address} {fault}."
-
-    return intersample_block
-
-
 def _count_threads(client: Client, warn: Warn) -> int:
     if not (threads := client.nthreads()):
         warn("The cluster has no workers. The sweep waits for one to join.")
@@ -133,10 +120,7 @@ def _fetched(future: Future, warn: Warn) -> _Reply | None:
         raise OSError(f"The dask scheduler dropped the work: {error}") from None
     own = _own_versions()
     if isinstance(reply, str):
-        raise InputError(
-            f"{reply} Install intersample {own['intersample']} on every worker, and run the sweep"
-            " again to resume it."
-        )
+        raise InputError(f"{reply} Then run the sweep again to resume it.")
     for name, theirs in reply["versions"].items():
         if theirs != own[name]:
             warn(f"A worker has {name} {theirs} and the client {own[name]}, so digits may differ.")

@@ -3,6 +3,7 @@
 import json
 import socket
 import subprocess
+import sys
 from contextlib import contextmanager
 
 import numpy as np
@@ -22,6 +23,20 @@ pytestmark = pytest.mark.slow
 ON_LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 WITHOUT_PACKAGE = "import sys; sys.modules['intersample'] = None"
+INSTALL = f"Install intersample {isa.__version__}"
+# An editable installation is found only after the folders of sys.path, and so it is here.
+BESIDE_A_FOLDER = """
+import importlib.machinery, importlib.util, pathlib, sys
+pathlib.Path("intersample").mkdir(exist_ok=True)
+spec = importlib.machinery.PathFinder.find_spec("intersample", ["."])
+sys.modules["intersample"] = importlib.util.module_from_spec(spec)
+"""
+# As another version would, it dies of any bytecode that is sent to it.
+OTHER_PYTHON = """
+import os, platform, sys
+platform.python_version_tuple = lambda: ("3", "99", "0")
+sys.addaudithook(lambda event, x: event == "code.__new__" and "intersample" in x[1] and os._exit(1))
+"""
 BLIND_TO_STORES = """
 import sys
 def hide(event, arguments):
@@ -78,12 +93,17 @@ def test_the_caller_s_client_is_used_and_left_open(plant, scheduler, store, tmp_
 @pytest.mark.parametrize(
     ("preload", "fault"),
     [
-        (WITHOUT_PACKAGE, "cannot import intersample"),
-        ("import intersample; intersample.__version__ = '0.0.1'", "has intersample 0.0.1"),
+        (WITHOUT_PACKAGE, f"cannot import intersample.*{INSTALL}"),
+        ("import intersample; intersample.__version__ = '0.0.1'", f"intersample 0.0.1.*{INSTALL}"),
+        (BESIDE_A_FOLDER, f"takes .*intersample for the package.*another folder.*{INSTALL}"),
+        (OTHER_PYTHON, f"runs Python 3.99, and the client Python 3.{sys.version_info.minor}"),
     ],
+    ids=["no package", "other version", "a folder of that name", "other Python"],
 )
-def test_a_worker_with_the_wrong_software_is_named(plant, scheduler, store, preload, fault):
-    message = f"worker at tcp://127.0.0.1:.* {fault}.*Install intersample {isa.__version__}"
+def test_a_worker_with_the_wrong_software_is_named(
+    plant, scheduler, store, in_tmp_path, preload, fault
+):
+    message = f"worker at tcp://127.0.0.1:.* {fault}"
     with worker(scheduler, preload), pytest.raises(isa.InputError, match=message):
         isa.sweep(plant, store, client=scheduler, **SMALL)
     assert stores.points_done(store) == 0
