@@ -20,8 +20,6 @@ PRECEDENCE = (
     Status.INCONCLUSIVE,
     Status.INFEASIBLE,
 )
-# For a store that has lost its options. A proof depends on none of them.
-_WIDEST_OPTIONS = {"structure": "hybrid", "solver": "auto", "runs": 0, "samples": 1, "seed": 0}
 
 
 @xr.register_dataset_accessor("intersample")
@@ -193,13 +191,13 @@ class SweepAccessor:
         -------
         Design
         """
-        from .attributes import completed, unknown_options, warn_of_loss
+        from .attributes import WIDEST_OPTIONS, completed, unknown_options, warn_of_loss
         from .designs import stored_design
 
         attributes = self._attributes()
         if unknown_options(attributes):
             warn_of_loss("The dataset", 'The design is given as "hybrid", which covers any gains.')
-        ds = self.at(**point).assign_attrs(completed(attributes, _WIDEST_OPTIONS))
+        ds = self.at(**point).assign_attrs(completed(attributes, WIDEST_OPTIONS))
         ds = ds.assign(status=status_of(ds))
         if several := [str(dim) for dim in ds["status"].dims if ds.sizes[dim] != 1]:
             raise InputError(

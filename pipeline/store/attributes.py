@@ -4,6 +4,7 @@ That call replaces the root's attributes and leaves each variable's alone, so `s
 """
 
 import json
+import re
 import warnings
 from collections.abc import Collection, Mapping
 
@@ -14,6 +15,8 @@ COPY = "sweep_attributes"
 UNKNOWN = "unknown"
 # What the variables of a store without the copy cannot tell. Only version 0.1 wrote such stores.
 _UNTOLD = ("structure", "solver", "runs", "samples", "seed")
+# For a store that has lost them. A proof depends on none of these options.
+WIDEST_OPTIONS = {"structure": "hybrid", "solver": "auto", "runs": 0, "samples": 1, "seed": 0}
 
 
 def sweep_attributes(
@@ -60,6 +63,16 @@ def with_run(attributes: Document, study: Study) -> Document:
     if run in [{name: attributes[name] for name in run}, *later]:
         return attributes
     return attributes | {"later_runs": [*later, run]}
+
+
+def has_run_before(attributes: Document, release: tuple[int, int]) -> bool:
+    """Say whether a version before `release` has written to the store."""
+    for run in (attributes, *attributes.get("later_runs", [])):
+        # Only version 0.1 can have lost its own number.
+        version = run.get("versions", {}).get("intersample", "0.1")
+        if tuple(map(int, re.findall(r"\d+", version)[:2])) < release:
+            return True
+    return False
 
 
 def copy_of(attributes: Document, study: Study) -> dict[str, str]:

@@ -2,10 +2,12 @@
 
 import xarray as xr
 
-from ...numeric.core.batch import as_design
+from ...numeric.core.batch import as_design, kept
 from ...numeric.core.errors import InputError
 from ...numeric.core.results import Design, Status
 from ...numeric.recheck import rounded_outwards, why_design_unproved
+from .checksums import verify_names
+from .integrity import lost_points
 from .schema import stored_study
 
 
@@ -22,8 +24,13 @@ def stored_design(point: xr.Dataset) -> Design:
             f"This point is {status.name.lower()}, so it has no design. Choose a certified one."
         )
     arrays = {str(name): variable.to_numpy() for name, variable in point.variables.items()}
-    study = stored_study(point.attrs, arrays)
-    problem = study.problem
+    verify_names("the dataset", arrays)
+    problem = stored_study(point.attrs, arrays).problem
+    if lost_points(kept(problem), arrays, ()):
+        raise InputError(
+            "This point is marked as certified, but lacks some of its data. Keep all variables in"
+            " a selection. If the store has lost files, run its sweep again."
+        )
     design = as_design(problem, problem.point({x: float(arrays[x]) for x in problem.axes}), arrays)
     if reason := why_design_unproved(design):
         raise InputError(

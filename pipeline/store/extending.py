@@ -15,11 +15,9 @@ from .schema import Study
 from .template import chunk_shape
 
 
-def extended(
-    location: Location, old: Contents, study: Study, confirm_lock: Callable[[], None]
-) -> Contents:
+def extended(location: Location, old: Contents, study: Study) -> Contents:
     """Write the chunks of `study`'s grid, and return what describes them. This commits nothing."""
-    axes, constants = study.grid.axes, study.constants()
+    axes, constants, confirm_lock = study.grid.axes, study.constants(), location.confirm_lock
     layout = Layout(
         dict(zip(axes, study.grid.shape, strict=True)),
         dict(zip(axes, chunk_shape(study), strict=True)),

@@ -6,11 +6,12 @@ descriptions of `status` decides the grid, and every other array is held to it.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from math import prod
 
+import numpy as np
 import zarr
 from zarr.abc.store import Store
 from zarr.storage import StorePath
@@ -20,6 +21,8 @@ from .attributes import sweep_attributes
 from .location import METADATA, Document, Location
 
 OTHER_SEPARATOR = {"/": ".", ".": "/"}
+# No constant of ours is larger, and an array that a user has added may not fit in memory.
+_LARGEST_CONSTANT = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -63,11 +66,15 @@ class Layout:
 
 @dataclass(frozen=True)
 class Contents:
-    """The root's attributes, and the description of each array and of what is in sub-groups."""
+    """The root's attributes, and the description of each array and of what is in sub-groups.
+
+    `undescribed` are the arrays that the root lists, but that have lost their own zarr.json.
+    """
 
     attributes: Document
     arrays: dict[str, Document]
     groups: dict[str, Document]
+    undescribed: frozenset[str] = frozenset()
 
     @property
     def layout(self) -> Layout:
@@ -89,6 +96,20 @@ class Contents:
     def open(self, name: str, store: Store) -> zarr.Array:
         return zarr.Array.from_dict(StorePath(store, name), deepcopy(self.arrays[name]))
 
+    def constants(self, store: Store) -> dict[str, np.ndarray]:
+        """Read the axes, and the arrays that are the same at every point."""
+        layout, found = self.layout, {}
+        for name, x in self.arrays.items():
+            is_small = bool(x["shape"]) and prod(x["shape"]) <= _LARGEST_CONSTANT
+            if name in layout.sizes or (is_small and not layout.is_spanned_by(x)):
+                try:
+                    found[name] = np.asarray(self.open(name, store)[...])
+                except (RuntimeError, ValueError) as error:
+                    # One whose file was cut short is left out, and so counts as lost.
+                    if not is_undecodable(error):
+                        raise
+        return found
+
 
 def require_store(location: Location) -> None:
     """Refuse what is not a store of ours. Unlike `survey`, this is safe beside a writer."""
@@ -104,6 +125,13 @@ def survey(location: Location) -> Contents:
     folders = location.folders() if root else []
     own = {name: location.document(f"{name}/{METADATA}") for name in folders}
     arrays = {name: x for name, x in own.items() if x.get("node_type") == "array"}
+    undescribed = {
+        name
+        for name, x in listed.items()
+        if x.get("node_type") == "array" and "/" not in name and not own.get(name)
+    }
+    # A folder that is gone altogether may be one that its owner has moved out.
+    arrays |= {name: listed[name] for name in undescribed if name in folders}
     attributes = sweep_attributes(
         root.get("attributes", {}),
         arrays.get("status", {}).get("attributes", {}),
@@ -119,7 +147,7 @@ def survey(location: Location) -> Contents:
         for path, x in listed.items()
         if own.get(path.partition("/")[0], {}).get("node_type") == "group"
     }
-    return Contents(attributes, arrays, groups)
+    return Contents(attributes, arrays, groups, frozenset(undescribed))
 
 
 def dims_of(array: Document) -> list[str]:
@@ -131,6 +159,17 @@ def separator_of(array: Document) -> str | None:
     encoding = array["chunk_key_encoding"]
     is_default = encoding["name"] == "default"
     return encoding.get("configuration", {}).get("separator", "/") if is_default else None
+
+
+def chunk_key(name: str, array: Document, index: Sequence[int]) -> str:
+    """Return the file of the chunk at `index`, which is zero along any further dimensions."""
+    padded = [*index, *[0] * (len(array["shape"]) - len(index))]
+    return (separator_of(array) or "/").join([f"{name}/c", *map(str, padded)])
+
+
+def is_undecodable(error: Exception) -> bool:
+    """Say whether zarr raised `error` over a chunk's content. It has no class of error for that."""
+    return re.search("decompress|cannot reshape|larger dtype", str(error)) is not None
 
 
 def chunk_pattern(name: str, separator: str) -> str:

@@ -13,10 +13,11 @@ import pydantic
 
 from ...numeric.core.errors import InputError
 from .location import Location
+from .retrying import NOT_IMPLEMENTED, http_status
 
 # Version 0.1 takes over after this time too, so it cannot grow.
 LEASE_SECONDS = 60.0
-# With patience.OUTAGE_SECONDS, the time between two renewals must fit within a lease.
+# With retrying.OUTAGE_SECONDS, the time between two renewals must fit within a lease.
 _RENEWALS = 6
 # The leases that this process has ended. An outage may have kept it from removing them.
 _ended: set[str] = set()
@@ -58,6 +59,14 @@ class Lease:
                 # It is ours if the reply to a first attempt was lost.
                 if not self._is_ours():
                     raise InputError(busy) from None
+            except OSError as error:
+                if http_status(error) != NOT_IMPLEMENTED:
+                    raise
+                raise InputError(
+                    f"The server of {self._location.name} does not implement conditional writes"
+                    " (it answered If-None-Match with 501), and the store's lock needs them. Sweep"
+                    " into a local folder, and copy that to the server."
+                ) from None
 
     def confirm(self, then: Callable[[], object] = lambda: None) -> None:
         """Raise if the lease has passed to another writer. Call `then` only if it is ours."""

@@ -4,7 +4,8 @@ import json
 import posixpath
 import re
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,11 +17,13 @@ from zarr.storage import FsspecStore, LocalStore
 
 from ...numeric.core.errors import InputError
 from ..files.access import as_path, replacing, when_free
-from .patience import Patience, PatientStore
+from .retrying import RetryingStore, RetryPolicy
 
 METADATA = "zarr.json"
 # How we and zarr name a file until it is whole.
 PARTIAL = r"\.[0-9a-f]{32}\.partial"
+# The lock that every path to a local store leads to. In the root, zarr would warn of it.
+INNER_LOCK = "status/writer.lock"
 # One letter before the colon is a drive.
 _URL = re.compile(r"[^/\\]{2,}://")
 
@@ -28,8 +31,20 @@ _URL = re.compile(r"[^/\\]{2,}://")
 Document = dict[str, Any]
 
 
+class _LiteralStore(FsspecStore):
+    """zarr deletes with fsspec's `rm`, to which ``run[1]`` is a pattern that matches ``run1``."""
+
+    async def delete(self, key: str) -> None:
+        self._check_writable()
+        with suppress(FileNotFoundError):
+            await self.fs._rm_file(f"{self.path}/{key}")
+
+
 class Location:
-    """`name` is for messages, and `root` is the path within `filesystem`."""
+    """`name` is for messages, and `root` is the path within `filesystem`.
+
+    While a writer holds the lock, `confirm_lock` raises if it has passed to another.
+    """
 
     def __init__(
         self,
@@ -41,7 +56,8 @@ class Location:
         self.name, self.filesystem, self.root = name, filesystem, root
         self.is_local = isinstance(filesystem, LocalFileSystem)
         self._options = dict(storage_options or {})
-        self._patience = Patience(name, is_local=self.is_local)
+        self._retry_policy = RetryPolicy(name, is_local=self.is_local)
+        self.confirm_lock: Callable[[], None] = lambda: None
 
     @staticmethod
     def of(store: object, storage_options: Mapping[str, object] | None = None) -> "Location":
@@ -58,13 +74,13 @@ class Location:
             store = root
         return Location(str(store), LocalFileSystem(), as_path(store).resolve().as_posix())
 
-    def zarr_store(self, *, read_only: bool = False) -> PatientStore:
+    def zarr_store(self, *, read_only: bool = False) -> RetryingStore:
         store = (
             LocalStore(self.root, read_only=read_only)
             if self.is_local
-            else FsspecStore.from_url(self.name, self._options, read_only=read_only)
+            else _LiteralStore.from_url(self.name, self._options, read_only=read_only)
         )
-        return PatientStore(store, self._patience)
+        return RetryingStore(store, self._retry_policy)
 
     def new_sibling(self) -> "Location":
         """Make a local folder beside this one."""
@@ -79,11 +95,15 @@ class Location:
             return when_free(partial(getattr(system, method), path, *arguments, **options))
         action = partial(getattr(system, f"_{method}"), path, *arguments, **options)
         size = sum(len(x) for x in arguments if isinstance(x, bytes))
-        return fsspec.asyn.sync(system.loop, self._patience.request, action, size)
+        return fsspec.asyn.sync(system.loop, self._retry_policy.request, action, size)
 
     def is_vacant(self) -> bool:
         """Say whether nothing is here, but for what a first write has left."""
-        return all(re.fullmatch(PARTIAL, posixpath.basename(x["name"])) for x in self._entries())
+        names = [posixpath.basename(x["name"].rstrip("/")) for x in self._entries()]
+        others = [name for name in names if not re.fullmatch(PARTIAL, name)]
+        if others != ["status"] or self.folders() != ["status"]:
+            return not others
+        return set(self.keys("status")) <= {INNER_LOCK}
 
     def folders(self) -> list[str]:
         found = [x["name"].rstrip("/") for x in self._entries() if x["type"] != "file"]
@@ -108,6 +128,7 @@ class Location:
         path = f"{self.root}/{key}"
         if not isinstance(content, bytes):
             content = json.dumps(content, indent=2).encode()
+        self.confirm_lock()
         if not self.is_local:
             return self.call("pipe_file", path, content)
         Path(path).parent.mkdir(parents=True, exist_ok=True)
@@ -116,10 +137,13 @@ class Location:
 
     def remove(self, keys: Iterable[str]) -> None:
         for key in keys:
+            self.confirm_lock()
             self.call("rm_file", f"{self.root}/{key}")
 
     def _entries(self) -> list[Document]:
         try:
-            return self.call("ls", self.root, detail=True)
+            entries = self.call("ls", self.root, detail=True)
         except (FileNotFoundError, NotADirectoryError):
             return []
+        # A console's "create folder" leaves an empty object of this name.
+        return [x for x in entries if x["name"] != f"{self.root}/" or x.get("size")]

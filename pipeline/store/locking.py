@@ -1,7 +1,10 @@
-"""One writer at a time. The lock is a file beside the store, and dies with its holder.
+"""One writer at a time. The lock dies with its holder.
 
-Version 0.1 locks STORE.lock, a name that other programs use too. So our lock has a name of its
-own, and STORE.lock is held as well, to keep that version out, unless it is someone else's file.
+A local store is locked in up to three files:
+
+- STORE/status/writer.lock, to which every path leads, such as a container's mount of the folder.
+- STORE.intersample-lock, since a new store has no folder yet. Version 0.2 knows this one.
+- STORE.lock, to keep version 0.1 out. Other programs use that name too, and their file is spared.
 """
 
 import os
@@ -14,7 +17,7 @@ import filelock
 
 from ...numeric.core.errors import InputError
 from .lease import Lease, held
-from .location import Location
+from .location import INNER_LOCK, Location
 
 _OWN, _SHARED = ".intersample-lock", ".lock"
 # Only a STORE.lock with this content is ever removed.
@@ -22,21 +25,45 @@ _MARK = b"An intersample sweep is writing the store beside this file.\n"
 
 
 @contextmanager
-def sole_writer(location: Location) -> Iterator[Callable[[], None]]:
-    """Hold the store's lock. The function that this gives raises if the lock has been lost."""
+def sole_writer(
+    location: Location, create: Callable[[], None] = lambda: None
+) -> Iterator[Callable[[], None]]:
+    """Hold the store's lock. The function that this gives raises if the lock has been lost.
+
+    `create` is called under the lock if a local store has no folder yet.
+    """
     busy = f"Another sweep is writing {location.name}. Wait for it to end, or choose another path."
     own, shared = location.root + _OWN, location.root + _SHARED
-    if location.is_local:
-        with _own_lock(Path(own), busy), _shared_lock(Path(shared), busy):
-            yield lambda: None
-    else:
-        leases = [Lease(location, own, is_needed=True), Lease(location, shared, is_needed=False)]
-        with held(leases, busy) as confirm:
-            yield confirm
+    with ExitStack() as stack:
+        if location.is_local:
+            folder = Path(location.root)
+            # Beside a folder that is mounted on its own, we may have no right to write.
+            if not folder.is_dir() or os.access(folder.parent, os.W_OK):
+                stack.enter_context(_file_lock(Path(own), busy))
+            stack.enter_context(_shared_lock(Path(shared), busy))
+            if not folder.exists():
+                create()
+            if folder.is_dir():
+                stack.callback(_remove_if_empty, (folder / INNER_LOCK).parent)
+                stack.enter_context(_file_lock(folder / INNER_LOCK, busy))
+        else:
+            if "/" not in location.root:
+                raise InputError(
+                    f"{location.name} is the root of a bucket, which leaves no place for the lock"
+                    f" beside the store. Add a name, as in {location.name.rstrip('/')}/out.zarr."
+                )
+            leases = [Lease(location, x, is_needed=x == own) for x in (own, shared)]
+            location.confirm_lock = stack.enter_context(held(leases, busy))
+        yield location.confirm_lock
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 @contextmanager
-def _own_lock(path: Path, busy: str) -> Iterator[None]:
+def _file_lock(path: Path, busy: str) -> Iterator[None]:
     path.parent.mkdir(parents=True, exist_ok=True)
     lock = filelock.FileLock(path, timeout=0)
     try:

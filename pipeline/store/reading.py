@@ -2,17 +2,21 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 
+import numpy as np
 import xarray as xr
+from zarr.core.sync import sync
 
 from ...numeric.core.errors import InputError
-from .attributes import unknown_options, warn_of_loss
-from .layout import survey
+from ...numeric.core.method import Part
+from .attributes import WIDEST_OPTIONS, completed, unknown_options, warn_of_loss
+from .checksums import Checksums
+from .layout import Contents, survey
 from .location import Location
-from .pinned import PinnedStore
-from .schema import GRID_AXES
-from .seal import SEAL, check_seal
+from .pinned import Pin, PinnedStore
+from .schema import GRID_AXES, stored_study
 
 
 def open_store(
@@ -25,6 +29,7 @@ def open_store(
 
     This is `xarray.open_zarr` after a check of the format version and of the store's consistency.
     No result is loaded yet. Once the store has been extended, loading raises and says to reopen it.
+    Points whose files are missing, as after a broken copy, read as pending.
 
     Parameters
     ----------
@@ -46,19 +51,39 @@ def open_store(
         raise InputError(
             f"There is no store at {location.name}. Make one with `intersample sweep`."
         )
-    seal_id, contents = location.document(SEAL).get("id"), survey(location)
+    checksums, contents = Checksums.read(location), survey(location)
     if contents.attributes.get("under_construction"):
         raise InputError(
             f"{location.name} is still being created. Run its sweep again to finish it."
         )
     if unknown := unknown_options(contents.attributes):
         warn_of_loss(location.name, f"Its {', '.join(unknown)} are unknown until it is resumed.")
-    if seal_id:
+    if checksums.store_id:
         # Only a sweep's own store has this id, so none of its axes has been dropped.
         contents.attributes.setdefault(GRID_AXES, json.dumps(list(contents.layout.sizes)))
-    view = PinnedStore(location.zarr_store(read_only=True), location.name, contents.root(), seal_id)
-    if seal_id:
-        check_seal(location, contents, view)
+    source = location.zarr_store(read_only=True)
+    pin = Pin(location.name, contents.root(), checksums.store_id, contents.undescribed)
+    if "status" in contents.arrays:
+        constants = contents.constants(source)
+        # If an extension has come between, that is the cause of any difference.
+        sync(PinnedStore(source, pin).require_current())
+        checksums.verify(location.name, constants)
+        parts = _expected_parts(contents, constants, is_whole=bool(checksums.store_id))
+        pin = replace(pin, parts=parts)
+    view = PinnedStore(source, pin)
     ds = xr.open_zarr(view, chunks={} if dask else None, zarr_format=3)
     ds.encoding["source"] = location.name
     return ds
+
+
+def _expected_parts(
+    contents: Contents, constants: dict[str, np.ndarray], *, is_whole: bool
+) -> tuple[Part, ...]:
+    """List what a certified point must have. A saved selection need only have what it lists."""
+    try:
+        study = stored_study(completed(contents.attributes, WIDEST_OPTIONS), constants)
+    except InputError:
+        # A selection without its plant or its axes.
+        return ()
+    listed = contents.arrays.keys() | contents.undescribed
+    return tuple(x for x in study.results() if is_whole or x.name in listed)

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Any
@@ -137,6 +137,11 @@ class Study:
         for name in constant_names():
             if difference := _difference(name, theirs.get(name), mine.get(name)):
                 found[name] = difference
+        # The plant may have been renamed since. The same names in another order are another plant.
+        for name in ("state", "output", "input"):
+            here, there = (np.ravel(x.get(name, ())).tolist() for x in (mine, theirs))
+            if here != there and sorted(here) == sorted(there):
+                found[name] = f"{name}: {there} in the store, {here} here"
         return found
 
 
@@ -172,6 +177,7 @@ def check_format(attributes: Mapping[str, object], where: str) -> None:
 
 def stored_study(attributes: Any, arrays: dict[str, np.ndarray]) -> Study:
     """The inverse of `Study.attributes` and `Study.constants`."""
+    _require(arrays, ("A", "C", "QF", "QJ", "X0"))
     labels = {f"{x}_names": arrays[x].tolist() for x in ("state", "output", "input") if x in arrays}
     plant = Plant(**{name: arrays[name] for name in "ABCD" if name in arrays}, **labels)
     if "nonlinear" in attributes:
@@ -188,6 +194,7 @@ def stored_study(attributes: Any, arrays: dict[str, np.ndarray]) -> Study:
         QJ=arrays["QJ"],
         X0=arrays["X0"],
     )
+    _require(arrays, problem.axes)
     grid = Grid({name: arrays[name] for name in problem.axes})
     return Study(
         problem, grid, Trials(*(int(attributes[name]) for name in ("runs", "samples", "seed")))
@@ -200,6 +207,14 @@ def _stored_terms(text: Any, plant: Plant) -> NonlinearTerms:
     except (TypeError, ValueError, RecursionError):
         table = None
     return NonlinearTerms.from_table(table, plant.state_names, plant.input_names)
+
+
+def _require(arrays: Mapping[str, np.ndarray], names: Iterable[str]) -> None:
+    if missing := [name for name in names if name not in arrays]:
+        raise InputError(
+            f"The sweep lacks {missing[0]}. Keep all variables in a selection, and select without"
+            " drop=True. If a store has lost it, sweep into another path."
+        )
 
 
 def _difference(name: str, stored: np.ndarray | None, given: np.ndarray | None) -> str | None:

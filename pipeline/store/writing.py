@@ -6,69 +6,39 @@ docs/store.md gives the argument.
 
 import re
 import shutil
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from math import prod
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ...numeric.core.errors import InputError
-from ...numeric.core.interrupts import deferred_interrupt
 from ...numeric.core.options import FREE_GAINS
 from ...numeric.core.results import Status
 from ..files.access import when_free
-from .attributes import completed, copy_of, unknown_options, warn_of_loss, with_run
+from .attributes import (
+    completed,
+    copy_of,
+    has_run_before,
+    unknown_options,
+    warn_of_loss,
+    with_run,
+)
+from .checksums import CHECKSUMS, Checksums
 from .extending import extended
-from .grid import Region
+from .filling import Store
 from .layout import OTHER_SEPARATOR, Contents, chunk_pattern, require_store, separator_of, survey
 from .location import METADATA, PARTIAL, Document, Location
 from .locking import sole_writer
-from .schema import GRID_AXES, Study, stored_study
-from .seal import check_seal, overwritten, write_seal
+from .mending import reopen_lost_points, with_arrays, with_constants
+from .schema import GRID_AXES, Study
 from .template import check_names, empty_store
 
-# No constant of ours is larger, and an array that a user has added may not fit in memory.
-_LARGEST_CONSTANT = 1_000_000
-
-
-class Store:
-    """The arrays of `contents`. `results` names those of ours that have a value at each point."""
-
-    def __init__(
-        self, location: Location, contents: Contents, confirm_lock: Callable[[], None]
-    ) -> None:
-        self.contents, self._confirm_lock = contents, confirm_lock
-        target, layout = location.zarr_store(), contents.layout
-        constants = {
-            name: np.asarray(contents.open(name, target)[...])
-            for name, x in contents.arrays.items()
-            if name in layout.sizes
-            or (
-                x["shape"] and not layout.is_spanned_by(x) and prod(x["shape"]) <= _LARGEST_CONSTANT
-            )
-        }
-        for name in layout.sizes:
-            if name not in constants or not (np.diff(constants[name]) > 0).all():
-                raise overwritten(location, name)
-        self.study = stored_study(contents.attributes, constants)
-        self.results = [x for x in (*self.study.result_shapes(), "status") if x in contents.arrays]
-        self.arrays = {name: contents.open(name, target) for name in self.results}
-
-    def regions(self) -> Iterator[Region]:
-        return self.study.grid.regions(self.arrays["status"].chunks)
-
-    def read(self, region: Region) -> dict[str, np.ndarray]:
-        return {name: np.ascontiguousarray(x[region]) for name, x in self.arrays.items()}
-
-    def write(self, region: Region, values: dict[str, np.ndarray]) -> None:
-        """Write the data, and only then the status that says it is there."""
-        # zarr writes from another thread. After Ctrl-C, a write could overtake a later one.
-        with deferred_interrupt():
-            self._confirm_lock()
-            for name in sorted(values, key=lambda name: name == "status"):
-                self.arrays[name][region] = values[name]
+# Before this release, a design for noise could end far from its optimum.
+_OPTIMAL_FOR_NOISE_SINCE = (0, 3)
 
 
 @contextmanager
@@ -78,17 +48,17 @@ def writable_store(location: Location, study: Study, *, any_solver: bool) -> Ite
     # What is not a store gets not even a lock beside it.
     if not location.is_vacant():
         require_store(location)
-    with sole_writer(location) as confirm_lock:
+    with sole_writer(location, create=partial(_create_beside, location, study)):
         if location.is_vacant() or _is_unfinished(location):
-            _create(location, study)
-        store = _resumed(location, study, any_solver, confirm_lock)
+            _create_in_place(location, study)
+        store = _resumed(location, study, any_solver)
         grid = store.study.grid.joined(study.grid)
         if grid.shape != store.study.grid.shape:
+            _warn_of_old_designs(store)
             larger = replace(store.study, grid=grid)
-            contents = extended(location, store.contents, larger, confirm_lock)
-            confirm_lock()
+            contents = extended(location, store.contents, larger)
             _commit(location, contents, larger)
-            store = Store(location, contents, confirm_lock)
+            store = Store(location, contents)
         yield store
 
 
@@ -96,19 +66,23 @@ def _is_unfinished(location: Location) -> bool:
     return "under_construction" in location.document(METADATA).get("attributes", {})
 
 
-def _create(location: Location, study: Study) -> None:
+def _create_beside(location: Location, study: Study) -> None:
+    """Build a local store under another name, and rename it into place."""
+    sibling = location.new_sibling()
+    try:
+        for key, content in empty_store(study).items():
+            sibling.put(key, content)
+        when_free(lambda: Path(sibling.root).rename(location.root))
+    finally:
+        shutil.rmtree(sibling.root, ignore_errors=True)
+
+
+def _create_in_place(location: Location, study: Study) -> None:
+    """Claim the place first, so that a later run can finish the store.
+
+    An object store cannot rename, and an empty folder is its owner's, who may be working in it.
+    """
     files = empty_store(study)
-    if location.is_local and not Path(location.root).exists():
-        sibling = location.new_sibling()
-        try:
-            for key, content in files.items():
-                sibling.put(key, content)
-            when_free(lambda: Path(sibling.root).rename(location.root))
-        finally:
-            shutil.rmtree(sibling.root, ignore_errors=True)
-        return
-    # An object store cannot rename, and an empty folder is its owner's, who may be working in it.
-    # So claim the place, for a later run to finish.
     earlier = location.document(METADATA).get("attributes", {}).get("files", [])
     location.remove(set(earlier).intersection(location.keys()) - {METADATA})
     claim = study.attributes() | {"under_construction": True, "files": list(files)}
@@ -117,33 +91,50 @@ def _create(location: Location, study: Study) -> None:
         location.put(key, files[key])
 
 
-def _resumed(
-    location: Location, study: Study, any_solver: bool, confirm_lock: Callable[[], None]
-) -> Store:
+def _resumed(location: Location, study: Study, any_solver: bool) -> Store:
     """Refuse the store of another sweep. Mend this one's, and note the run in it."""
     found = survey(location)
     if "status" not in found.arrays:
         raise InputError(
             f"{location.name} has no status, so it cannot resume. Choose another path."
         )
-    is_sealed = check_seal(location, found, location.zarr_store())
+    found = with_constants(location, found, study)
+    Checksums.read(location).verify(location.name, found.constants(location.zarr_store()))
     attributes = completed(found.attributes, study.options())
-    store = Store(location, replace(found, attributes=attributes), confirm_lock)
+    store = Store(location, replace(found, attributes=attributes))
     _require_same_sweep(location, study.differences(store.study), any_solver)
     if assumed := unknown_options(found.attributes):
         _require_same_sweep(location, _contradictions(store, attributes), any_solver)
         attributes["assumed"] = assumed
         taken = ", ".join(f"{name} = {attributes[name]}" for name in assumed)
         warn_of_loss(location.name, f"It is assumed that they were made as now, with {taken}.")
-    if not is_sealed and attributes["format_version"] == 1:
-        _reopen_emptied_points(store)
     attributes[GRID_AXES] = study.attributes()[GRID_AXES]
     attributes, status = with_run(attributes, study), found.arrays["status"]
     status = status | {"attributes": status.get("attributes", {}) | copy_of(attributes, study)}
-    store.contents = replace(found, attributes=attributes, arrays=found.arrays | {"status": status})
-    confirm_lock()
+    contents = replace(found, attributes=attributes, arrays=found.arrays | {"status": status})
+    store = Store(location, with_arrays(contents, store.study, store.study.result_shapes()))
+    # Before the commit, which makes every array look whole again to a reader.
+    if lost := reopen_lost_points(store):
+        warnings.warn(
+            f"In {location.name}, {lost:,} certified points had lost their data, as after a broken"
+            " copy. They are computed again.",
+            stacklevel=5,
+        )
     _commit(location, store.contents, store.study)
     return store
+
+
+def _warn_of_old_designs(store: Store) -> None:
+    is_old = has_run_before(store.contents.attributes, _OPTIMAL_FOR_NOISE_SINCE)
+    if store.study.problem.noise is None or not is_old:
+        return
+    if any(np.any(store.arrays["status"][x] == Status.CERTIFIED) for x in store.regions()):
+        warnings.warn(
+            f"{store.location.name} holds designs for noise from an older version. Their"
+            " certificates hold, but they may be far from their optimum, and so worse than the new"
+            " points beside them. To compare like with like, sweep into another path.",
+            stacklevel=5,
+        )
 
 
 def _require_same_sweep(location: Location, differences: dict[str, str], any_solver: bool) -> None:
@@ -168,18 +159,6 @@ def _contradictions(store: Store, options: Document) -> dict[str, str]:
     return found
 
 
-def _reopen_emptied_points(store: Store) -> None:
-    """Make pending again each certified point without data. Version 0.1 could leave such points."""
-    for region in store.regions():
-        status = np.array(store.arrays["status"][region])
-        if (certified := status == Status.CERTIFIED).any():
-            for values in store.read(region).values():
-                is_blank = np.isnan(values).reshape(*status.shape, -1).any(axis=-1)
-                status[certified & is_blank] = Status.PENDING
-            if (status[certified] == Status.PENDING).any():
-                store.write(region, {"status": status})
-
-
 def _commit(location: Location, contents: Contents, study: Study) -> None:
     """Write the root, bring each array's own zarr.json in line, and only then remove anything."""
     # With `status` first, a mix of old and new descriptions always settles on the new grid.
@@ -194,4 +173,6 @@ def _commit(location: Location, contents: Contents, study: Study) -> None:
         if (separator := separator_of(array))
     ]
     location.remove(filter(re.compile("|".join(patterns)).fullmatch, location.keys()))
-    write_seal(location, contents, study.constants())
+    checksums = Checksums.read(location)
+    if (updated := checksums.updated(contents.layout.sizes, study.constants())) != checksums:
+        location.put(CHECKSUMS, updated.document)

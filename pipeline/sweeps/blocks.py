@@ -8,8 +8,8 @@ import numpy as np
 
 from ...numeric.core.checks import Array
 from ...numeric.core.results import Status
+from ..store.filling import Store
 from ..store.grid import Region
-from ..store.writing import Store
 from .work import Results
 
 _BLOCK_SECONDS = 0.5

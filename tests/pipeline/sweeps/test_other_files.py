@@ -52,6 +52,18 @@ def test_version_0_1_and_this_one_exclude_each_other(plant, store):
         isa.sweep(plant, store, **POINT)
 
 
+@posix_only
+@pytest.mark.parametrize("is_empty", [True, False])
+def test_a_second_path_to_the_folder_leads_to_the_same_lock(plant, store, tmp_path, is_empty):
+    """Renamed, it is the same folder under a path that shares nothing, as in another container."""
+    store.mkdir() if is_empty else isa.sweep(plant, store, **POINT)
+    with locking.sole_writer(Location.of(store)):
+        mounted = store.rename(tmp_path / "data")
+        with pytest.raises(isa.InputError, match="Another sweep is writing"):
+            isa.sweep(plant, mounted, **POINT)
+    assert isa.sweep(plant, mounted, **POINT).intersample.counts() == {"certified": 1}
+
+
 def test_files_in_and_beside_the_store_are_kept(plant, store, tmp_path):
     isa.sweep(plant, store, **POINT)
     names = ("out.zarr/notes.txt", "out.zarr/L/draft.partial", "out.zarr.partial")

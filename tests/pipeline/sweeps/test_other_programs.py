@@ -12,7 +12,7 @@ import zarr
 from stores import SMALL
 
 import intersample as isa
-from intersample.pipeline.store import template
+from intersample.pipeline.store import schema, template
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Consolidated metadata")]
 
@@ -125,6 +125,7 @@ def test_a_crash_in_the_order_of_version_0_1(plant, store, whole, tmp_path, rewr
     xr.testing.assert_identical(isa.sweep(plant, store, **MORE).load(), whole)
 
 
+@pytest.mark.filterwarnings("ignore:.*had lost their data")
 def test_points_that_version_0_1_left_without_data_are_computed_again(plant, kept):
     shutil.rmtree(kept / "F/c")
     ds = isa.sweep(plant, kept, **KEPT)
@@ -213,6 +214,58 @@ def test_changed_coordinates_are_refused(plant, store, change, options, message)
         with pytest.raises(isa.InputError, match=message):
             use()
     assert stores.contents(store) == before
+
+
+@pytest.mark.parametrize("has_checksums", [True, False], ids=["new", "of version 0.2"])
+@pytest.mark.parametrize("dims", [["output"], ["state"], ["output", "output2"]], ids=" ".join)
+def test_names_that_an_appended_variable_has_sorted_are_refused(store, dims, has_checksums):
+    plant = isa.Plant(-np.eye(2), [[1, 0], [1, 1]], state_names=["y", "x"], output_names=["b", "a"])
+    ds = isa.sweep(plant, store, **FEW | {"T2": 0.6}).load()
+    if not has_checksums:
+        document = json.loads((path := store / "status/seal.json").read_text())
+        path.write_text(json.dumps({k: x for k, x in document.items() if k != "names"}))
+    mine = (ds.H if "output2" in dims else ds.F).sortby(dims)
+    xr.Dataset({"mine": mine}).to_zarr(store, mode="a")
+    before, uses = stores.contents(store), [lambda: isa.sweep(plant, store, **FEW)]
+    if has_checksums or len(dims) == 1:
+        uses.append(lambda: isa.open_store(store))
+    if len(dims) == 1:
+        uses.append(stores.loaded(store).intersample.design)
+    for use in uses:
+        with pytest.raises(isa.InputError, match=rf"{dims[0]}.*\['[yb]', '[xa]'\]"):
+            use()
+    assert stores.contents(store) == before
+    xr.Dataset({"mine": mine.reindex_like(ds)}).to_zarr(store, mode="a")
+    assert opened(store).intersample.design().plant.output_names == ("b", "a")
+
+
+def test_after_two_extensions_only_plain_xarray_can_mistake_a_point(
+    plant, store, monkeypatch, root
+):
+    monkeypatch.setattr(template, "CHUNK_POINTS", 2)
+    ours = isa.sweep(plant, store, **FEW | {"T2": [0.6, 0.7, 0.72, 0.74]})
+    plain = xr.open_zarr(store)
+    for T2 in (0.55, 0.52):
+        isa.sweep(plant, store, **FEW | {"T2": T2})
+    with pytest.raises(isa.InputError, match="Reopen it"):
+        ours.objective.compute()
+    assert plain.objective.sel(T2=0.6) == opened(store).objective.sel(T2=0.52).item()
+    with pytest.raises(isa.InputError, match="does not hold"):
+        plain.intersample.design(T2=0.74)
+    assert "other points' values" in " ".join((root / "docs/store.md").read_text().split())
+
+
+@pytest.mark.parametrize(("version", "warns"), [("0.2.0", True), ("0.3.0", False)])
+def test_extending_older_designs_for_noise_warns(
+    plant, store, monkeypatch, recwarn, version, warns
+):
+    grid = {"T1": 0.5, "noise": isa.Noise(process=0.01, sensor=0.01), "structure": "jump"}
+    monkeypatch.setattr(schema, "__version__", version)
+    isa.sweep(plant, store, T2=0.6, **grid)
+    monkeypatch.setattr(schema, "__version__", "0.3.1")
+    for T2, expected in ((0.6, False), (0.1, warns)):
+        isa.sweep(plant, store, T2=T2, **grid)
+        assert any("far from their optimum" in str(x.message) for x in recwarn) == expected
 
 
 @pytest.mark.parametrize(

@@ -13,24 +13,34 @@ import processes
 import pytest
 import stores
 import xarray as xr
+import zarr
 from processes import wait_for
 from stores import SMALL
 
 import intersample as isa
-from intersample.pipeline.store import lease, locking, patience, template
+from intersample.pipeline.store import lease, locking, retrying, template
 from intersample.pipeline.store.location import Location
 from intersample.pipeline.sweeps import blocks
 
 pytestmark = pytest.mark.slow
 
+# In a bucket named "plain", it answers as a server without conditional writes does.
 SERVE = """
-import logging, threading
-from moto.server import ThreadedMotoServer
+import logging
+from moto.server import DomainDispatcherApplication, create_backend_app
+from werkzeug.serving import make_server
 logging.disable()
-(server := ThreadedMotoServer("127.0.0.1", 0, verbose=False)).start()
-print(server.get_host_and_port()[1], flush=True)
-threading.Event().wait()
+moto = DomainDispatcherApplication(create_backend_app)
+def serve(request, start):
+    if request["PATH_INFO"].startswith("/plain/") and "HTTP_IF_NONE_MATCH" in request:
+        start("501 Not Implemented", [("Content-Type", "application/xml")])
+        return [b"<Error><Code>NotImplemented</Code><Message>A header</Message></Error>"]
+    return moto(request, start)
+server = make_server("127.0.0.1", 0, serve, threaded=True)
+print(server.server_port, flush=True)
+server.serve_forever()
 """
+FEW = SMALL | {"T1": 0.5, "T2": [0.55, 0.6, 0.65, 0.7], "delta": 0.03}
 
 
 @pytest.fixture(scope="module")
@@ -96,6 +106,57 @@ def test_on_s3_a_user_s_lock_file_is_kept_and_writers_still_exclude_each_other(s
     assert location.filesystem.find(path.partition("/")[0]) == [path]
 
 
+def test_a_name_with_brackets_touches_no_other_store(plant, s3):
+    url, options = s3[0].removesuffix("out.zarr"), s3[1]
+    grid = FEW | {"T2": 0.7}
+    before = isa.sweep(plant, f"{url}run1.zarr", storage_options=options, **grid).load()
+    invalid = isa.sweep(plant, f"{url}run[1].zarr", storage_options=options, **grid | {"T2": 0.1})
+    assert invalid.intersample.counts() == {"invalid": 1}
+    xr.testing.assert_identical(stores.loaded(f"{url}run1.zarr", storage_options=options), before)
+
+
+@pytest.mark.filterwarnings("ignore:.*had lost their data")
+@pytest.mark.parametrize("late", ["F", "status"])
+def test_a_writer_that_wakes_after_another_has_finished(plant, s3, store, monkeypatch, late):
+    """It sleeps at the worst moment: between its look at the lease and its write of `late`."""
+    url, options = s3
+    whole, write, asleep = isa.sweep(plant, store, **FEW).load(), zarr.Array.__setitem__, []
+
+    def sleepy_write(array, *arguments):
+        if array.basename == late and not asleep:
+            asleep.append(True)
+            with monkeypatch.context() as patch:
+                patch.setattr(lease._Holder, "is_alive", lambda _: False)
+                isa.sweep(plant, url, storage_options=options, **FEW)
+        write(array, *arguments)
+
+    monkeypatch.setattr(blocks, "_BLOCK_POINTS", 2)
+    monkeypatch.setattr(zarr.Array, "__setitem__", sleepy_write)
+    with pytest.raises(OSError, match="taken over"):
+        isa.sweep(plant, url, storage_options=options, **FEW)
+    spoiled = stores.loaded(url, storage_options=options)
+    assert [name for name in whole if not whole[name].equals(spoiled[name])] == [late]
+    xr.testing.assert_identical(isa.sweep(plant, url, storage_options=options, **FEW).load(), whole)
+
+
+def test_a_server_without_conditional_writes_is_named_at_once(plant, s3):
+    options = s3[1]
+    fsspec.filesystem("s3", **options).mkdir("plain")
+    with pytest.raises(isa.InputError, match="does not implement conditional writes"):
+        isa.sweep(plant, "s3://plain/out.zarr", storage_options=options, **FEW)
+
+
+def test_the_marker_of_an_empty_folder_and_the_root_of_a_bucket(plant, s3):
+    url, options = s3
+    bucket, filesystem = url.split("/")[2], fsspec.filesystem("s3", **options)
+    for root in (f"s3://{bucket}", f"s3://{bucket}/"):
+        with pytest.raises(isa.InputError, match=f"root of a bucket.*as in {url}"):
+            isa.sweep(plant, root, storage_options=options, **FEW)
+    filesystem.call_s3("put_object", Bucket=bucket, Key="out.zarr/", Body=b"")
+    ds = isa.sweep(plant, url, storage_options=options, **FEW)
+    assert ds.intersample.counts() == {"certified": 4}
+
+
 def pause_at_first_result(monkeypatch, start_pause):
     record, pauses = blocks.Ledger.record, [start_pause]
 
@@ -132,7 +193,7 @@ def test_the_lease_is_renewed_after_an_outage(s3, server, monkeypatch):
     url, options = s3
     monkeypatch.setattr("s3fs.S3FileSystem.retries", 1)
     monkeypatch.setattr(lease, "LEASE_SECONDS", 1.0)
-    monkeypatch.setattr(patience, "OUTAGE_SECONDS", 0.7)
+    monkeypatch.setattr(retrying, "OUTAGE_SECONDS", 0.7)
     location = Location.of(url, impatient(options))
     with locking.sole_writer(location):
         with processes.paused(server):
@@ -147,8 +208,8 @@ def test_a_long_outage_ends_the_sweep_and_it_resumes(plant, s3, server, store, m
     with ExitStack() as outage, monkeypatch.context() as patch:
 
         def start():
-            patch.setattr(patience, "OUTAGE_SECONDS", 1)
-            patch.setattr(patience, "_LAST_CHANCE_SECONDS", 0.3)
+            patch.setattr(retrying, "OUTAGE_SECONDS", 1)
+            patch.setattr(retrying, "_LAST_CHANCE_SECONDS", 0.3)
             outage.enter_context(processes.paused(server))
 
         pause_at_first_result(patch, start)

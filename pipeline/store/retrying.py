@@ -27,11 +27,13 @@ _BROKEN_CONNECTIONS = {
     "ClientPayloadError",
 }
 _SERVER_FAULT = 500
+# This fault of a server is no outage: it will not pass.
+NOT_IMPLEMENTED = 501
 
 T = TypeVar("T")
 
 
-class Patience:
+class RetryPolicy:
     """Repeats requests to one place, which must be safe to repeat."""
 
     def __init__(self, name: str, *, is_local: bool) -> None:
@@ -61,30 +63,33 @@ class Patience:
         return result
 
 
-class PatientStore(WrapperStore[Store]):
-    """A zarr store whose requests go through `patience`."""
+class RetryingStore(WrapperStore[Store]):
+    """A zarr store whose requests go through `policy`."""
 
-    def __init__(self, store: Store, patience: Patience) -> None:
+    def __init__(self, store: Store, policy: RetryPolicy) -> None:
         super().__init__(store)
-        self._patience = patience
+        self._policy = policy
 
     def _with_store(self, store: Store) -> Self:
-        return type(self)(store, self._patience)
+        return type(self)(store, self._policy)
 
     async def get(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
     ) -> Buffer | None:
         # A reader may ask for thousands of chunks at once, which then wait for each other.
         size = None if self.read_only else 0
-        return await self._patience.request(
+        return await self._policy.request(
             partial(self._store.get, key, prototype, byte_range), size
         )
 
+    async def exists(self, key: str) -> bool:
+        return await self._policy.request(partial(self._store.exists, key), None)
+
     async def set(self, key: str, value: Buffer) -> None:
-        await self._patience.request(partial(self._store.set, key, value), len(value))
+        await self._policy.request(partial(self._store.set, key, value), len(value))
 
     async def delete(self, key: str) -> None:
-        await self._patience.request(partial(self._store.delete, key))
+        await self._policy.request(partial(self._store.delete, key))
 
 
 async def _repeated(
@@ -105,8 +110,15 @@ def _is_in_use(error: Exception) -> bool:
     return isinstance(error, PermissionError)
 
 
-def _is_outage(error: Exception) -> bool:
+def http_status(error: Exception) -> int | None:
+    """Return the code with which an S3 server has answered, if `error` comes from an answer."""
     reply = getattr(error.__cause__, "response", None)
-    if isinstance(reply, dict):
-        return reply.get("ResponseMetadata", {}).get("HTTPStatusCode", 0) >= _SERVER_FAULT
+    if not isinstance(reply, dict):
+        return None
+    return reply.get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
+
+
+def _is_outage(error: Exception) -> bool:
+    if (code := http_status(error)) is not None:
+        return code >= _SERVER_FAULT and code != NOT_IMPLEMENTED
     return any(kind.__name__ in _BROKEN_CONNECTIONS for kind in type(error).__mro__)
