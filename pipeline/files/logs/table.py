@@ -3,10 +3,11 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from typing import cast
 
@@ -154,9 +155,14 @@ class LogTable:
         self.lines = np.concatenate(lines)
         return ((x, joined(pieces.pop(x))) for x in columns)
 
-    def _fitted(self, block: Iterable[Row]) -> list[Row]:
+    def _fitted(self, block: list[Row]) -> list[Row]:
         """Return the rows at the header's width, without the header where it comes again."""
         kept, headings, width = [], self.header.rows, len(self.columns)
+        if not self.header.has_row_names:
+            # Nearly every block is regular, and this finds out without a loop in Python.
+            rows = list(map(itemgetter(1), block))
+            if set(map(len, rows)) == {width} and not any(x in rows for x in headings):
+                return block
         for line, cells in block:
             if cells in headings:
                 self.dropped["the header again"] += 1
