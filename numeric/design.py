@@ -61,8 +61,8 @@ def design(
         Positive definite weights on the error between samples, at a sample, and at the start.
         A number means that multiple of the identity, and a flat list a diagonal.
     solver : {"auto", "clarabel", "scs"}
-        "auto" is the package's own interior-point method where that is quicker, as on plants of 12
-        states or more, and otherwise Clarabel. Where one breaks down, the next is tried, last SCS.
+        "auto" is the package's own interior-point method where that is quicker, and otherwise
+        Clarabel. Where one breaks down, the next is tried. docs/design.md has the order.
     **options
     noise : Noise, optional
         Under "exact", minimise instead a bound on the long-run mean of ``e' QF e`` just before a

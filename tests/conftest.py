@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 import intersample as isa
 from intersample.derive import model
+from intersample.numeric.linalg import sdp
 from intersample.pipeline.cli import cli
 
 # The tests already run side by side, and more threads than cores only slow them down.
@@ -80,6 +81,19 @@ def change_model(monkeypatch):
         monkeypatch.setattr(model, "MODEL", dataclasses.replace(model.MODEL, **equations))
 
     return change
+
+
+@pytest.fixture
+def tamper(monkeypatch):
+    """Pass each answer to the paper's program through ``change(solver, proposal)``."""
+
+    def patch(change):
+        def solve(c, lmis, solver, *rest):
+            return [change(solver, x) for x in sdp.minimise_each(c, lmis, solver, *rest)]
+
+        monkeypatch.setattr("intersample.numeric.lmi.rounds.minimise_each", solve)
+
+    return patch
 
 
 @pytest.fixture(scope="session")

@@ -32,6 +32,8 @@ _CAREFUL_UP_TO_STATES, _GENERAL_UP_TO_STATES = 70, 40
 DENSE = "dense"
 # For one dense program at a time below this size, Clarabel is quicker.
 _DENSE_ALONE_FROM_STATES = 5
+# A larger stack saves no more of Python's time, and leaves the processor's cache.
+_LARGEST_STACK, _ENTRIES_IN_A_STACK = 256, 400_000
 
 # About what one iteration of each solver costs on a dense program of 10 to 20 states.
 _WORK_PER_ITERATION = {DENSE: 1.0, "clarabel": 5.0, "scs": 0.1}
@@ -68,6 +70,11 @@ def solvers_for_dense(choice: str, states: int, *, is_alone: bool) -> tuple[str,
     return DENSE, clarabel, scs
 
 
+def stack_size(solver: str, entries: int) -> int:
+    """Say how many dense programs `solver` should get at once, given the size of their slopes."""
+    return max(1, min(_LARGEST_STACK, _ENTRIES_IN_A_STACK // entries)) if solver == DENSE else 1
+
+
 def fallback_budget(solver: str, first: str, iterations: int, entries: int) -> int:
     """Return the iterations that `solver` gets, where `first` has spent its `iterations` in vain.
 
@@ -87,15 +94,14 @@ def minimise_each(
     """
     if solver == DENSE:
         return solve_stack(c, lmis, tolerances, budget)
-    proposals = []
-    for objective, constant, slopes in zip(c, lmis.constant, lmis.slopes, strict=True):
-        parts = zip(lmis.cones.matrices(constant), lmis.cones.slices, strict=True)
-        groups = [
-            Lmis(matrices, slopes[place].reshape(len(matrices), -1, len(objective)).mT)
-            for matrices, place in parts
-        ]
-        proposals.append(solve(conic(objective, groups), solver, budget))
-    return proposals
+    return [solve(dense_conic(row, lmis, k), solver, budget) for k, row in enumerate(c)]
+
+
+def dense_conic(c: Array, lmis: DenseLmis, problem: int) -> Conic:
+    """Pose one `problem` of a stack for a general solver."""
+    slopes, constants = lmis.slopes[problem], lmis.cones.matrices(lmis.constant[problem])
+    groups = zip(constants, lmis.cones.slices, strict=True)
+    return conic(c, [Lmis(x, slopes[place].reshape(len(x), -1, len(c)).mT) for x, place in groups])
 
 
 def minimise_traces(

@@ -1,17 +1,22 @@
-"""A cvxpy problem compiled once, into conic data that is affine in the derived scalars."""
+"""A cvxpy problem, compiled once into conic data that is affine in the derived scalars s:
 
-import copy
-from collections.abc import Iterator
+    (c, constant, slopes) = data at s = 0  +  sum of s[k] * change per unit of s[k]
+
+cvxpy calls such a problem DPP. It is asked for the data at zero and at each unit vector.
+"""
+
+import math
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse
 import sympy
 
 from ..core.batch import Columns
 from ..core.checks import Array
+from ..linalg.cones import Cones
+from ..linalg.dense import DenseLmis, bands_of
 from ..linalg.evaluate import Arithmetic, Values, evaluate
-from ..linalg.solvers import Conic
+from .rescaling import Programs, is_independent
 
 
 class CvxpyArithmetic(Arithmetic):
@@ -36,7 +41,7 @@ class CvxpyArithmetic(Arithmetic):
 
 
 class Compiled:
-    """Gives the conic data of many points at the price of one matrix product.
+    """Gives the conic data of many points at the price of a few additions.
 
     The problem must have one vector variable and semidefinite constraints only, so that the
     solver's variable is the problem's own.
@@ -49,31 +54,44 @@ class Compiled:
             for parameter, value in zip(parameters.values(), unit, strict=True):
                 parameter.value = value
             probes.append(problem.get_problem_data(cp.CLARABEL, enforce_dpp=True)[0])
-        self._sizes = tuple(probes[0]["dims"].psd)
-        self._pattern = scipy.sparse.csc_array(sum(abs(probe["A"]) for probe in probes))
-        self._pattern.sort_indices()
-        # Each point's data is c, then b, then the entries of A.
-        columns, rows = len(probes[0]["c"]), len(probes[0]["b"])
-        self._ends = columns, columns + rows
-        entries = self._pattern.tocoo().coords
-        table = np.array(
-            [np.r_[data["c"], data["b"], data["A"].tocsr()[entries].ravel()] for data in probes]
-        )
-        self._constant, self._slopes = table[0], scipy.sparse.csr_array((table[1:] - table[0]).T)
+        self._cones = Cones.of_sizes(probes[0]["dims"].psd)
+        self.shape: tuple[int, int] = probes[0]["A"].shape
+        slopes = [-data["A"].toarray() for data in probes]
+        # A repeated sensor lets some unknowns stand in for others, at any scalars. That would make
+        # every Schur matrix singular, so they stay at zero.
+        generic = np.tensordot(np.random.default_rng(0).uniform(1, 2, len(slopes)), slopes, axes=1)
+        slopes = np.where(is_independent(generic), slopes, 0)
+        self._bands = bands_of(self._cones, np.any(slopes, axis=0))
+        # Each point's data is c, then the constant, then the slopes of each band.
+        parts = [
+            [data["c"], data["b"], *(A[band.rows, band.columns] for band in self._bands)]
+            for data, A in zip(probes, slopes, strict=True)
+        ]
+        self._shapes = [part.shape for part in parts[0]]
+        table = [np.concatenate(row, axis=None) for row in parts]
+        self._at_zero = table[0]
+        changes = [row - table[0] for row in table[1:]]
+        self._changes = [(np.flatnonzero(change), change[change != 0]) for change in changes]
 
-    def conics(self, points: Columns) -> Iterator[Conic]:
-        """Yield the problem at each point."""
+    def at(self, points: Columns) -> Programs:
+        """Return the problem at each point."""
         with np.errstate(all="ignore"):
             scalars = np.broadcast_arrays(*(evaluate(x, points) for x in self._coefficients))
-        c_end, b_end = self._ends
-        for point in np.transpose(scalars):
-            data = self._constant + self._slopes @ point
-            # A shallow copy shares the indices, and skips SciPy's slow checks of them.
-            A = copy.copy(self._pattern)
-            A.data = data[b_end:]
-            yield Conic(data[:c_end], A, data[c_end:b_end], self._sizes)
+            data = np.tile(self._at_zero, (len(scalars[0]), 1))
+            # A matrix product would round one point unlike a stack.
+            for scalar, (places, change) in zip(scalars, self._changes, strict=True):
+                data[:, places] += scalar[:, None] * change
+        c, constant, *parts = self._split(data)
+        return Programs(c, DenseLmis(self._cones, constant, self.shape[1], self._bands, parts))
 
     def tightening(self, name: str) -> Array:
-        """Return what each unit of the scalar `name` takes from b."""
-        slope = self._slopes[:, [self._coefficients.index(sympy.Symbol(name))]].toarray()
-        return -slope[slice(*self._ends), 0]
+        """Return what each unit of the scalar `name` takes from the constant."""
+        places, change = self._changes[self._coefficients.index(sympy.Symbol(name))]
+        data = np.zeros((1, len(self._at_zero)))
+        data[:, places] = -change
+        return self._split(data)[1][0]
+
+    def _split(self, data: Array) -> list[Array]:
+        ends = np.cumsum([math.prod(shape) for shape in self._shapes])
+        parts = zip(np.hsplit(data, ends[:-1]), self._shapes, strict=True)
+        return [np.ascontiguousarray(part).reshape(-1, *shape) for part, shape in parts]

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ..core.systems import Observer
 
 # Rough figures from the paper's plant. A search solves one place at a time, which is slower.
-_SECONDS_AT_TWO_STATES = 7e-4
+_SECONDS_AT_TWO_STATES = 5e-4
 _SOLVES_IN_A_SEARCH = 100
 
 _DELTA = Option(

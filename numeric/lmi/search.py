@@ -1,6 +1,12 @@
-"""Search for the delta and eta that the caller left out."""
+"""Search for the delta and eta that the caller left out.
 
-from collections.abc import Callable
+    minimise over delta and eta:  the optimum of the paper's program
+
+This is not convex. A grid is scanned for a first solution, from which a compass search descends in
+the logarithms of the two.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
@@ -13,13 +19,11 @@ from ..core.method import Effort
 from ..core.problem import Problem
 from ..core.results import Status
 from ..core.systems import Observer
-from ..linalg.solvers import solver_order
+from ..linalg.sdp import solvers_for_dense, stack_size
 from .method import LmiPoint
 from .program import Program
-from .rounds import Answer, against, any_solution, optimum, polished
+from .rounds import Answer, Goal, Solver, against, any_solution, by_other_solvers, optimum, polished
 from .solving import programs
-
-_Method = Callable[[Program, Columns, str], Answer]
 
 
 class _Place(NamedTuple):
@@ -39,8 +43,10 @@ _LOWEST, _HIGHEST = _Place(-6.0, -5.0), _Place(1.5, 3.0)
 _STEPS = ((0.5, 1.0), (0.25, 1.0), (0.125, 0.5), (0.0625, 0.25), (0.03125, 0.25))
 # A step must gain this share of the objective, which is more than the margins cost.
 _WORTHWHILE = 2e-4
-# The second solver is slow. It gets only the first one's breakdowns, and may add this many.
-_SECOND_BREAKDOWNS = 3
+# The other solvers are slow. They get only the first one's breakdowns, until this many defeat them.
+_MOST_DEFEATS = 3
+# Most scans end at one of so many first places, or else with the first eta.
+_ALONE_AT_FIRST = 2
 
 
 @dataclass
@@ -52,57 +58,91 @@ class Search:
     observer: Observer | None
     effort: Effort
     tried: dict[_Place, Answer] = field(default_factory=dict)
+    defeats: int = 0
 
     def best(self) -> Answer | None:
         """Return the best certified answer that can be found."""
-        deltas = _DELTAS if self.point.delta is None else (0.0,)
-        etas = _ETAS if self.point.eta is None else (0.0,)
-        places = [_Place(delta, eta) for eta in etas for delta in deltas]
-        patience = len(places)
-        for solver in solver_order(self.problem.solver):
-            if place := self._first_solution(places, solver, patience):
-                if not self.effort.first_found and (best := self._descend(place, solver)) != place:
-                    return self._solve(partial(polished, self.tried[best]), best, solver)
-                return self.tried[place]
-            places = [place for place in places if self.tried[place].status is Status.FAILED]
-            patience = _SECOND_BREAKDOWNS
-        return None
+        if (first := self._first_solution()) is None:
+            return None
+        if self.effort.first_found:
+            return self.tried[first]
+        if (best := self._descend(first)) != first:
+            self._solve(partial(polished, self.tried[best]), [best])
+        if (answer := self.tried[best]).is_poor:
+            return by_other_solvers(answer, self._solvers(1), optimum, *self._posed([best]))
+        return answer
 
     @property
     def breakdowns(self) -> int:
         return sum(answer.status is Status.FAILED for answer in self.tried.values())
 
-    def _first_solution(self, places: list[_Place], solver: str, patience: int) -> _Place | None:
-        """Try `places` in turn, until `solver` has broken down `patience` times."""
-        method = any_solution if self.effort.first_found else optimum
+    def _first_solution(self) -> _Place | None:
+        """Scan the grid with the first solver, and then its breakdowns with the others."""
+        deltas = _DELTAS if self.point.delta is None else (0.0,)
+        etas = _ETAS if self.point.eta is None else (0.0,)
+        places = [_Place(delta, eta) for eta in etas for delta in deltas]
+        goal = any_solution if self.effort.first_found else optimum
+        while waiting := [place for place in places if place not in self.tried]:
+            self._solve(goal, stack := waiting[: self._stack_size()])
+            if certified := [x for x in stack if self.tried[x].status is Status.CERTIFIED]:
+                return min(certified, key=lambda place: self.tried[place].objective)
         for place in places:
-            if (status := self._solve(method, place, solver).status) is Status.CERTIFIED:
+            if self._rescued(goal, place, self._solvers(1)).status is Status.CERTIFIED:
                 return place
-            if not (patience := patience - (status is Status.FAILED)):
-                break
         return None
 
-    def _descend(self, best: _Place, solver: str) -> _Place:
+    def _descend(self, best: _Place) -> _Place:
         """Walk along each free axis while it pays, with shorter and shorter steps."""
         free = [axis for axis, x in enumerate((self.point.delta, self.point.eta)) if x is None]
         for steps, axis, sign in product(_STEPS, free, (-1, 1)):
             while _LOWEST[axis] <= (moved := best[axis] + sign * steps[axis]) <= _HIGHEST[axis]:
                 place = _Place(best.delta, moved) if axis else _Place(moved, best.eta)
                 rival = self.tried[best]
-                answer = self.tried.get(place) or self._solve(
-                    partial(against, rival), place, solver
-                )
-                if answer.objective >= rival.objective * (1 - _WORTHWHILE):
+                if place not in self.tried:
+                    self._solve(goal := partial(against, rival), [place])
+                    # One step of the walk is not worth the last solver's time.
+                    self._rescued(goal, place, self._solvers(1)[:2])
+                if self.tried[place].objective >= rival.objective * (1 - _WORTHWHILE):
                     break
                 best = place
         return best
 
-    def _solve(self, method: _Method, place: _Place, solver: str) -> Answer:
-        delta = self.point.delta or 10**place.delta / self.point.T2
-        eta = self.point.eta or 10**place.eta * delta * self.point.T2
-        options = vars(self.point) | {"delta": delta, "eta": eta}
-        point = {name: np.array([x]) for name, x in options.items()}
-        ((program, _),) = programs(self.problem, point, self.observer)
-        self.tried[place] = method(program, point, solver)
-        self.effort.tick()
-        return self.tried[place]
+    def _solvers(self, count: int) -> Sequence[str]:
+        """With nothing to search for, they are those of a sweep, so that both give one design."""
+        is_alone = count == 1 and None in (self.point.delta, self.point.eta)
+        return solvers_for_dense(
+            self.problem.solver, self.problem.plant.n_states, is_alone=is_alone
+        )
+
+    def _stack_size(self) -> int:
+        """Say how many places the scan takes next."""
+        if (done := len(self.tried)) < _ALONE_AT_FIRST:
+            return 1
+        program, _ = self._posed([_Place(0, 0)])
+        most = stack_size(self._solvers(len(_DELTAS))[0], program.entries)
+        return min(most, len(_DELTAS) - done) if done < len(_DELTAS) else most
+
+    def _solve(self, goal: Goal, places: Sequence[_Place]) -> None:
+        answers = goal(*self._posed(places), Solver(self._solvers(len(places))[0]))
+        for place, answer in zip(places, answers, strict=True):
+            self.tried[place] = answer
+            self.effort.tick()
+
+    def _rescued(self, goal: Goal, place: _Place, solvers: Sequence[str]) -> Answer:
+        """Give a breakdown at `place` to the other `solvers`."""
+        answer = self.tried[place]
+        if answer.status is Status.FAILED and self.defeats < _MOST_DEFEATS:
+            answer = by_other_solvers(answer, solvers, goal, *self._posed([place]))
+            self.tried[place] = answer
+            self.defeats += answer.status is Status.FAILED
+        return answer
+
+    def _posed(self, places: Sequence[_Place]) -> tuple[Program, Columns]:
+        T2, rows = self.point.T2, []
+        for place in places:
+            delta = self.point.delta or 10**place.delta / T2
+            eta = self.point.eta or 10**place.eta * delta * T2
+            rows.append(vars(self.point) | {"delta": delta, "eta": eta})
+        points = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        ((program, _),) = programs(self.problem, points, self.observer)
+        return program, points

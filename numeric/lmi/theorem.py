@@ -20,7 +20,7 @@ def design_lmi(problem: Problem, point: LmiPoint, effort: Effort) -> Design:
     with blaming_hidden_modes(problem.plant, point.T1, point.T2):
         search = Search(problem, point, None, effort)
         if answer := search.best():
-            values = answer.batch.row(0)
+            values = answer.figures
             return replace(as_design(problem, point, values), gap=float(values["gap"]))
         status, finding = _without_solution(search)
         if status is Status.FAILED:
@@ -35,7 +35,7 @@ def certify_lmi(problem: Problem, observer: Observer, point: LmiPoint, effort: E
     """Apply Theorem 2, with the cost terms of Theorem 3, to given gains."""
     search = Search(problem, replace(point, alpha1=0.0, alpha2=0.0), observer, effort)
     if answer := search.best():
-        certificate = as_design(problem, point, answer.batch.row(0)).certificate
+        certificate = as_design(problem, point, answer.figures).certificate
         message = f"The paper's conditions hold on {point.where}."
         return Verdict(Status.CERTIFIED, certificate, message=message)
     status, finding = _without_solution(search)

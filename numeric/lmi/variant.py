@@ -15,6 +15,7 @@ from ..core.checks import Array
 from ..core.errors import SolverFailure
 from ..core.problem import Problem
 from ..core.systems import Plant
+from ..linalg.sdp import dense_conic
 from ..linalg.solvers import solve
 from .method import Lmi
 from .program import ALPHAS, Program
@@ -30,8 +31,9 @@ def solve_variant(
     problem = Problem.checked(plant, Lmi(), point, QF=QF, QJ=QJ)
     penalised = tuple(alpha for alpha in ALPHAS if point[alpha])
     program = Program(derivation(), problem, point["T2"], penalised, None, (symbols.T1, symbols.T2))
-    (conic,) = program.conics({k: np.array([x]) for k, x in point.items()})
-    if (solution := solve(as_built(conic, 0 * program.margin).posed, "clarabel").x) is None:
+    programs = program.at({name: np.array([x]) for name, x in point.items()})
+    posed = as_built(programs, 0 * program.margin, 0).posed
+    if (solution := solve(dense_conic(posed.c[0], posed.lmis, 0), "clarabel").x) is None:
         raise SolverFailure("Clarabel found no solution of the variant.")
     values = program.recovered(solution[None])
     P1, L, F, H = (values[name][0] for name in ("P1", "L", "F", "H"))

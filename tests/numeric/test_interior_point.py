@@ -7,7 +7,7 @@ import scipy.linalg
 from intersample.numeric.linalg import block_cholesky
 from intersample.numeric.linalg.cones import Cones, packed
 from intersample.numeric.linalg.congruences import Rows, Term, follow_path, packed_slopes
-from intersample.numeric.linalg.dense import DenseLmis
+from intersample.numeric.linalg.dense import DenseLmis, bands_of
 from intersample.numeric.linalg.interior_point import Tolerances
 from intersample.numeric.linalg.sdp import DENSE, minimise_each, minimise_traces
 from intersample.numeric.linalg.solvers import Outcome
@@ -110,7 +110,7 @@ def dense_stack(maps):
         each = np.concatenate([packed_slopes(x.U, x.factors) for x in rows])
         slopes.append(np.concatenate(each.mT))
     count, n = maps.shape[1:3]
-    lmis = DenseLmis(Cones.of_sizes([n] * (count + 1)), np.array(constants), np.array(slopes))
+    lmis = DenseLmis.of(Cones.of_sizes([n] * (count + 1)), np.array(constants), np.array(slopes))
     return np.tile(packed(np.eye(n)), (len(maps), 1)), lmis
 
 
@@ -132,7 +132,7 @@ def test_a_stack_of_dense_programs_agrees_with_clarabel(mixed_stack):
 def test_a_program_has_the_same_digits_alone_and_beside_a_broken_one(mixed_stack):
     c, lmis = mixed_stack
     lmis = lmis.chosen(np.arange(len(c)))
-    lmis.slopes[1] = np.nan
+    lmis.parts[0][1] = np.nan
     together = minimise_each(c, lmis, DENSE, TOLERANCES)
     assert together[1].outcome is Outcome.FAILED
     assert len({x.iterations for x in together}) > 3
@@ -142,16 +142,36 @@ def test_a_program_has_the_same_digits_alone_and_beside_a_broken_one(mixed_stack
         np.testing.assert_array_equal(alone.x, found.x)
 
 
-def test_dense_programs_cope_with_unknowns_that_nearly_depend_on_each_other():
+def test_bands_leave_out_the_zeros_and_change_no_product():
+    random, cones = np.random.default_rng(0), Cones.of_sizes([2, 2, 2, 1])
+    slopes = random.standard_normal((3, 10, 5))
+    slopes[:, :6, 4:] = slopes[:, 6:, :2] = 0
+    bands = bands_of(cones, slopes.any(axis=0))
+    assert [(x.rows.stop, x.columns.start, x.columns.stop) for x in bands] == [
+        (6, 0, 4),
+        (9, 2, 5),
+        (10, 2, 5),
+    ]
+    R = [random.standard_normal((3, count, size, size)) for count, size in cones.groups]
+    scaled = DenseLmis.of(cones, np.zeros((3, 10)), slopes, bands).scaled(R)
+    x, z = random.standard_normal((3, 5)), random.standard_normal((3, 10))
+    each = zip(R, cones.matrices(np.matvec(slopes, x)), strict=True)
+    np.testing.assert_allclose(scaled.linear_part(x), cones.packed([W.mT @ S @ W for W, S in each]))
+    _, rest = scaled.projection()(z, x)
+    np.testing.assert_allclose(np.vecmat(rest, scaled.slopes), -x)
+
+
+@pytest.mark.parametrize("n", [4, 10])
+def test_dense_programs_cope_with_unknowns_that_nearly_depend_on_each_other(n):
     """The slopes have a condition number of 1e9, whose square Cholesky's method cannot take."""
     random = np.random.default_rng(0)
-    M = contractions(random, 1, 4, 0.9)
+    M, unknowns = contractions(random, 1, n, 0.9), n * (n + 1) // 2
     c, lmis = dense_stack(M[None])
-    left, right = np.linalg.qr(random.standard_normal((2, 10, 10))).Q
-    change = left * np.geomspace(1, 1e-9, 10) @ right
-    skewed = DenseLmis(lmis.cones, lmis.constant, lmis.slopes @ change)
+    left, right = np.linalg.qr(random.standard_normal((2, unknowns, unknowns))).Q
+    change = left * np.geomspace(1, 1e-9, unknowns) @ right
+    skewed = DenseLmis.of(lmis.cones, lmis.constant, lmis.slopes @ change)
     (found,) = minimise_each(c @ change, skewed, DENSE, Tolerances(1e-5, 1e-5, np.inf))
-    expected = scipy.linalg.solve_discrete_lyapunov(M[0].T, np.eye(4))
+    expected = scipy.linalg.solve_discrete_lyapunov(M[0].T, np.eye(n))
     assert c[0] @ change @ found.x == pytest.approx(np.trace(expected), rel=1e-4)
 
 

@@ -7,8 +7,7 @@ import oracles
 import pytest
 
 import intersample as isa
-from intersample.numeric.linalg import solvers
-from intersample.numeric.lmi import rounds
+from intersample.numeric.linalg import sdp, solvers
 from intersample.numeric.recheck import why_unproved
 
 # T1, T2, delta, eta, alpha1, alpha2, and the optimum on which Clarabel and CVXOPT agree.
@@ -19,6 +18,7 @@ OPTIMA = [
     (0.1, 0.3, 0.5, 1e-2, 10, 10, 68.958),
     (0.5, 0.7, 0.03, 1e-4, 0, 0, 14.42),
 ]
+BROKEN = solvers.Proposal(solvers.Outcome.FAILED)
 
 
 def assert_printed_inequalities_hold(observer, c):
@@ -85,21 +85,20 @@ def test_theorem_2_certifies_designed_gains_and_not_the_printed_ones(lmi_design,
     assert not refused
 
 
-def test_a_wrong_optimal_answer_is_never_certified(plant, monkeypatch):
-    def shrunk(conic, solver):
-        proposal = solvers.solve(conic, "clarabel")
-        return dataclasses.replace(proposal, x=proposal.x * 0.01)
-
-    monkeypatch.setattr(rounds, "solve", shrunk)
+def test_a_wrong_optimal_answer_is_never_certified(plant, tamper):
+    tamper(
+        lambda _, found: found if found.x is None else dataclasses.replace(found, x=found.x * 0.01)
+    )
     with pytest.raises(isa.SolverFailure):
         isa.design(plant, 0.5, 0.7, delta=0.03, eta=1e-4)
 
 
-def test_auto_turns_to_scs_when_clarabel_panics(plant, monkeypatch):
-    def panic(_):
+def test_auto_turns_to_scs_when_clarabel_panics(plant, monkeypatch, tamper):
+    def panic(*_):
         raise BaseException("panic")
 
     monkeypatch.setattr(solvers, "_clarabel", panic)
+    tamper(lambda solver, found: BROKEN if solver == sdp.DENSE else found)
     assert isa.design(plant, 0.5, 0.7, delta=0.03, eta=1e-4).objective == pytest.approx(
         32.942, 2e-3
     )
@@ -116,19 +115,19 @@ def test_the_search_finds_the_paper_s_range_infeasible_with_no_breakdown(plant):
 
 
 @pytest.fixture
-def break_down(monkeypatch):
-    """Make each of the given solvers fail at the first problem that it gets."""
+def break_down(tamper):
+    """Make our own solver fail, and each of the given ones at the first problem that it gets."""
 
     def patch(*names):
         left = list(names)
 
-        def flaky(conic, solver):
+        def flaky(solver, proposal):
             if solver not in left:
-                return solvers.solve(conic, solver)
+                return BROKEN if solver == sdp.DENSE else proposal
             left.remove(solver)
-            return solvers.Proposal(solvers.Outcome.FAILED)
+            return BROKEN
 
-        monkeypatch.setattr(rounds, "solve", flaky)
+        tamper(flaky)
 
     return patch
 
@@ -149,3 +148,29 @@ def test_the_second_solver_settles_a_breakdown(plant, break_down):
     break_down("clarabel")
     with pytest.raises(isa.InfeasibleError):
         isa.design(plant, 0.5, 1.1, eta=1e-4)
+
+
+def test_a_hard_point_gives_the_other_solvers_only_a_budget(tamper):
+    """At 8 states, SCS would go on for 50,000 iterations in each round."""
+    spent = dict.fromkeys((sdp.DENSE, "clarabel", "scs"), 0)
+
+    def useless(solver, proposal):
+        spent[solver] += proposal.iterations
+        return dataclasses.replace(BROKEN, iterations=proposal.iterations)
+
+    tamper(useless)
+    plant = oracles.random_plant(np.random.default_rng(0), 8, 4)
+    with pytest.raises(isa.SolverFailure):
+        isa.design(plant, 0.02, 0.05, delta=0.2, eta=1e-4)
+    assert 0 < spent["clarabel"] < 100
+    assert 0 < spent["scs"] < 5000
+
+
+@pytest.mark.slow
+def test_a_sweep_by_the_own_solver_agrees_with_clarabel(tmp_path):
+    plant = oracles.random_plant(np.random.default_rng(5), 5, 3)
+    grid = {"T1": 0.02, "T2": [0.07, 0.1, 0.4], "delta": [0.03, 30], "eta": 1e-3}
+    own, peer = (isa.sweep(plant, tmp_path / x, solver=x, **grid) for x in ("auto", "clarabel"))
+    assert own.intersample.counts().keys() == {"certified", "infeasible"}
+    np.testing.assert_array_equal(own.status, peer.status)
+    np.testing.assert_allclose(own.objective, peer.objective, rtol=2e-3)

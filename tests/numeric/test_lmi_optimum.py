@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import intersample as isa
-from intersample.numeric.linalg import solvers
+from intersample.numeric.linalg import sdp, solvers
 from intersample.numeric.lmi import rounds
 from intersample.numeric.recheck import why_unproved
 
@@ -72,6 +72,7 @@ def test_stopping_short_is_reported(tmp_path, monkeypatch):
     """Clarabel calls the first round solved, with a duality gap of 1e-8, and is 13% off."""
     monkeypatch.setattr(rounds, "_ROUNDS", 1)
     plant, options = posed(*HARD[0][:3])
+    options["solver"] = "clarabel"
     with pytest.warns(UserWarning, match="stopped short"):
         d = isa.design(plant, **options)
     assert d.objective > 1.1 * HARD[0][3]
@@ -80,18 +81,17 @@ def test_stopping_short_is_reported(tmp_path, monkeypatch):
         isa.sweep(plant, tmp_path / "s.zarr", **options | {"T1": [0.2, 2]})
 
 
-def test_a_later_breakdown_loses_no_design(monkeypatch):
+def test_a_later_breakdown_loses_no_design(tamper):
     calls = []
 
-    def only_once(conic, solver):
-        calls.append(proposal := solvers.solve(conic, solver))
-        lost = dataclasses.replace(proposal, outcome=solvers.Outcome.INFEASIBLE, x=None)
-        return lost if calls[1:] else proposal
+    def only_once(_, proposal):
+        calls.append(proposal)
+        return solvers.Proposal(solvers.Outcome.INFEASIBLE) if calls[1:] else proposal
 
-    monkeypatch.setattr(rounds, "solve", only_once)
+    tamper(only_once)
     plant, options = posed(*HARD[0][:3])
     with pytest.warns(UserWarning, match="stopped short"):
-        d = isa.design(plant, **options)
+        d = isa.design(plant, solver="clarabel", **options)
     assert why_unproved(d.observer, d.certificate) is None
 
 
@@ -103,3 +103,16 @@ def test_a_search_ends_with_the_optimum_at_its_own_scalars():
     scalars = {"delta": d.certificate.delta, "eta": d.certificate.eta}
     assert d.objective == pytest.approx(isa.design(plant, **options | scalars).objective, rel=2e-3)
     assert d.objective < HARD[1][3]
+
+
+@pytest.mark.slow
+def test_a_poor_answer_gets_a_second_opinion(tamper, tmp_path):
+    """Twice a solution is a solution too, at twice the objective."""
+
+    def doubled(solver, found):
+        return dataclasses.replace(found, x=2 * found.x) if solver == sdp.DENSE else found
+
+    tamper(doubled)
+    plant, options = posed(*HARD[1][:3])
+    swept = isa.sweep(plant, tmp_path / "s.zarr", **options).objective.load().item()
+    assert isa.design(plant, **options).objective == swept == pytest.approx(HARD[1][3], rel=2e-3)

@@ -15,7 +15,6 @@ from stores import SMALL
 import intersample as isa
 from intersample import Status
 from intersample.numeric.linalg import solvers
-from intersample.numeric.lmi import solving
 from intersample.pipeline.store import template
 from intersample.pipeline.store.location import Location
 from intersample.pipeline.store.locking import sole_writer
@@ -114,26 +113,25 @@ def test_simulated_metrics_match_a_scalar_observer_in_closed_form(store):
     assert point.sim_settling_time == 6
 
 
-def test_skipping_saves_solves_and_changes_no_result(plant, tmp_path, monkeypatch):
+def test_skipping_saves_solves_and_changes_no_result(plant, tmp_path, tamper):
     grid = SMALL | {
         "T1": np.linspace(0.1, 0.6, 6),
         "T2": np.linspace(0.5, 1.5, 21),
         "alpha1": [1, 9],
     }
     calls, results = [], []
-    monkeypatch.setattr(solving, "solve", lambda *x: calls.append(skip) or solvers.solve(*x))
+    tamper(lambda _, proposal: calls.append(skip) or proposal)
     for skip in (False, True):
         results.append(isa.sweep(plant, tmp_path / f"{skip}.zarr", skip=skip, **grid).load())
     xr.testing.assert_identical(*results)
     assert calls.count(True) < 0.6 * calls.count(False)
 
 
-def test_nothing_is_inferred_from_a_doubtful_infeasible(plant, store, monkeypatch):
+def test_nothing_is_inferred_from_a_doubtful_infeasible(plant, store, tamper):
     answers = [solvers.Proposal(solvers.Outcome.SEEMS_INFEASIBLE)]
-    monkeypatch.setattr(
-        solving, "solve", lambda *x: answers.pop() if answers else solvers.solve(*x)
-    )
-    ds = isa.sweep(plant, store, T1=0.3, T2=[0.4, 0.5], delta=0.03, eta=1e-4)
+    tamper(lambda _, proposal: answers.pop() if answers else proposal)
+    # Clarabel takes one point at a time, so the second comes after the first is known.
+    ds = isa.sweep(plant, store, T1=0.3, T2=[0.4, 0.5], delta=0.03, eta=1e-4, solver="clarabel")
     assert ds.status.to_numpy().ravel().tolist() == [Status.INFEASIBLE, Status.CERTIFIED]
 
 
@@ -155,7 +153,7 @@ def test_new_values_cost_only_the_new_points(plant, store, tmp_path, computed):
 def test_failed_points_are_recorded_and_retried_with_the_other_solver(
     plant, store, monkeypatch, computed
 ):
-    monkeypatch.setattr(solvers, "_clarabel", lambda _: 1 / 0)
+    monkeypatch.setattr(solvers, "_clarabel", lambda *_: 1 / 0)
     grid = SMALL | {"T1": 0.5, "delta": 0.03}
     assert isa.sweep(plant, store, solver="clarabel", **grid).intersample.counts() == {
         "invalid": 1,
