@@ -7,6 +7,7 @@ import numpy as np
 
 from .claims import claim_arguments, claims_of, minimised_bound
 from .core.batch import parts_of, sizes
+from .core.claim import why_claims_unproved
 from .core.errors import InputError
 from .core.method import SCHEDULE
 from .core.options import FREE_GAINS, Point
@@ -53,7 +54,7 @@ def why_unproved(observer: Observer, certificate: Certificate) -> str | None:
         if reason := claim.why_invalid(c):
             return reason
     with np.errstate(all="ignore"):  # An overflow fails the proof.
-        return METHODS[c.method].why_unproved(observer, c, claims)
+        return why_claims_unproved(METHODS[c.method], observer, c, claims)
 
 
 def why_inconsistent(design: Design) -> str | None:
@@ -83,6 +84,13 @@ def why_inconsistent(design: Design) -> str | None:
         if list(np.shape(value)) != shape:
             return f"{name} has the shape {np.shape(value)} in place of {tuple(shape)}"
     return None
+
+
+def oldest_format(design: Design) -> int:
+    """Return the oldest format that holds `design`. Optional parts count only if it has them."""
+    problem, kept = posed(design)[0], parts_of(design)
+    needed = replace(problem, newest_format=1).format_version
+    return max([needed, *(x.since for x in problem.parts if x.name in kept)])
 
 
 def posed(design: Design) -> tuple[Problem, Point]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from .claims import minimised_bound
-from .core.claim import Claim
+from .core.claim import Claim, why_claims_unproved
 from .core.errors import InconclusiveError
 from .core.method import Effort
 from .core.options import Point
@@ -79,4 +79,4 @@ def _completed(
 def _is_proved(problem: Problem, observer: Observer, c: Certificate, claim: Claim) -> bool:
     if not claim.is_made_by(c) or claim.why_invalid(c):
         return False
-    return problem.method.why_unproved(observer, c, [claim]) is None
+    return why_claims_unproved(problem.method, observer, c, [claim]) is None

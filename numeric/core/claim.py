@@ -8,11 +8,11 @@ This module loads no library, because ``--help`` reads it.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .method import Effort, Part
+from .method import Effort, Part, SomeMethod
 from .rounding import UP
 
 if TYPE_CHECKING:
@@ -122,6 +122,10 @@ class Claim:
         """Return `certificate` with this claim added or improved, not yet proved; or else None."""
         return certificate
 
+    def own_certificate(self, c: Certificate) -> Certificate | None:
+        """If this claim has its own Lyapunov function, return `c` with that in place of P."""
+        return None
+
     def loosened(self, problem: Problem, certificate: Certificate, factor: float) -> Certificate:
         """Give up a `factor` of this claim, so that its inequalities hold with more margin."""
         scales = {x.name: factor for x in self.matrices(problem)}
@@ -162,6 +166,19 @@ class Claim:
 
     def _not_provable(self) -> list[Obligation]:
         return [Obligation(f"with this method, the {self.quantities[0].label}", False)]
+
+
+def why_claims_unproved(
+    method: SomeMethod, observer: Observer, c: Certificate, claims: Sequence[Claim]
+) -> str | None:
+    """Have `method` prove each of the `claims`, with the function that it rests on."""
+    shared = []
+    for claim in claims:
+        if (own := claim.own_certificate(c)) is None:
+            shared.append(claim)
+        elif reason := method.why_unproved(observer, own, [claim]):
+            return reason
+    return method.why_unproved(observer, c, shared)
 
 
 def value_of(certificate: Certificate, name: str) -> Any:

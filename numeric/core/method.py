@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .problem import Problem
     from .results import Certificate, Design, Verdict
     from .systems import Observer
+    from .timing import Timing
 
 OwnPoint = TypeVar("OwnPoint", bound=Point)
 Tick = Callable[[], object]
@@ -38,7 +39,8 @@ class Part:
     """A number or an array that a method or a claim keeps with each design.
 
     `dims` are among state, state2, output and output2. The first may instead be one of its
-    own, along which the part has up to `most` entries.
+    own, along which the part has up to `most` entries. A design has all of the `optional` parts
+    of one `group`, or none. `since` is the first format that can hold it.
     """
 
     name: str
@@ -46,19 +48,29 @@ class Part:
     dims: tuple[str, ...] = ()
     most: int = 0
     optional: bool = False
+    group: str = ""
+    since: int = 1
 
 
 SQUARE = ("state", "state2")
 MOST_CELLS = 64
 # These two are the observer's table. A method that lists them gets observers with a schedule.
 SCHEDULE = (
-    Part("schedule_edges", "ends of the schedule's cells", ("edge",), MOST_CELLS + 1, True),
+    Part(
+        "schedule_edges",
+        "ends of the schedule's cells",
+        ("edge",),
+        MOST_CELLS + 1,
+        optional=True,
+        group="schedule",
+    ),
     Part(
         "schedule_F",
         "gain at a sample, in each cell",
         ("cell", "state", "output"),
         MOST_CELLS,
-        True,
+        optional=True,
+        group="schedule",
     ),
 )
 OUTAGE_RATE = Part("outage_rate", "rate c that weighs the reserve of a mean interval")
@@ -119,6 +131,14 @@ class Method(ABC, Generic[OwnPoint]):
     def envelope_parts(self, problem: Problem, X: str) -> tuple[Part, ...]:
         """List what more it keeps where the envelope is proved with that function."""
         return ()
+
+    def has_a_weak_rate(self, problem: Problem) -> bool:
+        """Say whether the envelope should try a function of its own. It needs `slowest_decay`."""
+        return False
+
+    def slowest_decay(self, observer: Observer, timing: Timing) -> float:
+        """Estimate the least rate at which the error decays under any allowed timetable."""
+        raise NotImplementedError
 
     def penalty(self, design: Design, point: OwnPoint) -> float:
         """Return what the objective adds to the certified bound."""

@@ -24,7 +24,8 @@ class Problem:
     """`given` names the options of the method that the caller has set.
 
     `sensors` say which outputs share a clock. Their ranges belong to the point. `claims` are
-    those that its certificates make.
+    those that its certificates make. Its results keep nothing optional that `newest_format` of
+    stores and saved designs cannot hold.
     """
 
     plant: Plant
@@ -39,6 +40,7 @@ class Problem:
     sensors: tuple[Sensor, ...] = ()
     claims: tuple[Claim, ...] = ()
     disturbance: Disturbance | None = None
+    newest_format: int = 3
 
     @staticmethod
     def checked(
@@ -85,6 +87,7 @@ class Problem:
                 self.method.since,
                 2 if self.sensors else 1,
                 *(claim.since for claim in self.claims),
+                *(part.since for part in self.parts),
                 *(options[name].since for name in self.given),
             ]
         )
@@ -94,6 +97,14 @@ class Problem:
         """The problem as the method gets it: without the claims that come after the gains."""
         own = tuple(claim for claim in self.claims if not claim.comes_after_gains)
         return self if own == self.claims else replace(self, claims=own)
+
+    @property
+    def without_loads(self) -> "Problem":
+        """The problem with no noise and no disturbance, and so without the claims about them."""
+        plain = replace(self, noise=None, disturbance=None)
+        return replace(
+            plain, claims=tuple(x for x in self.for_method.claims if x.is_asked_by(plain))
+        )
 
     @property
     def parts(self) -> tuple[Part, ...]:

@@ -54,7 +54,7 @@ class WitnessSearch:
         )
 
         def negated_radius(T: Array) -> Array:
-            radii = spectral_radius(self._maps(T))
+            radii = spectral_radius(self.maps(T))
             return -np.where(radii < 1e100, radii, 0)
 
         periods, negated = minima(negated_radius, grid, most=6, zooms=6)
@@ -72,7 +72,7 @@ class WitnessSearch:
         """Yield patterns up to `T2` that seem to diverge, the cheapest to find first."""
         T1 = self.timing.T1
         letters = np.unique(np.r_[np.linspace(T1, T2, _LETTERS), suspects[-_LETTERS:]].clip(T1, T2))
-        maps = self._maps(letters)
+        maps = self.maps(letters)
         if len(letters) == 1 or not np.isfinite(maps).all():
             return
         for search in (_beam_search, _climbs):
@@ -93,13 +93,13 @@ class WitnessSearch:
             longest = min(timing.T2, (mean + burst / count) * (1 - 1e-14))
             long = probes(self.observer.plant, self.observer.gains, mean, max(mean, longest))
             long = long[:: -1 - len(long) // 100]
-            outage = np.linalg.matrix_power(self._maps(long), count)
+            outage = np.linalg.matrix_power(self.maps(long), count)
             for rest in _RECOVERIES.tolist():
                 room = (mean - (long - mean) * count / rest) * (1 - 1e-14)
                 fits = np.flatnonzero(room >= timing.T1)
                 short = np.linspace(timing.T1, room[fits], 3).clip(timing.T1)
                 radii = spectral_radius(
-                    np.linalg.matrix_power(self._maps(short), rest) @ outage[fits]
+                    np.linalg.matrix_power(self.maps(short), rest) @ outage[fits]
                 )
                 if radii.max(initial=0) > 1:
                     i, j = np.unravel_index(radii.argmax(), radii.shape)
@@ -112,9 +112,9 @@ class WitnessSearch:
         grid = probes(self.observer.plant, self.observer.gains, self.timing.T1, T2)
         for _ in range(2 * len(intervals)):
             intervals = np.roll(intervals, 1)
-            rest = chained(self._maps(intervals[1:]))
+            rest = chained(self.maps(intervals[1:]))
             intervals[0] = minima(
-                lambda T, rest=rest: -spectral_radius(rest @ self._maps(T)),
+                lambda T, rest=rest: -spectral_radius(rest @ self.maps(T)),
                 np.union1d(grid, intervals[:1]),
                 most=1,
             )[0][0]
@@ -122,7 +122,7 @@ class WitnessSearch:
 
     def _first_proved(self, candidates: Iterable[Array]) -> Witness | None:
         for intervals in chain.from_iterable(map(self._clear_of_edges, candidates)):
-            product = chained(self._maps(intervals))
+            product = chained(self.maps(intervals))
             if not (
                 1 < spectral_radius(product) < np.inf
                 and self.timing.allows_for_ever(intervals.tolist())
@@ -158,7 +158,7 @@ class WitnessSearch:
             radii = np.abs(eigenvalues) * (np.abs(errors) > _REMOVED * terms).any(axis=1)
         return float(radii.max()), errors[radii.argmax()]
 
-    def _maps(self, T: Array) -> Array:
+    def maps(self, T: Array) -> Array:
         """Return each interval's map. With a schedule, it ends with the jump that T selects."""
         plant, gains = self.observer.plant, self.observer.gains
         if self.observer.schedule is None:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ..core.problem import Problem
     from ..core.results import Certificate, Design, Verdict
     from ..core.systems import Observer
+    from ..core.timing import Timing
     from ..engine.measures import Measure
 
 MAX_L = Option(
@@ -83,6 +84,14 @@ class Exact(EngineMethod[ExactPoint]):
 
     def parts(self, problem: Problem) -> tuple[Part, ...]:
         return (OUTAGE_RATE,) if "mean_interval" in problem.given else ()
+
+    def has_a_weak_rate(self, problem: Problem) -> bool:
+        return "mean_interval" in problem.given
+
+    def slowest_decay(self, observer: Observer, timing: Timing) -> float:
+        from ..engine.slowest import slowest_decay
+
+        return slowest_decay(observer, timing)
 
     def exceeded_limit(self, design: Design, point: ExactPoint) -> str | None:
         from ..core.checks import exceeds_norm

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ..core.problem import Problem
     from ..core.results import Certificate, Design, Verdict
     from ..core.systems import Observer
+    from ..core.timing import Timing
     from ..engine.measures import Measure
 
 
@@ -100,7 +101,15 @@ class Scheduled(EngineMethod[ScheduledPoint]):
         return (*SCHEDULE, OUTAGE_RATE) if "mean_interval" in problem.given else SCHEDULE
 
     def function_parts(self, problem: Problem, X: str) -> tuple[Part, ...]:
-        return (Part(f"{X}_after", f"{X} just after a sample", SQUARE, optional=True),)
+        return (
+            Part(f"{X}_after", f"{X} just after a sample", SQUARE, optional=True, group="schedule"),
+        )
+
+    def has_a_weak_rate(self, problem: Problem) -> bool:
+        return True
+
+    def slowest_decay(self, observer: Observer, timing: Timing) -> float:
+        return Exact().slowest_decay(observer, timing)
 
     def exceeded_limit(self, design: Design, point: ScheduledPoint) -> str | None:
         from ..core.checks import exceeds_norm

@@ -115,6 +115,14 @@ class Sensors(EngineMethod[SensorsPoint]):
             _stack(f"{X}_decay", _ON_EACH_TERM.format("decay", X), "sensor", count),
         )
 
+    def has_a_weak_rate(self, problem: Problem) -> bool:
+        return True
+
+    def slowest_decay(self, observer: Observer, timing: Timing) -> float:
+        from .slowest import slowest_decay
+
+        return slowest_decay(observer)
+
     def seconds_per_point(self, problem: Problem) -> float:
         return len(problem.sensors) * max(1, problem.plant.n_states / 4) ** 2
 

@@ -16,7 +16,12 @@ from ...numeric.core.errors import InputError
 from ...numeric.core.results import Certificate, Design
 from ...numeric.core.systems import Noise, Observer
 from ...numeric.methods import all_structures
-from ...numeric.recheck import posed, rounded_outwards, why_design_unproved, why_inconsistent
+from ...numeric.recheck import (
+    oldest_format,
+    rounded_outwards,
+    why_design_unproved,
+    why_inconsistent,
+)
 from .access import as_path, naming, replacing, write_text
 from .archives import read_variables
 from .plants import plant_fields, plant_from_table
@@ -91,7 +96,7 @@ def save_design(design: Design, path: str | PathLike[str]) -> None:
     """Write `design` as JSON or, for MATLAB, as a .mat file that holds the JSON too."""
     _require_proof(design, "The design was not saved")
     content = _content(design)
-    version = posed(design)[0].format_version
+    version = oldest_format(design)
     document = {"format": FORMAT, "format_version": version, "package_version": __version__}
     document |= content | {"sha256": _digest(content)}
     lines = [f"  {json.dumps(key)}: {_indented(value)}" for key, value in document.items()]

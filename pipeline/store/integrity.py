@@ -15,16 +15,14 @@ from ...numeric.core.method import Part
 def is_lost(parts: Iterable[Part], is_blank: Mapping[str, np.ndarray | bool]) -> np.ndarray:
     """Say where a certified point lacks data, given where each of its `parts` is blank.
 
-    The optional parts, such as a schedule and its matrices, are all there or all blank.
+    The optional parts of a group, such as a schedule and its matrices, are all there or all blank.
     """
-    required, optional = [], []
+    parts = list(parts)
+    lost = np.zeros(np.broadcast_shapes(*(np.shape(is_blank[x.name]) for x in parts)), bool)
+    first_of_group = {}
     for part in parts:
-        (optional if part.optional else required).append(is_blank[part.name])
-    lost = np.zeros(np.broadcast_shapes(*map(np.shape, required + optional)), bool)
-    for blank in required:
-        lost |= blank
-    for blank in optional:
-        lost |= blank != optional[0]
+        blank = is_blank[part.name]
+        lost |= blank != first_of_group.setdefault(part.group, blank) if part.optional else blank
     return lost
 
 

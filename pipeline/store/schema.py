@@ -194,6 +194,8 @@ def stored_study(attributes: Any, arrays: dict[str, np.ndarray]) -> Study:
         QJ=arrays["QJ"],
         X0=arrays["X0"],
     )
+    # A store keeps its format, so its new points keep nothing that an older release cannot read.
+    problem = replace(problem, newest_format=int(attributes["format_version"]))
     _require(arrays, problem.axes)
     grid = Grid({name: arrays[name] for name in problem.axes})
     return Study(

@@ -26,7 +26,7 @@ def test_how_slow_may_the_gps_be(tmp_path):
     sweep([0.5, 1])
     ds = sweep([2])
     assert ds.status.dims == ("T1_gps", "T2_gps", "T1_speed", "T2_speed")
-    assert (ds.format_version, ds.intersample.counts()) == (2, {"certified": 2, "invalid": 1})
+    assert (ds.format_version, ds.intersample.counts()) == (3, {"certified": 2, "invalid": 1})
     assert ds.objective.sel(T2_gps=1).values.item() < ds.objective.sel(T2_gps=2).values.item()
     assert ds.intersample.max_T2().values.item() == 2
     design = xr.open_zarr(tmp_path / "s.zarr").intersample.best().intersample.design()
@@ -72,7 +72,7 @@ def test_the_mean_and_the_burst_are_axes(plant, tmp_path):
     )
     assert ds.intersample.counts() == {"certified": 1, "invalid": 3}
     c = ds.intersample.design(mean_interval=1.1, burst=3).certificate
-    assert (c.mean_interval, c.burst, ds.format_version) == (1.1, 3, 2)
+    assert (c.mean_interval, c.burst, ds.format_version) == (1.1, 3, 3)
     ds = isa.sweep(plant, tmp_path / "t.zarr", T1=0.5, T2=4, mean_interval=1.1)
     assert ds.intersample.design().certificate.burst == pytest.approx(2.9)
 
