@@ -156,6 +156,8 @@ def _timer_weight(part: Expr) -> Expr:
     scalars = list(terms(part).values())
     if len(scalars) != 1:
         raise DerivationError(f"{part} must be a function of the timer times one quadratic form.")
+    if scalars[0].subs(s.tau, 0).is_nonpositive:
+        raise DerivationError(f"{part} must be positive, and its weight is {scalars[0]}.")
     return scalars[0]
 
 
