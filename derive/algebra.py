@@ -32,7 +32,24 @@ Values = Mapping[Any, Any]
 
 
 class DerivationError(ValueError):
-    """The model is outside what the derivation can handle."""
+    """The model is outside what the derivation can handle.
+
+    See Also
+    --------
+    Model : The equations, and what they may be.
+
+    Examples
+    --------
+    A Lyapunov function must be positive.
+
+    >>> from dataclasses import replace
+    >>> from intersample import derive
+    >>> try:
+    ...     derive.derivation(replace(derive.MODEL, V1=-derive.MODEL.V1)).conditions
+    ... except derive.DerivationError:
+    ...     print("refused")
+    refused
+    """
 
 
 def terms(expression: Basic) -> Terms:

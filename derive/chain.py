@@ -23,6 +23,19 @@ class Derivation:
     bounded, bounded_clocks
         The conditions for an ellipsoid that bounded disturbances cannot make the error leave, and
         their form for several sensors.
+
+    See Also
+    --------
+    derivation : Returns it.
+    render : Writes it out.
+
+    Examples
+    --------
+    >>> from intersample import derive
+    >>> derive.derivation().model is derive.MODEL
+    True
+    >>> len(derive.derivation().conditions.ends)  # the flow condition at each end of mu
+    2
     """
 
     def __init__(self, model: Model) -> None:
@@ -83,5 +96,16 @@ def derivation(model: Model | None = None) -> Derivation:
     Returns
     -------
     Derivation
+
+    See Also
+    --------
+    Model : What is typed in.
+    render : Writes the result out.
+
+    Examples
+    --------
+    >>> from intersample import derive
+    >>> derive.derivation().error.F.blocks[0, 0]
+    A - L*C
     """
     return _derivation_of(model or typed_in.MODEL)

@@ -33,6 +33,20 @@ class Model:
         their clocks.
     V_outages, reserve_jump
         The Lyapunov function under a mean interval, and the reserve ``b`` after an interval T.
+
+    See Also
+    --------
+    derivation : Derives the error dynamics and the conditions from it.
+
+    Examples
+    --------
+    An observer whose injected signal decays faster:
+
+    >>> from dataclasses import replace
+    >>> from intersample.derive import MODEL, symbols as s
+    >>> MODEL.theta_flow
+    H*theta
+    >>> leaky = replace(MODEL, theta_flow=MODEL.theta_flow - 3 * s.theta)
     """
 
     plant_flow: Expr

@@ -44,6 +44,16 @@ def render(model: Model | None = None, *, format: str = "text", plant: Any = Non
     Returns
     -------
     str
+
+    See Also
+    --------
+    derivation : The same as SymPy objects.
+
+    Examples
+    --------
+    >>> from intersample import derive
+    >>> derive.render(format="markdown").splitlines()[0]
+    "# Derivation of the observer's conditions"
     """
     if format not in FORMATS:
         raise ValueError(f"format must be one of {FORMATS}, but it is {format!r}.")

@@ -26,6 +26,20 @@ class Sensor:
         an axis.
     name : str, optional
         By default that of its first output.
+
+    See Also
+    --------
+    design, certify, sweep : Take `sensors` in place of T1 and T2.
+    Log.sensors : The ranges that a log shows.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> gps = isa.Sensor("position", 0.9, 2.5, name="gps")
+    >>> wheel = isa.Sensor("speed", 0.08, 0.12)
+    >>> d = isa.design(isa.example("vehicle"), sensors=[gps, wheel])
+    >>> [sensor.name for sensor in d.certificate.sensors]
+    ['gps', 'speed']
     """
 
     outputs: tuple[str, ...]
@@ -96,7 +110,7 @@ def sensor_masks(sensors: Sequence[Sensor], output_names: Sequence[str]) -> np.n
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Schedule:
-    """A table of jump gains over the time since the last sample.
+    r"""A table of jump gains over the time since the last sample.
 
     Parameters
     ----------
@@ -104,6 +118,24 @@ class Schedule:
         The ends of the cells, in increasing order.
     F : (cells, n, p) array_like
         The gain after an interval in each cell. On an edge, that of the later cell.
+
+    See Also
+    --------
+    design : Finds one, with ``structure="scheduled"``.
+    Observer : Holds one.
+
+    Notes
+    -----
+    A sample that ends the interval :math:`T` moves the estimate by :math:`F_i r`, where
+    :math:`r` is the residual and :math:`\text{edges}_i \le T < \text{edges}_{i+1}`.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> table = isa.Schedule(edges=[0.1, 0.5, 1], F=[[[0.4]], [[0.8]]])
+    >>> observer = isa.Observer(isa.Plant(A=1, C=1), F=1, schedule=table)
+    >>> [observer.F_at(T).item() for T in (0.2, 0.5, 3)]
+    [0.4, 0.8, 1.0]
     """
 
     edges: Array

@@ -47,6 +47,19 @@ class Status(IntEnum):
     EXCLUDED
         Only in a selection from a sweep: masked by ``where``, or without a value of the variable
         by which `best` chose.
+
+    See Also
+    --------
+    Verdict : Has a status.
+    sweep : Keeps one for each point.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> isa.certify(isa.Observer(isa.Plant(A=1, C=1), F=0.9), 0.5, 1).status.name
+    'CERTIFIED'
+    >>> isa.Status(2).name  # a code from a store
+    'INFEASIBLE'
     """
 
     PENDING = 0
@@ -104,6 +117,22 @@ class Certificate:
         What else its method and its claims keep, for the proof.
     P2, delta, eta : (p, p) ndarray, float, float, or None
         The parts of the paper's certificate, which also have these names of their own.
+
+    See Also
+    --------
+    design, certify : Prove one.
+    Witness : The counterexample to one.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> d = isa.design(isa.example("oscillator"), 0.5, 1.1)
+    >>> c = d.certificate
+    >>> c.method, c.T1, c.T2
+    ('exact', 0.5, 1.1)
+    >>> arc = isa.simulate(d, [0, 1.1, 1.6, 2.7], z0=[1, 0])
+    >>> bool(arc.cost[-1] <= c.P[0, 0])
+    True
     """
 
     method: str
@@ -177,7 +206,7 @@ class Certificate:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Witness:
-    """A sampling pattern under which the error diverges. `simulate` takes it as `times`.
+    r"""A sampling pattern under which the error diverges. `simulate` takes it as `times`.
 
     Attributes
     ----------
@@ -190,6 +219,25 @@ class Witness:
     sensors : tuple of str
         With several sensors, the name of the one that reports before each interval. An interval
         is zero between two that report at once.
+
+    See Also
+    --------
+    certify : Returns one for gains that diverge.
+    simulate : Shows the divergence.
+
+    Notes
+    -----
+    With :math:`\Phi(T)` the map of the error from just before one sample to just before the next,
+    one repetition multiplies the error by :math:`\Phi(T_k) \cdots \Phi(T_1)`, over its `intervals`.
+    That product is proved to have an eigenvalue outside the unit circle.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> observer = isa.Observer(isa.Plant(A=1, C=1), F=0.5)
+    >>> witness = isa.certify(observer, 0.5, 1).witness
+    >>> witness.intervals.tolist(), round(witness.spectral_radius, 3)  # (1 - F) exp(A T)
+    ([1.0], 1.359)
     """
 
     intervals: Array
@@ -220,6 +268,20 @@ class Verdict:
         The outcome in words.
     design : Design or None
         If the status is CERTIFIED, the gains with their certificate: to save, run or export.
+
+    See Also
+    --------
+    certify : Returns it.
+    Certificate, Witness : The evidence for and against.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> observer = isa.Observer(isa.Plant(A=1, C=1), F=0.5)
+    >>> bool(isa.certify(observer, 0.2, 0.6))
+    True
+    >>> isa.certify(observer, 0.2, 1).status.name
+    'UNSTABLE'
     """
 
     status: Status
@@ -259,6 +321,22 @@ class Design:
     typical_variance : float or None
         With `typical`, the mean of ``e' QF e`` just before a sample under those gaps. It is not
         proved and not saved.
+
+    See Also
+    --------
+    design : Returns it.
+    load_design : Reads what `save` wrote.
+    estimate, LiveObserver, simulate : Run it.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> d = isa.design(isa.example("oscillator"), 0.5, 1.1)
+    >>> d.observer.F.shape, d.certificate.T2
+    ((2, 1), 1.1)
+    >>> d.save("observer.json")
+    >>> d.export("observer.h").precision
+    'double'
     """
 
     observer: Observer
@@ -329,6 +407,17 @@ class Limit:
         For given gains, the pattern that diverges at the ceiling.
     message : str
         What stopped the search, in words.
+
+    See Also
+    --------
+    max_interval : Returns it.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> limit = isa.max_interval(isa.Observer(isa.Plant(A=1, C=1), F=0.5), T1=0.1)
+    >>> round(limit.T2, 2), round(limit.ceiling, 2)  # (1 - F) exp(A T) = 1 at T = log(2)
+    (0.69, 0.69)
     """
 
     T1: float

@@ -46,6 +46,15 @@ class Plant:
     See Also
     --------
     Plant.from_equations : A plant from its differential equations, which may be nonlinear.
+    load_plant, example : A plant from a file, or from the package.
+
+    Examples
+    --------
+    A mass of 2 under a known force, whose position is measured:
+
+    >>> import intersample as isa
+    >>> isa.Plant(A=[[0, 1], [0, 0]], C=[1, 0], B=[0, 0.5], state_names=["position", "speed"])
+    Plant(states=2, outputs=1, inputs=1)
     """
 
     A: Array
@@ -284,7 +293,7 @@ class Gains:
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Observer:
-    """The hybrid observer of a plant.
+    r"""The hybrid observer of a plant.
 
     Between samples, ``dzhat/dt = A zhat + B u + L theta`` and ``dtheta/dt = H theta``.
     At a sample, with ``r = y - C zhat - D u``, ``zhat`` gains ``F r`` and ``theta`` becomes
@@ -306,6 +315,26 @@ class Observer:
     sensors : sequence of Sensor, optional
         Groups of outputs that report on their own. Each jumps by its outputs' columns of `F`.
         Those that report at one time go in the order listed, each with a fresh residual.
+
+    See Also
+    --------
+    design : Finds the gains.
+    certify : Judges gains from anywhere.
+
+    Notes
+    -----
+    .. math::
+
+        \dot{\hat z} &= A \hat z + B u + L \theta, & \dot\theta &= H \theta
+            && \text{between samples,} \\
+        \hat z^+ &= \hat z + F r, & \theta^+ &= (I - C F)\, r && \text{at a sample.}
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> observer = isa.Observer(isa.Plant(A=0, C=1), F=0.5)
+    >>> isa.estimate(observer, t=[0, 1, 3], y=[8, 8, 8]).posterior.ravel().tolist()
+    [4.0, 6.0, 7.0]
     """
 
     plant: Plant

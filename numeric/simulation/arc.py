@@ -58,6 +58,20 @@ class Arc:
     error_bound : (points, n) ndarray or None
         Then also the certificate's bound on each state, with the term of the first error. NaN
         before the claims start. None if they do not cover the run: its limits, its gaps, or noise.
+
+    See Also
+    --------
+    simulate : Returns it.
+    Runs : The errors and costs of many runs.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> d = isa.design(isa.example("oscillator"), 0.5, 1.1)
+    >>> arc = isa.simulate(d, [0, 0.5, 1.5], z0=[1, 0])
+    >>> int(arc.j[-1]), arc.diverged
+    (3, False)
+    >>> figure = arc.plot()
     """
 
     t: Array

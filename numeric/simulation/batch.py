@@ -46,6 +46,20 @@ class Runs:
     outside_region : (runs,) ndarray of bool, or None
         For a nonlinear plant, whether the true state or the input was outside the region at a
         sample or at the end. No claim covers such a run.
+
+    See Also
+    --------
+    simulate_batch : Returns it.
+    Arc : One run, with the points between the samples.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> d = isa.design(isa.example("oscillator"), 0.5, 1.1)
+    >>> intervals = isa.Sampling.uniform(0.5, 1.1).intervals(runs=5, samples=20)
+    >>> runs = isa.simulate_batch(d, intervals, [1, 0], history=True)
+    >>> runs.history.shape, bool(runs.diverged.any())
+    ((5, 21, 2), False)
     """
 
     error: Array
@@ -111,6 +125,12 @@ def simulate_batch(
     Returns
     -------
     Runs
+
+    See Also
+    --------
+    simulate : One run, with the state and the points between the samples.
+    Sampling : Draws the intervals.
+    certify : A proof for every sequence of intervals.
 
     Examples
     --------

@@ -28,6 +28,22 @@ class Sampling:
         The kind of pattern.
     T1, T2 : float
         The shortest and the longest interval that it can give.
+
+    See Also
+    --------
+    simulate : Takes a pattern as its `times`.
+    simulate_batch : Takes its `intervals`.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> isa.Sampling.periodic([0.5, 1]).times(t_end=2).tolist()
+    [0.0, 0.5, 1.5, 2.0, 3.0]
+
+    A clock of 0.1 that loses a fifth of its packets, but at most two in a row:
+
+    >>> isa.Sampling.lossy(0.1, loss=0.2, max_lost=2)
+    Sampling(lossy, T=[0.1, 0.3])
     """
 
     name: str

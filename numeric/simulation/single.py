@@ -91,6 +91,12 @@ def simulate(
     -------
     Arc
 
+    See Also
+    --------
+    simulate_batch : Many runs at once.
+    Sampling : Patterns of sample times.
+    estimate : Run the observer on real measurements.
+
     Examples
     --------
     >>> import intersample as isa

@@ -51,6 +51,18 @@ class Export:
     error : float or None
         For "float", the largest error against double on a seeded record of random readings, as a
         share of that state's peak.
+
+    See Also
+    --------
+    intersample.Design.export : Returns it.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> d = isa.design(isa.example("oscillator"), 0.5, 1.1)
+    >>> export = d.export("car.h", name="car", precision="float")
+    >>> export.path.name, export.error < 1e-5
+    ('car.h', True)
     """
 
     path: Path

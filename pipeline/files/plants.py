@@ -73,6 +73,11 @@ def load_plant(
     -------
     Plant
 
+    See Also
+    --------
+    Plant : A plant from arrays.
+    example : The plants that come with the package.
+
     Examples
     --------
     >>> import intersample as isa
@@ -156,6 +161,16 @@ def example(name: str) -> Plant:
     Returns
     -------
     Plant
+
+    See Also
+    --------
+    load_plant : A plant from a file of your own.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> isa.example("dc_motor").state_names
+    ('angle', 'speed', 'current')
     """
     name = choice("The example", name, _examples("plants"))
     return load_plant(DATA / "plants" / f"{name}.toml")

@@ -24,7 +24,24 @@ PRECEDENCE = (
 
 @xr.register_dataset_accessor("intersample")
 class SweepAccessor:
-    """Trade-off questions about a sweep, or about any selection from one."""
+    """Trade-off questions about a sweep, or about any selection from one.
+
+    See Also
+    --------
+    intersample.sweep, intersample.open_store : Return a dataset that has it, as ``ds.intersample``.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> ds = isa.sweep(isa.example("oscillator"), "sweep.zarr", T1=0.5, T2=[0.4, 0.8, 1.1])
+    >>> ds.intersample.max_T2().to_numpy().tolist()
+    [1.1]
+    >>> ds.intersample.pareto("T2", "objective", maximize="T2").T2.to_numpy().tolist()
+    [1.1, 0.8]
+    >>> ds.where(ds.T2 > 1).intersample.best().intersample.design().certificate.T2
+    1.1
+    >>> ds.intersample.report("sweep.html")
+    """
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._ds = dataset

@@ -45,6 +45,18 @@ def open_store(
     -------
     xarray.Dataset
         With the accessor ``ds.intersample``.
+
+    See Also
+    --------
+    sweep : Makes, resumes and extends a store.
+    intersample.pipeline.store.accessor.SweepAccessor : What ``ds.intersample`` offers.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> ds = isa.sweep(isa.example("oscillator"), "sweep.zarr", T1=0.5, T2=[0.4, 0.8, 1.1])
+    >>> isa.open_store("sweep.zarr").intersample.counts()
+    {'certified': 2, 'invalid': 1}
     """
     location = Location.of(store, storage_options)
     if location.is_vacant():

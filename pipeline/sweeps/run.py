@@ -104,6 +104,21 @@ def sweep(
     -------
     xarray.Dataset
         The whole store, opened lazily, with the accessor ``ds.intersample``.
+
+    See Also
+    --------
+    design : One point.
+    open_store : Opens the store again.
+    intersample.pipeline.store.accessor.SweepAccessor : What ``ds.intersample`` offers.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> ds = isa.sweep(isa.example("oscillator"), "sweep.zarr", T1=0.5, T2=[0.4, 0.8, 1.1])
+    >>> ds.status.sel(T1=0.5).to_numpy().tolist()  # T2 = 0.4 is invalid, being below T1
+    [3, 1, 1]
+    >>> ds.intersample.design(T2=1.1).certificate.T2
+    1.1
     """
     plant, given = as_plant(plant), given_options(options)
     fixed = {"QF": QF, "QJ": QJ, "X0": X0, "solver": solver, "sensors": sensors}

@@ -19,7 +19,7 @@ _SUM_ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Log:
-    """The result of `load_log`, with a row for each time.
+    r"""The result of `load_log`, with a row for each time.
 
     Attributes
     ----------
@@ -49,6 +49,22 @@ class Log:
         For each number that stands for no reading, how often it did.
     wraps : dict
         The period of each signal that was unwrapped.
+
+    See Also
+    --------
+    load_log : Returns it.
+    estimate, fit_noise : Take its `t`, `y` and `u`.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> from pathlib import Path
+    >>> _ = Path("log.csv").write_text("time,angle,voltage\n0,0.1,2\n0.02,0.3,2\n0.05,0.7,0\n")
+    >>> log = isa.load_log("log.csv", isa.example("dc_motor"))
+    >>> log.y.ravel().tolist(), log.u.ravel().tolist()
+    ([0.1, 0.3, 0.7], [2.0, 2.0, 0.0])
+    >>> [round(T, 3) for T in log.sampling_range()]
+    [0.02, 0.03]
     """
 
     t: Array
