@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick quick-tests lint wheel generated
+.PHONY: demo test quick quick-tests lint docs wheel generated
 
 demo: .venv/installed
 	$(BIN)/intersample demo
@@ -20,6 +20,11 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
+
+# The manual as a site, in build/site/index.html. A warning fails it.
+docs: .venv/installed-dev
+	rm -rf build/site
+	$(BIN)/python docs/site/build.py build/site
 
 # The wheel is built from the sdist, so this shows that neither lacks a file.
 wheel: .venv/installed-dev
