@@ -21,6 +21,8 @@ _OF_AN_ESTIMATE = {
     "residual_std": (_BY_OUTPUT, "standard deviation that the noise gives the residual"),
     "nis": ("t", "normalised innovation squared, for each reading"),
     "inconsistent": (_BY_OUTPUT, "the residuals are much larger than the noise allows"),
+    "implausible": ("t", "a residual is larger than the bounded disturbances allow"),
+    "error_bound": ("state", "certified error bound, to which the decaying first error adds"),
     "sampled": ("t", "the row is a sample"),
     "outside": ("t", "the gap before it is not certified"),
     "sampled_by_sensor": (_BY_SENSOR, "the sensor reported"),
@@ -69,6 +71,8 @@ def estimate_dataset(estimate: Estimate) -> xr.Dataset:
     for name, (dims, long_name) in _OF_AN_ESTIMATE.items():
         values = getattr(estimate, name)
         if values is None or (name.endswith("_by_sensor") and not estimate.sensor_names):
+            continue
+        if name == "implausible" and estimate.error_bound is None:
             continue
         if dims == _BY_SENSOR and not estimate.sensor_names:
             dims, values = "t", values[:, 0]

@@ -18,6 +18,7 @@ from ..core.systems import Noise, Observer, Plant
 from ..core.timing import GAP_ROUNDING
 from . import step
 from .notices import LiveWarnings, region_warning
+from .plausibility import beyond_the_bounds, has_died, is_implausible
 from .runner import Moment, Row, Stamp, resolution_at
 from .settings import runner_for
 
@@ -29,6 +30,8 @@ class _Entry(NamedTuple):
     flagged: bool = False
     outside: int = 0
     certified_from: Stamp = None
+    # When the claims last began. It is followed only for a design with an error bound.
+    began: Stamp = None
 
 
 class LiveObserver:
@@ -60,8 +63,8 @@ class LiveObserver:
 
     Notes
     -----
-    `std` is for the latest time seen. `residual`, `nis` and `rejected` are for the row of the
-    last update, even if that came late.
+    `std` is for the latest time seen. `residual`, `nis`, `implausible` and `rejected` are for the
+    row of the last update, even if that came late.
 
     With noise, a warning says when an output's mean NIS exceeds 4 in a block of 50 samples, and
     when a gate is first forced open. Rows count for both once they can no longer change.
@@ -109,6 +112,7 @@ class LiveObserver:
         self._rows: list[Row] = []
         self._entries = [_Entry(runner.first_moment())]
         self._count_offset, self._has_left_region = 0, False
+        self._checks_residuals = bool(runner.certificate and runner.certificate.disturbance)
         silent = Row(None, [False] * len(self._columns), [0.0] * self._system.masks.shape[1], None)
         self._last_update = silent, self._now
         self._warnings = LiveWarnings(runner, has_std0=std0 is not None)
@@ -171,6 +175,11 @@ class LiveObserver:
         return float(step.squared_distance(self.residual, covariance, readings) / readings.sum())
 
     @property
+    def implausible(self) -> bool:
+        """Whether `residual` is more than the design's bounded disturbances allow."""
+        return bool(is_implausible(self._runner, self.residual, np.array(self._last_update[0].y)))
+
+    @property
     def rejected(self) -> np.ndarray:
         """Whether the gate rejected each sensor's reading in the last update."""
         row, moment = self._last_update
@@ -211,6 +220,9 @@ class LiveObserver:
             self._has_left_region = True
             where = f"at t = {self._now.time}"
             warnings.warn(region_warning(terms, self._beyond_region(), where), stacklevel=2)
+        if self._checks_residuals and self._is_unexplained(entries[1]):
+            self._checks_residuals = False  # One warning is enough. `implausible` goes on.
+            warnings.warn(beyond_the_bounds(f"at t = {stamp}"), stacklevel=2)
         return entries[-1].moment.posterior.x[: self._observer.plant.n_states].copy()
 
     def predict(self, t: object) -> Array:
@@ -324,7 +336,17 @@ class LiveObserver:
         certified_from = before.certified_from
         if certified_from is None and runner.can_start_claims(moment):
             certified_from = row.time
-        return _Entry(moment, flagged, before.outside + flagged, certified_from)
+        began = before.began
+        if self._checks_residuals and (began is None or flagged or runner.overdue(moment).any()):
+            began = None if certified_from is None else row.time
+        return _Entry(moment, flagged, before.outside + flagged, certified_from, began)
+
+    def _is_unexplained(self, entry: _Entry) -> bool:
+        """Say whether the last update, which gave `entry`, is implausible long after the start."""
+        certificate = self._runner.certificate
+        if certificate is None or entry.began is None or not self.implausible:
+            return False
+        return bool(has_died(certificate, self._runner.between(entry.began, entry.moment.time)))
 
     def __repr__(self) -> str:
         return f"LiveObserver({self._observer.plant!r}, t={self._now.time}, outside={self.outside})"

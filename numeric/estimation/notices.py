@@ -11,6 +11,7 @@ from ..core.rounding import UP, written
 from . import step
 from .consistency import CAUSES, WINDOW, RunningCheck, standard_scores, stretches
 from .gate import Gate
+from .plausibility import beyond_the_bounds, unexplained_rows
 from .record import Record
 from .result import Estimate
 from .run import Run
@@ -29,6 +30,10 @@ def warnings_of(result: Estimate, runner: Runner, record: Record, run: Run) -> I
         yield from _gate_without_room(runner, runner.gate, record, run)
     if result.inconsistent.any():
         yield _failed_check(result, runner.system.masks)
+    if (unexplained := result.t[unexplained_rows(result)]).size:
+        yield beyond_the_bounds(
+            f"in {unexplained.size} of the rows, first at t = {unexplained[0]:g}"
+        )
 
 
 class LiveWarnings:

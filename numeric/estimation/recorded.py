@@ -11,6 +11,7 @@ from ..core.results import Design
 from ..core.systems import Noise, Observer, Plant
 from .consistency import inconsistent_rows
 from .notices import warnings_of
+from .plausibility import is_implausible
 from .record import Record
 from .result import Estimate
 from .run import Run
@@ -135,6 +136,7 @@ def estimate(
         residual_std=_rows_of(run.residual_std, rows),
         nis=_rows_of(run.nis, rows),
         inconsistent=inconsistent[rows],
+        implausible=is_implausible(runner, run.residual[rows], record.y[rows]),
         rejected=record.reported[rows] & ~taken,
         sampled=np.asarray(taken.any(axis=1)),
         outside=np.asarray(outside.any(axis=1)),

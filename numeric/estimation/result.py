@@ -43,6 +43,10 @@ class Estimate:
         with a first reading under ``zhat0="measured"``.
     inconsistent : (rows, p) ndarray of bool
         True where the check finds an output's residuals much larger than the noise allows.
+    implausible : (rows,) ndarray of bool
+        True where a residual exceeds ``abs(C) error_bound + sensor``, the most that the design's
+        bounded disturbances allow once the first error has died. Never true without an error bound,
+        or for the Kalman filter and the smoother.
     rejected : (rows, sensors) ndarray of bool
         The readings that the gate rejected. They have a residual, and are otherwise no samples.
     sampled : (rows,) ndarray of bool
@@ -101,6 +105,7 @@ class Estimate:
     yhat: Array = field(default_factory=left_out)
     residual: Array = field(default_factory=left_out)
     inconsistent: np.ndarray = field(default_factory=left_out)
+    implausible: np.ndarray = field(default_factory=left_out)
     std: Array | None = None
     yhat_std: Array | None = None
     residual_std: Array | None = None
@@ -118,10 +123,18 @@ class Estimate:
             vars(self)["sensor_names"] = tuple(sensor.name for sensor in self.observer.sensors)
         never, C = np.zeros(self.sampled_by_sensor.shape, bool), self.observer.plant.C
         fill_in(self, overdue=never, rejected=never)
+        if not np.size(self.implausible):
+            vars(self)["implausible"] = np.zeros(len(self.t), bool)
         if np.ndim(self.yhat) == 1:
             residual = self.y - self.prior @ C.T
             passed = np.zeros(residual.shape, bool)
             fill_in(self, yhat=self.posterior @ C.T, residual=residual, inconsistent=passed)
+
+    @property
+    def error_bound(self) -> Array | None:
+        """The certificate's, if it is for this filter. The decaying first error adds to it."""
+        is_own = self.filter == "observer"
+        return self.certificate.error_bound if self.certificate and is_own else None
 
     def plot(self) -> "Figure":
         """Draw the readings on their estimates, with error bands, residuals and all the flags."""

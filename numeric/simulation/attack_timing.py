@@ -18,8 +18,7 @@ _PIECES = 12  # The process disturbance may change its sign so often within an i
 _BEAM, _CANDIDATES, _ROUNDS = 32, 48, 10
 # The search goes back until what is left is this share of the error, or for so many samples.
 _LEFT, _MOST_SAMPLES = 1e-3, 2000
-# The beam is ranked by the error so far, plus this share of a high guess at what is to come.
-_HOPE = 0.8
+_DOUBLINGS = 8  # What is to come is guessed from 2^8 samples at one period.
 
 
 def worst_times(
@@ -54,7 +53,7 @@ def _by_beam(observer: Observer, c: Certificate, responses: Responses, state: in
     maps = responses.jumps[cells] @ flows
     added = np.concatenate([responses.misread[cells], responses.jumps[cells] @ pushed], axis=-1)
     usual = np.flatnonzero(letters <= clock.longest_period)[-1]
-    shape = _steady_shape(maps[usual], added[usual])
+    steady = _Steady(maps[usual], added[usual])
 
     waits = np.union1d(letters, np.linspace(0, clock.longest_gap, 9))
     flows, pushed = _stretches(responses, waits)
@@ -63,15 +62,21 @@ def _by_beam(observer: Observer, c: Certificate, responses: Responses, state: in
         np.abs(responses.error[state] @ pushed).sum(1),
     )
     broken, reserves = clock.judge(waits.clip(clock.T1), np.full(len(waits), clock.burst), 0.0)
-    newest, words = waits, np.empty((1, 0))
+    newest, words, hopes = (
+        waits,
+        np.empty((1, 0)),
+        steady.exactly(costates) / steady.roughly(costates),
+    )
     for _ in range(_MOST_SAMPLES):
-        to_come = np.sqrt(np.sum(costates @ shape * costates, axis=1).clip(0))
-        ranked = np.argsort(-totals - _HOPE * to_come, kind="stable")
+        # Rank by the error so far and to come. The rough guess is scaled as it was for the parent.
+        to_come = np.resize(hopes, len(totals)) * steady.roughly(costates)
+        ranked = np.argsort(-totals - to_come, kind="stable")
         kept = ranked[~np.ravel(broken)[ranked]][:_BEAM]
         words = np.c_[newest[kept], words[kept % len(words)]]
         costates, totals = costates[kept], totals[kept]
         if not to_come[kept].max() > _LEFT * totals.max():
             break
+        hopes = steady.exactly(costates) / steady.roughly(costates)
         gaps, reserves = np.broadcast_arrays(letters[:, None], np.ravel(reserves)[kept])
         broken, reserves = clock.judge(gaps, reserves, 0.0)
         newest, totals = gaps.ravel(), (totals + np.abs(costates @ added).sum(axis=-1)).ravel()
@@ -79,15 +84,25 @@ def _by_beam(observer: Observer, c: Certificate, responses: Responses, state: in
     return words[0]
 
 
-def _steady_shape(M: Array, added: Array) -> Array:
-    """Return the matrix of an ellipsoid that holds the errors at one constant period."""
-    columns = added
-    for _ in range(8):
-        columns, M = np.c_[columns, M @ columns], M @ M
-    # Each state is measured against its own size, so that units do not matter.
-    units = np.abs(columns).sum(axis=1, keepdims=True)
-    sizes = np.linalg.norm(columns / np.where(units > 0, units, 1), axis=0)
-    return sizes.sum() * (columns / np.where(sizes > 0, sizes, 1)) @ columns.T
+class _Steady:
+    """What the disturbances add for each costate, if the samples before it came at one period."""
+
+    def __init__(self, M: Array, added: Array) -> None:
+        columns = added
+        for _ in range(_DOUBLINGS):
+            columns, M = np.c_[columns, M @ columns], M @ M
+        # Each state is measured against its own size, so that units do not matter.
+        units = np.abs(columns).sum(axis=1, keepdims=True)
+        sizes = np.linalg.norm(columns / np.where(units > 0, units, 1), axis=0)
+        self._columns = columns
+        self._ellipsoid = sizes.sum() * (columns / np.where(sizes > 0, sizes, 1)) @ columns.T
+
+    def exactly(self, costates: Array) -> Array:
+        return np.abs(costates @ self._columns).sum(axis=1)
+
+    def roughly(self, costates: Array) -> Array:
+        """Bound it by an ellipsoid, which is far quicker."""
+        return np.sqrt(np.sum(costates @ self._ellipsoid * costates, axis=1).clip(1e-300))
 
 
 def _by_mutation(c: Certificate, responses: Responses, state: int) -> list[Array]:

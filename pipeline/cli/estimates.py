@@ -7,7 +7,7 @@ import numpy as np
 
 from ...numeric.estimation.result import Estimate
 from ..files.logs.log import Log
-from .output import table
+from .output import outwards, table
 from .reports import assumption
 
 _LISTED_ROWS = 10
@@ -41,6 +41,8 @@ class Summary:
                 fields[f"{name}_by_sensor"] = dict(zip(e.sensor_names, flags.sum(0), strict=True))
         if e.outside_region is not None:
             fields["outside_region_lines"] = lines[e.outside_region]
+        if e.error_bound is not None:
+            fields |= {"error_bound": e.error_bound, "implausible_lines": lines[e.implausible]}
         if e.certificate:
             fields["assumes"] = assumption(e.certificate)
         if e.std is not None:
@@ -57,6 +59,8 @@ class Summary:
         columns = {"state": e.observer.plant.state_names, "last estimate": e.posterior[-1].tolist()}
         if e.std is not None:
             columns["approximate std" if e.observer.plant.nonlinear else "std"] = e.std[-1].tolist()
+        if e.error_bound is not None:
+            columns["error bound"] = [outwards("error_bound", x) for x in e.error_bound.tolist()]
         parts = [
             table([*self._timing_rows(), *self._residual_rows()]),
             table([list(columns), *zip(*columns.values(), strict=True)]),
@@ -105,8 +109,11 @@ class Summary:
         if self.has_gate:
             for of_sensor, flags in self._by_sensor(e.rejected):
                 yield [f"rejected{of_sensor}", self._counted(flags)]
+        if e.error_bound is not None:
+            yield ["implausible residuals", self._counted(e.implausible)]
         if e.std is None:
-            yield ["residuals", "not checked, since that needs error bars"]
+            if e.error_bound is None:
+                yield ["residuals", "not checked, since that needs error bars"]
         elif failing := self._inconsistent_outputs():
             yield ["residuals", f"much larger than the noise allows, in {', '.join(failing)}"]
         else:
@@ -116,6 +123,8 @@ class Summary:
         e = self.estimate
         assert e.certificate is not None
         has_bound = e.certificate.covariance is not None
+        if e.error_bound is not None:
+            yield "Each state's error is within its error bound plus the decaying first error."
         if e.filter != "observer":
             holds = has_bound and not (self.has_gate or self.has_other_noise)
             claims = (

@@ -8,12 +8,14 @@ from matplotlib.figure import Figure
 
 from ...numeric.core.checks import Array
 from ...numeric.core.clocks import sensor_masks
+from ...numeric.estimation.plausibility import residual_limits
 from ...numeric.estimation.result import Estimate
 from . import style
 from .limits import limits_without_the_start, settled_row
 
 _MOST_STATES = 20
 _SIGMAS = 3
+_BOUND_LABEL = "bound, to which the decaying first error adds"
 _ESTIMATORS = {"observer": "observer", "kalman": "Kalman filter", "smoother": "smoother"}
 
 
@@ -60,7 +62,7 @@ class _Drawing:
 
     def output(self, panel: Axes, j: int) -> None:
         e = self._estimate
-        bands = _noise_bands(e, e.yhat_std, j)
+        bands = _noise_bands(e, e.yhat_std, j) + self._bound_bands(abs(e.observer.plant.C[j]))
         self._curve(panel, e.yhat[:, j], bands)
         taken = e.y[self._taken(j), j]
         panel.set_ylim(self._limits(e.yhat[:, j], bands, always=taken))
@@ -69,6 +71,20 @@ class _Drawing:
     def residuals(self, panel: Axes, j: int) -> None:
         e = self._estimate
         bands = _noise_bands(e, e.residual_std, j)
+        if e.certificate and e.error_bound is not None:
+            width = np.full(len(self._t), residual_limits(e.observer.plant, e.certificate)[j])
+            bands.append(_Band(width, _BOUND_LABEL, style.GREEN))
+            flagged = e.implausible & (abs(e.residual[:, j]) > width)
+            panel.plot(
+                self._t[flagged],
+                style.drawable(e.residual[flagged, j]),
+                "o",
+                color=style.VERMILION,
+                markerfacecolor="none",
+                markersize=5,
+                rasterized=flagged.sum() >= style.MANY_MARKS,
+                label="beyond the bound" if flagged.any() else None,
+            )
         for band in bands:
             self._band(panel, np.zeros(len(self._t)), band)
         panel.axhline(0, color=style.BLUE, linewidth=0.8)
@@ -81,10 +97,19 @@ class _Drawing:
 
     def state(self, panel: Axes, i: int) -> None:
         e = self._estimate
-        bands = _noise_bands(e, e.std, i)
+        bands = _noise_bands(e, e.std, i) + self._bound_bands(np.eye(e.posterior.shape[1])[i])
         self._curve(panel, e.posterior[:, i], bands)
         panel.set_ylim(self._limits(e.posterior[:, i], bands))
         self._shade_uncertified(panel, slice(None))
+
+    def _bound_bands(self, weights: Array) -> list[_Band]:
+        """Return the error bound on a sum of the states, in the rows that the claims cover."""
+        e = self._estimate
+        if e.error_bound is None or e.certified_from is None:
+            return []
+        is_covered = (self._t >= e.certified_from) & ~e.overdue.any(axis=1)
+        width = np.where(is_covered, weights @ e.error_bound, np.nan)
+        return [_Band(width, _BOUND_LABEL, style.GREEN)]
 
     def _taken(self, j: int) -> np.ndarray:
         return self._estimate.sampled_by_sensor[:, self._sensor_of[j]]

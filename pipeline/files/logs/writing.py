@@ -69,6 +69,8 @@ def _named_columns(estimate: Estimate) -> Iterator[_Column]:
         yield from any_and_each_sensor("rejected", estimate.rejected)
     if estimate.outside_region is not None:
         yield "outside_region", estimate.outside_region
+    if estimate.error_bound is not None:
+        yield "implausible", estimate.implausible
 
 
 def _write_csv(file: BinaryIO, columns: Mapping[str, np.ndarray]) -> None:
