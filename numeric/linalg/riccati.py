@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.checks import Array
 from .flows import exponential_and_gramian
-from .scaling import output_scale, root
+from .scaling import output_scale, root, spectral_radius
 
 # Enough for a filter that takes 1e12 samples to settle.
 _DOUBLINGS = 44
@@ -83,9 +83,11 @@ def scaled_noise(
     E, D = exponential_and_gramian(A.T, W, period)
     finest = _finest_variances(E.T, C, D, V, weight)
     padded_W, padded_V, S = W, V, D
+    # A mode that grows would multiply the trace as well.
+    growth = max(1.0, float(spectral_radius(E)) ** 2)
     # The second pass sizes the trace by the covariance of the first.
     for _ in range(2):
-        trace = _TRACE * np.diag(finest + S.diagonal())
+        trace = _TRACE * np.diag(finest + S.diagonal() / growth)
         seen = (C @ trace @ C.T).diagonal() + _TRACE * V.diagonal()
         padded_W, padded_V = W + trace / period, V + np.diag(np.where(seen > 0, seen, 1))
         D = exponential_and_gramian(A.T, padded_W, period)[1]

@@ -56,9 +56,14 @@ class ClockDescent(Descent[Candidate, Array]):
     shares = (0, 0.5, 0.8)
     most_discounts, most_idle_discounts = 12, 2
 
-    def from_best_of(self, starts: Iterable[tuple[Array, list[Array]]]) -> Candidate | None:
-        """Descend from the best of some gains, each with a guess of the bounds for scaling."""
-        found = filter(None, (self.bounded(F, guesses) for F, guesses in starts))
+    def from_best_of(
+        self, starts: Iterable[tuple[Array, list[Array]]], known: Candidate | None = None
+    ) -> Candidate | None:
+        """Descend from the best of some gains, each with a guess of the bounds for scaling.
+
+        A `known` candidate competes with them.
+        """
+        found = filter(None, [known, *(self.bounded(F, guesses) for F, guesses in starts)])
         best = min(found, key=lambda x: x.merit, default=None)
         return best and self.descend(best)
 

@@ -26,6 +26,8 @@ _ROUNDS = 40
 _MOST_SAMPLES = 8000
 # Made-up sensor noise, as a share of the initial error that the sensor sees.
 _TRUSTS = (1e-3, 0.1, 10.0)
+# The multiples of the true sensor noise that more cautious filters assume.
+_CAUTIONS = (10.0, 100.0, 1e4)
 # With true noise, the multiples of the decay rate by which the plant is made to grow faster.
 _DECAY_SHIFTS = (0.0, 1.0, 2.0)
 
@@ -41,6 +43,22 @@ def filter_gains(network: Network) -> Iterator[Array]:
         true = network.measure.scaled(problem, network.longest, network.longest, 0.0)[0]
         shifts = dict.fromkeys(network.decay * x for x in _DECAY_SHIFTS)
         noises[:0] = [(true.W, true.V, shift) for shift in shifts]
+    return _filters(network, noises)
+
+
+def cautious_gains(network: Network) -> Iterator[Array]:
+    """Yield the gains of filters that trust the sensors less than the true noise allows.
+
+    Precise sensors get large gains, which can suit one order of the samples and upset another.
+    """
+    if not isinstance(network.measure, ErrorCovariance):
+        return iter(())
+    true = network.measure.scaled(network.problem, network.longest, network.longest, 0.0)[0]
+    return _filters(network, [(true.W, caution * true.V, network.decay) for caution in _CAUTIONS])
+
+
+def _filters(network: Network, noises: list[tuple[Array, Array, float]]) -> Iterator[Array]:
+    """Yield the gains for each W, V and shift of the plant's modes."""
     # The measure's growth at the samples acts as one more shift.
     periods = np.array([x.T2 for x in network.sensors])
     own_shift = network.measure.shift + np.sum(np.log(network.growths) / (2 * periods))

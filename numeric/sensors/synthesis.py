@@ -5,8 +5,10 @@ docs/networks.md has more.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from ..core.checks import Array
 from ..core.errors import DesignError, InconclusiveError, SolverFailure
@@ -21,7 +23,7 @@ from ..linalg.solvers import Outcome
 from .analysis import FINE, certificate_for
 from .averages import Cycle, guessed_bound
 from .descent import Candidate, ClockDescent
-from .initial_gains import filter_gains, lone_gains
+from .initial_gains import cautious_gains, filter_gains, lone_gains
 from .method import SensorsPoint
 from .network import Network
 
@@ -29,6 +31,8 @@ from .network import Network
 _SHARES = (0.7, 0.45, 0.2)
 # A step back must lower the mean variance by this share to be tried.
 _WORTHWHILE = 5e-3
+# Gains whose bound is this many times their mean variance are near the edge of having one.
+_NEAR_THE_EDGE = 2.0
 
 
 def design_sensors(problem: Problem, point: SensorsPoint, tick: Tick) -> Design:
@@ -75,15 +79,12 @@ def _candidates(network: Network, tick: Tick, *, blends: bool) -> Iterator[Candi
     networks = [network, of_cost] if has_noise and network.decay else [network]
     starts = [_start(networks, F) for F in filter_gains(network)]
     alone = [_start(networks, F) for F in lone_gains(network)]
-    # The filter for the true noise comes first, and none for a made-up noise would beat it.
-    true, made_up = (starts[:1], starts[1:]) if has_noise else ([], starts)
     descents = [ClockDescent(networks, network.knots(fineness), tick) for fineness in (1, 2, FINE)]
     for descent in descents:
-        found = descent.from_best_of(true)
-        if found and blends and (blend := _blended(descent, true[0][0], found)) is not found:
+        found = _from_filters(descent, starts)
+        if found and blends and (blend := _blended(descent, starts[0][0], found)) is not found:
             yield blend
-        found = found or descent.from_best_of(made_up) or descent.from_best_of(alone)
-        if found:
+        if found := found or descent.from_best_of(alone):
             yield found
     # More knots are cheaper than the homotopy, so that comes last.
     if starts:
@@ -92,7 +93,22 @@ def _candidates(network: Network, tick: Tick, *, blends: bool) -> Iterator[Candi
         yield from filter(None, (descent.from_best_of([start]) for descent in descents[1:]))
 
 
-def _start(networks: list[Network], F: Array) -> tuple[Array, list[Array]]:
+def _from_filters(
+    descent: ClockDescent, starts: list[tuple[Array, list[Array]]]
+) -> Candidate | None:
+    """Descend from the best filter. Under noise that is usually the first, for the true noise."""
+    network = descent.networks[0]
+    if not (starts and network.measure.goes_forwards):
+        return descent.from_best_of(starts)
+    (F, guesses), made_up = starts[0], starts[1:]
+    kalman, mean = descent.bounded(F, guesses), np.vdot(network.measure.weight, guesses[0])
+    if kalman and kalman.bounds[0].objective < _NEAR_THE_EDGE * mean:
+        return descent.descend(kalman)
+    cautious = [_start(descent.networks, F) for F in cautious_gains(network)]
+    return descent.from_best_of(cautious if kalman else cautious + made_up, kalman)
+
+
+def _start(networks: Sequence[Network], F: Array) -> tuple[Array, list[Array]]:
     return F, [guessed_bound(x, F, x.size) for x in networks]
 
 
