@@ -29,7 +29,7 @@ from ..engine.program import LyapunovProgram
 from ..linalg.scaling import open_loop, output_scale, periodic_gain
 from ..linalg.solvers import Outcome
 from ..proof.balls import is_positive_definite
-from .kalman import with_kalman_gain
+from .kalman import KalmanGainPosing
 
 # An error that leaves less than this share of a trace in the outputs counts as unseen.
 _UNSEEN = 1e-11
@@ -73,7 +73,7 @@ def jump_at_rate(cuts: CuttingPlanes, guess: Array | None = None) -> Bound | Out
     """Solve the convex problem, for the rate of a mean interval that `cuts` has."""
     condition = cuts.condition
     if condition.measure.goes_forwards:
-        pose = partial(with_kalman_gain, condition)
+        pose = KalmanGainPosing(condition)
     else:
         pose = partial(FreeJumpProgram, condition, condition.zero_gains)
     return cuts.solve(pose, condition.guess if guess is None else guess)

@@ -16,7 +16,7 @@ the sensor's noise in the inequality of the rate. Under a mean interval, it weig
 does S.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,24 +32,30 @@ from ..linalg.sdp import minimise_traces, solvers_for
 _PASSES, _FAR = 4, 10.0
 
 
-def with_kalman_gain(
-    condition: Condition, T: Array, reference: Array, margin: float
-) -> LyapunovProgram:
-    """Choose the best gain for the intervals `T`, and return the program of its least bound.
+@dataclass
+class KalmanGainPosing:
+    """Poses each round of the cutting planes, with the gain that is best for that round's cuts."""
 
-    Where the solver finds none, take the Kalman gain for `reference`.
-    """
-    posed, S = condition.posed, reference / condition.factor
-    for _ in range(_PASSES):
-        coordinates = Whitening(S)
-        if (Y := _least_information(condition, T, coordinates)) is None:
-            break
-        S, sizes = coordinates.form_back(np.linalg.inv(Y)), np.linalg.eigvalsh(Y)
-        if sizes[0] > 1 / _FAR and sizes[-1] < _FAR:
-            break
-    C, V = open_loop(condition.plant)[1], posed.sensor_noise(condition.plant)
-    gains = replace(condition.zero_gains, F=kalman_gain(S * posed.growth, C, V))
-    return LyapunovProgram(condition, gains, T, condition.widened(condition.factor * S), margin)
+    condition: Condition
+    # The last S that the solver found near its coordinates. The next will be close to it.
+    _settled: Array | None = None
+
+    def __call__(self, T: Array, reference: Array, margin: float) -> LyapunovProgram:
+        """Where the solver finds no gain, take the Kalman gain for `reference`."""
+        condition, posed = self.condition, self.condition.posed
+        S = reference / condition.factor if self._settled is None else self._settled
+        self._settled = None
+        for _ in range(_PASSES):
+            coordinates = Whitening(S)
+            if (Y := _least_information(condition, T, coordinates)) is None:
+                break
+            S, sizes = coordinates.form_back(np.linalg.inv(Y)), np.linalg.eigvalsh(Y)
+            if sizes[0] > 1 / _FAR and sizes[-1] < _FAR:
+                self._settled = S
+                break
+        C, V = open_loop(condition.plant)[1], posed.sensor_noise(condition.plant)
+        gains = replace(condition.zero_gains, F=kalman_gain(S * posed.growth, C, V))
+        return LyapunovProgram(condition, gains, T, condition.widened(condition.factor * S), margin)
 
 
 def _least_information(condition: Condition, T: Array, coordinates: Whitening) -> Array | None:
@@ -85,7 +91,11 @@ def _least_information(condition: Condition, T: Array, coordinates: Whitening) -
     ]
     # A little weight on Y keeps it finite where a state has next to no variance.
     weights = np.array([1e-3 * posed.tie_break / n * np.eye(n), np.eye(n)])
-    found = minimise_traces(weights, rows, solvers_for(condition.problem.solver, n)[0])
-    if found.X is None or not np.linalg.eigvalsh(found.X[0])[0] > 0:
-        return None
-    return found.X[0]
+    # The rows are of twice the plant's size, so the structured solver pays off on smaller plants.
+    # There a general one is still quick enough to follow it, if the coordinates are too rough.
+    solvers = (solvers_for(condition.problem.solver, size)[0] for size in (2 * n, n))
+    for solver in dict.fromkeys(solvers):
+        X = minimise_traces(weights, rows, solver).X
+        if X is not None and np.linalg.eigvalsh(X[0])[0] > 0:
+            return X[0]
+    return None
