@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING
 
@@ -134,6 +135,9 @@ def sweep(
     location = Location.of(store, storage_options)
     try:
         with writable_store(location, study, any_solver=retry_failed) as opened:
+            # An older store has no room for what later formats keep.
+            newest = opened.study.problem.newest_format
+            study = replace(study, problem=replace(problem, newest_format=newest))
             _fill(Ledger(opened, retry_failed), study, skip, client, workers, progress)
     except OSError as error:
         raise OSError(

@@ -63,3 +63,16 @@ def test_a_store_opens_and_resumes(tmp_path, name, other, objective):
     assert_whole(ds.intersample.best().intersample.design(), name, objective)
     plant, options = SWEEPS[name]
     xr.testing.assert_equal(isa.sweep(plant, store, **options), ds)
+
+
+@pytest.mark.slow
+def test_an_extended_store_keeps_its_format_and_so_the_rate_of_the_cost(tmp_path):
+    shutil.unpack_archive(KEPT / "format2_scheduled.zarr.zip", old := tmp_path / "old.zarr")
+    plant, options = SWEEPS["scheduled"]
+    with pytest.warns(UserWarning, match="optimum"):
+        extended = isa.sweep(plant, old, **options | {"T2": 2.9})
+    new = isa.sweep(plant, tmp_path / "new.zarr", **options | {"T2": 2.9})
+    assert (extended.format_version, new.format_version) == (2, 3)
+    assert "envelope_P" not in extended
+    weak, sharp = extended.intersample.design(T2=2.9), new.intersample.design()
+    assert sharp.certificate.decay_rate > 1.5 * weak.certificate.decay_rate
