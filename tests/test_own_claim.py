@@ -91,7 +91,7 @@ def test_a_design_that_lost_it_is_refused(design):
 
 
 @pytest.mark.parametrize("precision", ["double", "float"])
-def test_the_header_states_it(design, precision):
+def test_the_header_states_it(design, precision, in_tmp_path):
     export = design.export("observer.h", precision=precision)
     stated = claims.shown("swell", float(export.certificate.parts["swell"]))
     assert f"swells by a factor of at most {stated}." in Path("observer.h").read_text()

@@ -55,7 +55,9 @@ def for_sensors(random):
     network = sensors.draw(random)
     d = isa.design(network.plant, sensors=network.sensors, **some_noise(random, network.drawn))
     rounds = timetables.periodic(network.ranges, random, 60)
-    return d, lambda: min(-network.growth(d.observer.F, *x) / x[1].sum() for x in rounds)
+    return d, lambda: min(
+        (-network.growth(d.observer.F, *x) / x[1].sum() for x in rounds), default=np.nan
+    )
 
 
 def for_a_schedule(random):
@@ -81,7 +83,8 @@ def measured(design, random):
     if c.decay_rate > least * (1 + oracle.TOLERANCE):
         raise SystemExit(f"False claim: {c!r} decays at {least:g} only.")
     most_claimed = np.log(1000) / c.timing.longest_gap
-    return min(1, c.decay_rate / min(least, most_claimed)), "envelope_P" in c.parts, seconds
+    ratio = np.minimum(1, c.decay_rate / np.minimum(least, most_claimed))
+    return ratio, "envelope_P" in c.parts, seconds
 
 
 def main():
@@ -101,8 +104,10 @@ def main():
             except (isa.DesignError, isa.InputError):
                 continue  # The campaign judges refusals.
         ratios, is_own, seconds = np.transpose(rows)
+        # Sensors with fixed periods may have no timetable that repeats.
+        ratios = ratios[np.isfinite(ratios)]
         print(
-            f"| {name} | {len(rows)} | {np.median(ratios):.2f} | {ratios.min():.2g} |"
+            f"| {name} | {len(ratios)} | {np.median(ratios):.2f} | {ratios.min():.2g} |"
             f" {is_own.sum():.0f} | {seconds.mean():.2f} |",
             flush=True,
         )

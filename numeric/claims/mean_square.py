@@ -29,8 +29,9 @@ _WHAT = "the mean-square bound"
 class MeanSquare(NoiseClaim):
     quantities = (Quantity("mean_square_bound", "bound on the mean of e' QF e", rounding=UP),)
     sentence = (
-        "With the design's noise, the mean of the integral of e' QF e grows by at most "
-        "{mean_square_bound} per unit of time, until the state first leaves the region."
+        "With the design's noise, the mean of the integral of e' QF e from t1 on is at most a "
+        "constant plus {mean_square_bound} times the time since t1, until the state first leaves "
+        "the region."
     )
     since = 3
 

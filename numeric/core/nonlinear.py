@@ -77,7 +77,7 @@ class NonlinearTerms:
         n = len(self.states)
         if {len(self.f), len(self.jacobian), *map(len, self.jacobian)} != {n}:
             raise InputError(f"f must have {n} entries, and its Jacobian {n} rows of as many.")
-        if len(set(self.names)) != len(self.ranges):
+        if not len(set(self.names)) == len(self.names) == len(self.ranges):
             raise InputError("Each state and input needs a name of its own, and one range.")
         # This refuses whatever is not arithmetic in these names.
         _ = self._f_steps, self._jacobian_steps

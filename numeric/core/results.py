@@ -78,7 +78,8 @@ class Certificate:
 
     With ``t1`` the first sample and ``e1`` the error just before it,
     ``|e(t)| <= overshoot * exp(-decay_rate * (t - t1)) * |e1|`` for all ``t >= t1``,
-    and the cost from then on is at most ``e1' P e1``.
+    and the cost from then on is at most ``e1' P e1``. For a nonlinear plant, every claim holds
+    only until the true state or the input first leaves the plant's region.
 
     Attributes
     ----------

@@ -18,9 +18,9 @@ import numpy as np
 
 from .checks import Array, frozen
 from .errors import InputError
-from .expressions import Tree, names_in, parse
+from .expressions import Call, Chain, Number, Tree, Unary, evaluate, names_in, parse
 from .intervals import Box, Undefined, require_continuous, tight_enclosure
-from .nonlinear import EVERYWHERE, NonlinearTerms
+from .nonlinear import EVERYWHERE, FLOATS, NonlinearTerms
 from .rounding import DOWN, UP, written
 
 
@@ -52,7 +52,7 @@ class Slopes(NamedTuple):
 def slopes_of(terms: NonlinearTerms) -> Slopes:
     """Enclose the Jacobian that `terms` state, or say which name needs a region."""
     for state, text in zip(terms.states, terms.f, strict=True):
-        tree = parse(text)
+        tree = _with_constants_computed(parse(text))
         box = _box_for(tree, terms)
         try:
             require_continuous(tree, box)
@@ -73,6 +73,34 @@ def slopes_of(terms: NonlinearTerms) -> Slopes:
         if terms.ranges[j] != EVERYWHERE:
             low[i, j], high[i, j] = min(low[i, j], 0), max(high[i, j], 0)
     return Slopes(frozen(low), frozen(high))
+
+
+def _with_constants_computed(tree: Tree) -> Tree:
+    """Do in floats each operation on constants alone, as the observer and the Jacobian do.
+
+    So all three are about one function, even where that rounding changes its shape.
+    """
+    if not names_in(tree):
+        with np.errstate(all="ignore"):
+            value = float(evaluate(tree, {}, FLOATS))
+        if not math.isfinite(value):
+            raise InputError(
+                "A constant in the equations is no finite number. Check the parameters."
+            )
+        return Number(value)
+    match tree:
+        case Call():
+            return Call(tree.function, tuple(map(_with_constants_computed, tree.arguments)))
+        case Unary():
+            return Unary(tree.operator, _with_constants_computed(tree.operand))
+        case Chain():
+            # A chain runs from the left, so constants at its start meet only each other.
+            first, rest = tree.first, list(tree.rest)
+            while not (names_in(first) or names_in(rest[0][1])):
+                first = _with_constants_computed(Chain(first, (rest.pop(0),)))
+            later = tuple((mark, _with_constants_computed(x)) for mark, x in rest)
+            return Chain(_with_constants_computed(first), later)
+    return tree
 
 
 def _box_for(tree: Tree, terms: NonlinearTerms) -> Box:

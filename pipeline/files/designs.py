@@ -144,6 +144,9 @@ def _require_same_variables(path: str | PathLike[str], design: Design) -> None:
             expected |= {f"{name}.{field}": x for field, x in value.items()}
     for name in sorted(found.keys() & expected.keys()):
         seen, wanted = (np.asarray(x).ravel() for x in (found[name].value, expected[name]))
+        if name == "f":
+            # MATLAB holds these texts in a cell array.
+            seen, wanted = np.hstack([np.ravel(x) for x in seen]), wanted.astype(str)
         if wanted.dtype.kind in "fU" and seen.tolist() != wanted.tolist():
             raise InputError(
                 f"The variable {name} was changed after the design was saved, so the certificate "

@@ -9,6 +9,8 @@ import pytest
 import scipy.io
 
 import intersample as isa
+from intersample.numeric.core.nonlinear import NonlinearTerms
+from intersample.numeric.core.slopes import slopes_of
 from intersample.pipeline.files.designs import checksum
 
 pytestmark = pytest.mark.slow
@@ -124,3 +126,27 @@ def test_the_commands_design_show_and_certify(run):
     shown = json.loads(run("show pendulum --json").output)
     assert shown["nonlinear"]["slopes"]["high"] == [[0, 0], [9.81, 0]]
     assert "certified" in run("certify design.json").output
+
+
+def test_an_equation_that_was_changed_for_matlab_is_refused(design, tmp_path):
+    design.save(path := tmp_path / "design.mat")
+    variables = {k: x for k, x in scipy.io.loadmat(path).items() if not k.startswith("_")}
+    scipy.io.savemat(path, variables | {"f": np.array(["0", "50*angle**3"], dtype=object)})
+    with pytest.raises(isa.InputError, match="The variable f was changed"):
+        isa.load_design(path)
+
+
+@pytest.mark.parametrize("shift", ["5*(1e16 + 1 - 1e16)", "(1e16 + 3 - 1e16 - 4 + 0*x)*-5"])
+def test_continuity_is_judged_with_constants_as_floats_have_them(shift):
+    """Exactly, the shift is 5, and f is smooth. In floats it is 0, and f jumps at y = 0."""
+    table = {"f": ["0", f"atan2(y, x + {shift})"], "jacobian": [["0", "0"]] * 2}
+    table["region"] = {"x": [-2, -1], "y": [-1, 1]}
+    terms = NonlinearTerms.from_table(table, "xy", ())
+    assert np.ptp(terms.f_at([[-1.5, 1e-9], [-1.5, -1e-9]])[:, 1]) > 6
+    with pytest.raises(isa.InputError, match="not defined and continuous"):
+        slopes_of(terms)
+
+
+def test_a_state_and_an_input_need_different_names():
+    with pytest.raises(isa.InputError, match="a name of its own"):
+        NonlinearTerms.from_table({"f": ["x**3"], "jacobian": [["3*x**2"]]}, ["x"], ["x"])
