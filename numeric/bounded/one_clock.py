@@ -137,13 +137,13 @@ class _ForEllipsoid(Condition):
 
         return maps
 
-    def claims(self, gains: Gains) -> Any:
+    def builder(self, gains: Gains) -> Any:
         assert self.inflation is not None
         c = self.outages.c if self.outages else 0.0
         return OneClock(Observer(self.plant, **vars(gains)), self.timing, self.inflation, c)
 
-    def bound_unproved_at(self, bound: Bound, claims: Any) -> float | None:
-        failures = map(self._failing_interval, claims.invariance("", bound.X))
+    def bound_unproved_at(self, bound: Bound, builder: Any) -> float | None:
+        failures = map(self._failing_interval, builder.invariance("", bound.X))
         return next((T for T in failures if T is not None), None)
 
     def _failing_interval(self, obligation: Obligation) -> float | None:

@@ -20,9 +20,9 @@ from ..core.rounding import UP, upper_trace
 if TYPE_CHECKING:
     from ..core.problem import Problem
     from ..core.results import Certificate
-    from ..proof.cells import CellClaims
-    from ..proof.claims import Claims
+    from ..proof.cells import CellInequalities
     from ..proof.clocks import ClockInequalities
+    from ..proof.maps import MapInequalities
     from ..proof.theorems import PaperInequalities
 
 _WHAT = "the cost bound"
@@ -57,11 +57,11 @@ class Cost(Claim):
             return f"the cost bound {c.cost_bound:g} is below trace(X0 P)"
         return None
 
-    def for_one_gain(self, maps: Claims, c: Certificate) -> Iterator[Obligation]:
+    def for_one_gain(self, maps: MapInequalities, c: Certificate) -> Iterator[Obligation]:
         """``Phi(T)' P Phi(T) + W(T) + QJ < P``."""
         yield Obligation(_WHAT, maps.cost(c.P, c.QF, c.QJ), c.T1, c.timing.longest_gap)
 
-    def for_a_schedule(self, cells: CellClaims, c: Certificate) -> Iterator[Obligation]:
+    def for_a_schedule(self, cells: CellInequalities, c: Certificate) -> Iterator[Obligation]:
         """``J' R J + QJ < P`` at the first sample, and ``E' (J' R J + QJ) E + G < R`` after it."""
         R = c.parts["P_after"]
         yield Obligation(f"{_WHAT} at the first sample", cells.first_sample_holds(R, c.P, c.QJ))

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from ..core.checks import Array
     from ..core.problem import Problem
     from ..core.results import Certificate
-    from ..proof.cells import CellClaims
-    from ..proof.claims import Claims
+    from ..proof.cells import CellInequalities
     from ..proof.clocks import ClockInequalities
+    from ..proof.maps import MapInequalities
 
 _WHAT = "the covariance bound"
 
@@ -87,13 +87,13 @@ class Covariance(NoiseClaim):
             return "noise and a covariance bound go together, but only one of them is there"
         return why_not_definite(covariance=c.covariance)
 
-    def for_one_gain(self, maps: Claims, c: Certificate) -> Iterator[Obligation]:
+    def for_one_gain(self, maps: MapInequalities, c: Certificate) -> Iterator[Obligation]:
         """``Phi(T) S Phi(T)' + K(T) V K(T)' + D(T) < S``."""
         assert c.covariance is not None
         assert c.noise is not None
         yield Obligation(_WHAT, maps.covariance(c.covariance, c.noise), c.T1, c.timing.longest_gap)
 
-    def for_a_schedule(self, cells: CellClaims, c: Certificate) -> Iterator[Obligation]:
+    def for_a_schedule(self, cells: CellInequalities, c: Certificate) -> Iterator[Obligation]:
         """``J (E U E' + D) J' + F V F' < U`` after a sample, and ``E U E' + D < S`` before."""
         assert c.covariance is not None
         assert c.noise is not None

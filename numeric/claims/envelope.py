@@ -25,9 +25,9 @@ if TYPE_CHECKING:
     from ..core.problem import Problem
     from ..core.results import Certificate
     from ..core.systems import Observer
-    from ..proof.cells import CellClaims
-    from ..proof.claims import Claims
+    from ..proof.cells import CellInequalities
     from ..proof.clocks import ClockInequalities
+    from ..proof.maps import MapInequalities
     from ..proof.theorems import PaperInequalities
 
 _RATE, _OVERSHOOT = "the decay rate", "the overshoot"
@@ -97,13 +97,13 @@ class Envelope(Claim):
             return "the envelope's outage rate is negative"
         return why_not_definite(envelope_P=c.parts[f"{_OWN}P"])
 
-    def for_one_gain(self, maps: Claims, c: Certificate) -> Iterator[Obligation]:
+    def for_one_gain(self, maps: MapInequalities, c: Certificate) -> Iterator[Obligation]:
         """``exp(2 r T) Phi' P Phi < P``, and ``exp(2 r s) Phi' Phi < k^2 P / |P|`` on the way."""
         longest = c.timing.longest_gap
         yield Obligation(_RATE, maps.decay(c.P, c.decay_rate), c.T1, longest)
         yield Obligation(_OVERSHOOT, maps.excursion(c.P, c.decay_rate, c.overshoot), 0.0, longest)
 
-    def for_a_schedule(self, cells: CellClaims, c: Certificate) -> Iterator[Obligation]:
+    def for_a_schedule(self, cells: CellInequalities, c: Certificate) -> Iterator[Obligation]:
         """``J' R J < P``, ``exp(2 r T) E' J' R J E < R``, and ``exp(2 r s) E' E < k^2 R / |P|``."""
         R = c.parts["P_after"]
         yield Obligation(_OVERSHOOT, cells.first_sample_holds(R, c.P, c.QJ))

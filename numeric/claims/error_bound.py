@@ -22,10 +22,10 @@ if TYPE_CHECKING:
     from ..core.problem import Problem
     from ..core.results import Certificate
     from ..core.systems import Observer
-    from ..proof.cells import CellClaims
-    from ..proof.claims import Claims
+    from ..proof.cells import CellInequalities
     from ..proof.clocks import ClockInequalities
     from ..proof.ellipsoids import Inflation, Peak
+    from ..proof.maps import MapInequalities
 
 _MULTIPLIERS = (
     Part("process_multipliers", "multipliers alpha of each state's ellipsoid", SQUARE),
@@ -135,11 +135,11 @@ class ErrorBound(Claim):
                 return f"the error bound needs {name} with the shape {shape}"
         return None
 
-    def for_one_gain(self, maps: Claims, c: Certificate) -> Iterator[Obligation]:
+    def for_one_gain(self, maps: MapInequalities, c: Certificate) -> Iterator[Obligation]:
         """``g Phi E Phi' + K V K' + D < E`` for the shifted flow, and its diagonal on the way."""
         return _on_one_clock(maps.observer, c)
 
-    def for_a_schedule(self, cells: CellClaims, c: Certificate) -> Iterator[Obligation]:
+    def for_a_schedule(self, cells: CellInequalities, c: Certificate) -> Iterator[Obligation]:
         """``F V F' < E`` at the first sample, and ``g J (flowed E + D) J' + F V F' < E`` then."""
         return _on_one_clock(cells.observer, c)
 

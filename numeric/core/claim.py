@@ -17,11 +17,11 @@ from .rounding import UP
 
 if TYPE_CHECKING:
     from ..proof.balls import Ball
-    from ..proof.cells import CellClaims
-    from ..proof.claims import Claims
+    from ..proof.cells import CellInequalities
     from ..proof.clocks import ClockInequalities
     from ..proof.corners import CornerInequalities
     from ..proof.cover import Inequality
+    from ..proof.maps import MapInequalities
     from ..proof.theorems import PaperInequalities
     from .checks import Array
     from .options import Point
@@ -142,11 +142,11 @@ class Claim:
 
     # The inequalities, for each form of Lyapunov function. A form that is left out proves nothing.
 
-    def for_one_gain(self, maps: Claims, c: Certificate) -> Iterable[Obligation]:
+    def for_one_gain(self, maps: MapInequalities, c: Certificate) -> Iterable[Obligation]:
         """With constant gains on one clock, from just before one sample to the next."""
         return self._not_provable()
 
-    def for_a_schedule(self, cells: CellClaims, c: Certificate) -> Iterable[Obligation]:
+    def for_a_schedule(self, cells: CellInequalities, c: Certificate) -> Iterable[Obligation]:
         """With a table of jump gains, from just after one sample to the next."""
         return self._not_provable()
 

@@ -80,7 +80,7 @@ class Condition(ABC):
         """Return the map from the error that the cost's X measures to the error a time later."""
 
     @abstractmethod
-    def claims(self, gains: Gains) -> Any:
+    def builder(self, gains: Gains) -> Any:
         """Return the builder of the inequalities about `gains`, from `numeric/proof/`."""
 
     @abstractmethod
@@ -107,8 +107,8 @@ class Condition(ABC):
         """Return how many of the worst intervals a round takes in."""
         return 4
 
-    def bound_unproved_at(self, bound: "Bound", claims: Any) -> float | None:
-        return self.unproved_at(self.measure.inequalities(claims, *bound.matrices), self.T1)
+    def bound_unproved_at(self, bound: "Bound", builder: Any) -> float | None:
+        return self.unproved_at(self.measure.inequalities(builder, *bound.matrices), self.T1)
 
     # What follows from that.
 

@@ -180,9 +180,9 @@ class CuttingPlanes:
 
 def with_proof(bound: Bound) -> Bound | float:
     """Return `bound` proved on the whole range, or an interval at which the proof fails."""
-    claims = bound.condition.claims(bound.gains)
-    T = bound.condition.bound_unproved_at(bound, claims)
-    return replace(bound, proof=claims) if T is None else T
+    builder = bound.condition.builder(bound.gains)
+    T = bound.condition.bound_unproved_at(bound, builder)
+    return replace(bound, proof=builder) if T is None else T
 
 
 def _with_decay(bound: Bound) -> Bound | float:

@@ -72,7 +72,7 @@ class Measure(ABC):
         """Return a matrix whose columns span the errors that are of unit size by X."""
 
     @abstractmethod
-    def inequalities(self, claims: Any, X: Array, *reported: Array) -> Any:
+    def inequalities(self, builder: Any, X: Array, *reported: Array) -> Any:
         """Return what must be proved of a solution, given a method's builder of inequalities."""
 
     def sensor_noise(self, plant: Plant) -> Array:
@@ -157,8 +157,8 @@ class ErrorCost(Measure):
     def spread(self, X: Array) -> Array:
         return inverse_root(X)
 
-    def inequalities(self, claims: Any, X: Array, *reported: Array) -> Any:
-        return claims.cost(X, self.QF, self.QJ)
+    def inequalities(self, builder: Any, X: Array, *reported: Array) -> Any:
+        return builder.cost(X, self.QF, self.QJ)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -214,8 +214,8 @@ class ErrorCovariance(Measure):
     def spread(self, X: Array) -> Array:
         return root(X).T
 
-    def inequalities(self, claims: Any, X: Array, *reported: Array) -> Any:
-        return claims.covariance(X, *reported, Noise(process=self.W, sensor=self.V))
+    def inequalities(self, builder: Any, X: Array, *reported: Array) -> Any:
+        return builder.covariance(X, *reported, Noise(process=self.W, sensor=self.V))
 
 
 def objective_of(problem: Problem) -> Measure:

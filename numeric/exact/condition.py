@@ -14,8 +14,8 @@ from ..core.checks import Array
 from ..core.systems import Gains, Observer
 from ..engine.condition import Condition
 from ..linalg.transitions import Maps, transition_up_to
-from ..proof.claims import Claims
 from ..proof.cover import Inequality, unproved_at
+from ..proof.maps import MapInequalities
 
 
 class ExactCondition(Condition):
@@ -25,8 +25,8 @@ class ExactCondition(Condition):
     def excursion(self, gains: Gains) -> Callable[[Array], Array]:
         return transition_up_to(self.plant, gains, self.T2)
 
-    def claims(self, gains: Gains) -> Claims:
-        return Claims(Observer(self.plant, **vars(gains)), self.outages)
+    def builder(self, gains: Gains) -> MapInequalities:
+        return MapInequalities(Observer(self.plant, **vars(gains)), self.outages)
 
     def unproved_at(self, inequalities: Inequality, start: float) -> float | None:
         return unproved_at(inequalities, start, self.T2)

@@ -73,7 +73,7 @@ class Exact(EngineMethod[ExactPoint]):
     def why_unproved(
         self, observer: Observer, certificate: Certificate, claims: Sequence[Claim]
     ) -> str | None:
-        from ..proof.claims import why_unproved
+        from ..proof.maps import why_unproved
 
         return why_unproved(observer, certificate, claims)
 

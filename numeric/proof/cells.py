@@ -40,7 +40,7 @@ def why_unproved(observer: Observer, c: Certificate, claims: Sequence[Claim]) ->
     after = {name: x for name, x in c.parts.items() if name.endswith("_after")}
     if reason := why_not_definite(**after):
         return reason
-    cells = CellClaims(observer, c.T1, T2, Outages.of(c))
+    cells = CellInequalities(observer, c.T1, T2, Outages.of(c))
     try:
         return first_failure(x for claim in claims for x in claim.for_a_schedule(cells, c))
     except KeyError as missing:
@@ -69,7 +69,7 @@ def first_unproved(claims: Iterator[OnRange]) -> float | None:
     return next((T for claim in claims if (T := unproved_at(*claim)) is not None), None)
 
 
-class CellClaims:
+class CellInequalities:
     """Builds the inequalities about one schedule on [T1, T2] from the derived conditions."""
 
     def __init__(self, observer: Observer, T1: float, T2: float, outages: Outages | None) -> None:

@@ -26,7 +26,7 @@ from ..linalg.flows import Flow, exponential_and_gramian
 from ..linalg.riccati import corrected, kalman_gain
 from ..linalg.scaling import open_loop
 from ..linalg.transitions import Maps, jump_matrix
-from ..proof.cells import CellClaims, OnRange, cells_within, first_unproved
+from ..proof.cells import CellInequalities, OnRange, cells_within, first_unproved
 
 # The least number of intervals in each cell: of a first program, and of a scan.
 FIRST_POINTS, _SCAN_POINTS = 3, 13
@@ -69,18 +69,18 @@ class ScheduleCondition(Condition):
         flow = Flow(open_loop(self.plant)[0], None, self.T2)
         return lambda s: flow(s)[0]
 
-    def claims(self, gains: Gains) -> CellClaims:
-        return CellClaims(Observer(self.plant, **vars(gains)), self.T1, self.T2, self.outages)
+    def builder(self, gains: Gains) -> CellInequalities:
+        return CellInequalities(Observer(self.plant, **vars(gains)), self.T1, self.T2, self.outages)
 
     def unproved_at(self, inequalities: Iterator[OnRange], start: float) -> float | None:
         return first_unproved(inequalities)
 
-    def bound_unproved_at(self, bound: Bound, claims: CellClaims) -> float | None:
+    def bound_unproved_at(self, bound: Bound, builder: CellInequalities) -> float | None:
         if not self.measure.goes_forwards:
             QJ = self.measure.jump_load(self.plant, bound.gains.F)
-            if not claims.first_sample_holds(bound.X, bound.reported, QJ):
+            if not builder.first_sample_holds(bound.X, bound.reported, QJ):
                 return self.T1
-        return super().bound_unproved_at(bound, claims)
+        return super().bound_unproved_at(bound, builder)
 
     def parts(self, bound: Bound) -> dict[str, Array]:
         return {"S_after" if self.measure.goes_forwards else "P_after": bound.X}

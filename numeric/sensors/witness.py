@@ -20,7 +20,7 @@ from ..core.systems import Observer
 from ..linalg.flows import exponential
 from ..linalg.scaling import chained, open_loop, spectral_radius
 from ..linalg.timetables import merged, waits_in_a_cycle
-from ..proof.schedules import Sample, exact_range, schedule_diverges
+from ..proof.timetables import Sample, exact_range, timetable_diverges
 from .network import Network
 
 # The search is random but seeded: this many layouts, of which the best few are then improved.
@@ -141,7 +141,7 @@ def _proved(
 ) -> Witness | None:
     times, period = layout.times(np.array([[Fraction(x) for x in shares]]), Fraction)
     samples = sorted(Sample(t, i) for i, own in enumerate(times) for t in own[0])
-    if not schedule_diverges(observer, samples, period.item()):
+    if not timetable_diverges(observer, samples, period.item()):
         return None
     instants, who = zip(*samples, strict=True)
     intervals = np.diff([*instants, instants[0] + period.item()]).astype(float)

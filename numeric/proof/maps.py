@@ -17,7 +17,7 @@ from .obligations import first_failure
 from .outages import Weights, balance, contraction
 
 
-class Claims:
+class MapInequalities:
     """Builds the inequalities about one observer from its gains and the derived dynamics.
 
     With `outages`, each term that carries P or S to the next sample has their weight, and P and S
@@ -76,5 +76,5 @@ def why_unproved(observer: Observer, c: Certificate, claims: Sequence[Claim]) ->
     """Name the first of the `claims` of an exact certificate that cannot be proved."""
     if not c.timing.longest_gap >= c.T1:
         return "no interval keeps to the mean and the burst"
-    maps = Claims(observer, Outages.of(c))
+    maps = MapInequalities(observer, Outages.of(c))
     return first_failure(x for claim in claims for x in claim.for_one_gain(maps, c))

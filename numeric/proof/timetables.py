@@ -1,4 +1,4 @@
-"""Prove that a repeating schedule of several sensors is allowed, and that it diverges."""
+"""Prove that a repeating timetable of several sensors is allowed, and that it diverges."""
 
 import math
 from fractions import Fraction
@@ -29,7 +29,7 @@ class Sample(NamedTuple):
 def exact_range(sensor: Sensor) -> tuple[Fraction, Fraction]:
     """Return the range that a witness keeps to. A fixed period is a fraction that rounds to it.
 
-    Ten periods of the float 0.1 are not 1, so no schedule of those two would ever repeat.
+    Ten periods of the float 0.1 are not 1, so no timetable of those two would ever repeat.
     """
     simple = Fraction(sensor.T1).limit_denominator(_LARGEST_DENOMINATOR)
     if sensor.T1 == sensor.T2 == float(simple):
@@ -37,7 +37,7 @@ def exact_range(sensor: Sensor) -> tuple[Fraction, Fraction]:
     return Fraction(sensor.T1), Fraction(sensor.T2)
 
 
-def schedule_diverges(observer: Observer, samples: list[Sample], period: Fraction) -> bool:
+def timetable_diverges(observer: Observer, samples: list[Sample], period: Fraction) -> bool:
     """Prove that `samples`, repeated after `period`, keep every sensor's range and diverge."""
     if samples != sorted(samples) or not 0 <= samples[0].time <= samples[-1].time < period:
         return False
