@@ -104,7 +104,7 @@ class GainDescent(Descent[_Solved, Gains]):
     def model(
         self, trial: _Solved, discount: float
     ) -> Callable[[float], tuple[Gains | None, float]]:
-        return _Model(self.freedom, trial).step
+        return _StepModel(self.freedom, trial).step
 
     def least_discount(self, trial: _Solved) -> float:
         return self._growth(self.cuts.condition.maps(trial.bound.gains, self.cuts.T)[0])
@@ -140,7 +140,7 @@ class GainDescent(Descent[_Solved, Gains]):
         return _Solved(bound, program)
 
 
-class _Model:
+class _StepModel:
     """The program around one bound: linear in the gains, with Gauss-Newton curvature."""
 
     def __init__(self, freedom: Freedom, trial: _Solved) -> None:

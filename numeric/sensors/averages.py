@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.checks import Array
-from ..linalg.scaling import repeated_sum, root, spectral_radius
+from ..linalg.periodic import monodromy, periodic_iterates
+from ..linalg.scaling import root, spectral_radius
 from ..linalg.timetables import merged, waits_in_a_cycle
 from .network import Network
 
@@ -69,15 +70,12 @@ class Cycle:
         M, Q = measure.joined(jumps, measure.flow(network.problem.plant, self.waits))
         if not measure.goes_forwards:
             M, Q = M[::-1], Q[::-1]
-        # Sum from the start of the cycle: after stretch k, X has become ``M[k]' X M[k] + Q[k]``.
-        for k in range(1, len(M)):
-            Q[k] += M[k].T @ Q[k - 1] @ M[k]
-            M[k] = M[k - 1] @ M[k]
-        whole, radius = M[-1], spectral_radius(M[-1])
-        if as_guess and radius >= 1:
+        whole = monodromy(M.mT)
+        if as_guess and (radius := spectral_radius(whole)) >= 1:
             whole = whole * _SHRINKAGE / radius
-        X = M.mT @ repeated_sum(whole, Q[-1]) @ M + Q
-        return np.roll(X, 1, axis=0) if measure.goes_forwards else X[::-1]
+        X = periodic_iterates(M.mT, Q, whole)
+        # The cost goes backwards, so what follows a stretch's map is the X before that stretch.
+        return X if measure.goes_forwards else np.roll(X, -1, axis=0)[::-1]
 
     def mean(self, network: Network, F: Array) -> float:
         """Return the mean objective just before a sample, in the long run."""

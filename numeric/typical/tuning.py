@@ -26,7 +26,7 @@ from ..core.systems import Observer
 from ..engine.measures import ErrorCovariance
 from ..engine.method import EngineMethod
 from ..solving import design_at, verdict_at
-from .variance import IndependentGaps, MeanVariance, Model, RepeatedTimetable
+from .variance import IndependentGaps, MeanVariance, RepeatedTimetable, WhitenedPlant
 
 # How many times the least bound the certified one may be.
 BOUND_FACTOR = 2.0
@@ -92,7 +92,7 @@ class Tuning:
     @cached_property
     def variance(self) -> MeanVariance:
         model, timing = (
-            Model(self.worst.plant, self.worst.certificate),
+            WhitenedPlant(self.worst.plant, self.worst.certificate),
             self.worst.certificate.timing,
         )
         if timing.sensors:

@@ -27,9 +27,9 @@ from ..core.errors import InputError
 from ..core.results import Certificate
 from ..core.systems import Plant
 from ..linalg.flows import exponential_and_gramian
-from ..linalg.recurrence import covariance_iterates
+from ..linalg.periodic import monodromy, periodic_iterates
 from ..linalg.riccati import corrected, kalman_gain, scaled_noise
-from ..linalg.scaling import Whitening, open_loop, repeated_sum, spectral_radius
+from ..linalg.scaling import Whitening, open_loop, spectral_radius
 from ..linalg.timetables import merged, waits_in_a_cycle
 
 # The share of the weight that goes to each state in its own scale, whatever its units.
@@ -42,7 +42,7 @@ _BIN = 1.01
 _SAMPLES, _LEAST_ROUNDS, _MOST_SAMPLES = 6000, 8, 1_000_000
 
 
-class Model:
+class WhitenedPlant:
     """The plant and the noise, in coordinates in which the certified covariance is the identity."""
 
     def __init__(self, plant: Plant, certificate: Certificate) -> None:
@@ -85,7 +85,7 @@ class Means:
 class MeanVariance(ABC):
     """`shares` says how much of all samples each group has. Gains are a stack, one for a group."""
 
-    model: Model
+    model: WhitenedPlant
     shares: Array
 
     @abstractmethod
@@ -126,13 +126,13 @@ class MeanVariance(ABC):
 class IndependentGaps(MeanVariance):
     """Each gap is drawn anew from `gaps`. Its entry of `groups` is that of the sample ending it."""
 
-    def __init__(self, model: Model, gaps: Array, groups: np.ndarray, count: int) -> None:
+    def __init__(self, model: WhitenedPlant, gaps: Array, groups: np.ndarray, count: int) -> None:
         bins = np.floor(np.log(gaps / gaps.min()) / math.log(_BIN)).astype(int)
-        kinds, kind, sizes = np.unique(
+        keys, key_of, sizes = np.unique(
             bins * count + groups, return_inverse=True, return_counts=True
         )
-        self.model, self._groups, self._chances = model, kinds % count, sizes / len(gaps)
-        self._E, self._D = model.flow(np.bincount(kind, gaps) / sizes)
+        self.model, self._groups, self._chances = model, keys % count, sizes / len(gaps)
+        self._E, self._D = model.flow(np.bincount(key_of, gaps) / sizes)
         self.shares = np.bincount(self._groups, self._chances, count)
 
     def means(self, F: Array) -> Means | None:
@@ -161,13 +161,17 @@ class RepeatedTimetable(MeanVariance):
     `masks` has a row for each group, with the outputs that it reads.
     """
 
-    def __init__(self, model: Model, groups: np.ndarray, waits: Array, masks: np.ndarray) -> None:
+    def __init__(
+        self, model: WhitenedPlant, groups: np.ndarray, waits: Array, masks: np.ndarray
+    ) -> None:
         self.model, self._groups, self._masks = model, groups, masks
         self._E, self._D = model.flow(waits)
         self.shares = np.bincount(groups, minlength=len(masks)) / len(groups)
 
     @staticmethod
-    def of_sensors(model: Model, each: Sequence[Array], masks: np.ndarray) -> "RepeatedTimetable":
+    def of_sensors(
+        model: WhitenedPlant, each: Sequence[Array], masks: np.ndarray
+    ) -> "RepeatedTimetable":
         """Draw one timetable, always the same, in which each sensor has its own typical gaps."""
         means = np.array([gaps.mean() for gaps in each])
         per_round = (means.max() / means).sum()
@@ -192,13 +196,13 @@ class RepeatedTimetable(MeanVariance):
         model, E = self.model, self._E
         J, noise = (x[self._groups] for x in model.jump(F))
         maps = E @ J
-        whole = _product(maps)
+        whole = monodromy(maps)
         if not spectral_radius(whole) < 1:
             return None
-        S = _periodic(maps, E @ noise @ E.mT + self._D, whole)[:-1]
+        S = periodic_iterates(maps, E @ noise @ E.mT + self._D, whole)
         # The weight on S goes backwards in time, and E carries it back to the sample before.
         weights = np.broadcast_to(model.weight, maps.shape)
-        Y = E.mT @ _periodic(maps[::-1].mT, weights, whole.T)[:-1][::-1] @ E
+        Y = E.mT @ periodic_iterates(maps[::-1].mT, weights, whole.T)[::-1] @ E
         if not (np.isfinite(S).all() and np.isfinite(Y).all()):
             return None
         better = F.copy()
@@ -216,17 +220,3 @@ class RepeatedTimetable(MeanVariance):
         wanted = (Y @ S @ C.T).sum(axis=0) * scale
         F = np.linalg.lstsq(products.swapaxes(1, 2).reshape(size, size), wanted.ravel())[0]
         return F.reshape(wanted.shape) * scale
-
-
-def _product(maps: Array) -> Array:
-    """Multiply maps that act one after the other, in pairs."""
-    while len(maps) > 1:
-        even = len(maps) // 2 * 2
-        maps = np.concatenate([maps[1:even:2] @ maps[:even:2], maps[even:]])
-    return maps[0]
-
-
-def _periodic(maps: Array, added: Array, whole: Array) -> Array:
-    """Solve ``S[k + 1] = maps[k] S[k] maps[k]' + added[k]`` so that it ends where it starts."""
-    one_round = covariance_iterates(maps, added, 0 * whole)[-1]
-    return covariance_iterates(maps, added, repeated_sum(whole.T, one_round))
