@@ -26,7 +26,7 @@ class Result(Enum):
 
 
 @dataclass(frozen=True)
-class Kind:
+class Question:
     """`case` draws a problem, puts it to the package by `Trial.call`, and judges the answer."""
 
     name: str

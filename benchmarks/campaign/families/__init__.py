@@ -1,1 +1,1 @@
-"""Each module here is a family of cases, and lists them in `KINDS`."""
+"""Each module here is a family of cases, and lists what they ask in `QUESTIONS`."""

@@ -6,7 +6,7 @@ import numpy as np
 import oracle
 import plants
 import variances
-from trial import Kind, Result
+from trial import Question, Result
 
 import intersample as isa
 
@@ -93,10 +93,10 @@ def _deadbeat_cost(drawn):
     return QJ * len(left) + np.trace(left.T @ np.abs(W + QJ * E.T @ E) @ left)
 
 
-KINDS = (
-    Kind("design", partial(case, lambda *_: {}, 8), share=10),
-    Kind("design, decay", partial(case, decay, 8), share=4),
-    Kind("design, noise", partial(case, noise, 8), share=4),
-    Kind("design, limits", partial(case, limits, SEARCHED_STATES)),
-    Kind("design, no jump", partial(case, flowing, SEARCHED_STATES)),
+QUESTIONS = (
+    Question("design", partial(case, lambda *_: {}, 8), share=10),
+    Question("design, decay", partial(case, decay, 8), share=4),
+    Question("design, noise", partial(case, noise, 8), share=4),
+    Question("design, limits", partial(case, limits, SEARCHED_STATES)),
+    Question("design, no jump", partial(case, flowing, SEARCHED_STATES)),
 )

@@ -6,7 +6,7 @@ import numpy as np
 import oracle
 import plants
 import variances
-from trial import Kind
+from trial import Question
 
 import intersample as isa
 
@@ -79,8 +79,8 @@ def several(trial):
     return sensors.judged(trial, replace(network, drawn=drawn, ranges=ranges), options)
 
 
-KINDS = (
-    Kind("design, load", constant, share=3),
-    Kind("design, load, scheduled", scheduled),
-    Kind("design, load, sensors", several),
+QUESTIONS = (
+    Question("design, load", constant, share=3),
+    Question("design, load, scheduled", scheduled),
+    Question("design, load, sensors", several),
 )

@@ -7,7 +7,7 @@ import numpy as np
 import oracle
 import scipy.linalg
 import timetables
-from trial import Kind, Result
+from trial import Question, Result
 
 import intersample as isa
 
@@ -287,4 +287,4 @@ def certify(trial):
     return trial.unless(None if is_open else f"the verdict is {verdict.status.name}", Result.NONE)
 
 
-KINDS = (Kind("design, nonlinear", design), Kind("certify, nonlinear", certify))
+QUESTIONS = (Question("design, nonlinear", design), Question("certify, nonlinear", certify))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import oracle
 import plants
-from trial import Kind, Result
+from trial import Question, Result
 
 import intersample as isa
 
@@ -111,4 +111,4 @@ def certify(trial):
     )
 
 
-KINDS = (Kind("design, mean", design, share=2), Kind("certify, mean", certify, share=2))
+QUESTIONS = (Question("design, mean", design, share=2), Question("certify, mean", certify, share=2))

@@ -4,7 +4,7 @@ import numpy as np
 import oracle
 import plants
 import rivals
-from trial import Kind, Result
+from trial import Question, Result
 
 import intersample as isa
 
@@ -112,4 +112,4 @@ def judged(trial, drawn, T2, options):
     return trial.unless(falsehood(d, options, trial.random) or designs.unmet(d, options), result)
 
 
-KINDS = (Kind("design, scheduled", case, share=2),)
+QUESTIONS = (Question("design, scheduled", case, share=2),)

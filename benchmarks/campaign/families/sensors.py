@@ -8,7 +8,7 @@ import plants
 import rivals
 import timetables
 import variances
-from trial import Kind, Result
+from trial import Question, Result
 
 import intersample as isa
 
@@ -141,4 +141,4 @@ def certify(trial):
     return Result.AVOIDABLE if found else Result.NONE
 
 
-KINDS = (Kind("design, sensors", design), Kind("certify, sensors", certify))
+QUESTIONS = (Question("design, sensors", design), Question("certify, sensors", certify))

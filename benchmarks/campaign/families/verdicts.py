@@ -3,7 +3,7 @@
 import numpy as np
 import oracle
 import plants
-from trial import Kind, Result
+from trial import Question, Result
 
 import intersample as isa
 
@@ -48,4 +48,4 @@ def case(trial):
     return Result.NONE
 
 
-KINDS = (Kind("certify", case, share=16),)
+QUESTIONS = (Question("certify", case, share=16),)
