@@ -160,5 +160,9 @@ class Method(ABC, Generic[OwnPoint]):
         """Guess the work for one point of a sweep, never from a clock: blocks are cut by it."""
         return 0.5 * max(1, problem.plant.n_states / 4) ** 4
 
+    def fewest_points_in_a_block(self, problem: Problem) -> int:
+        """Say how many neighbouring points a sweep keeps together, where they help each other."""
+        return 1
+
 
 SomeMethod = Method[Any]

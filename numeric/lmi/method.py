@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 # Rough figures from the paper's plant. A search solves one place at a time, which is slower.
 _SECONDS_AT_TWO_STATES = 5e-4
 _SOLVES_IN_A_SEARCH = 100
+# So many points of a sweep stay together, unless that would leave work unsaved for longer.
+_NEIGHBOURS, _LONGEST_BLOCK_SECONDS = 16, 8
 
 _DELTA = Option(
     "timer rate delta", "lmi: the timer's rate in V. Searched for if left out.", in_certify=True
@@ -90,6 +92,11 @@ class Lmi(Method[LmiPoint]):
     def seconds_per_point(self, problem: Problem) -> float:
         solves = _SOLVES_IN_A_SEARCH if _searches(problem) else 1
         return _SECONDS_AT_TWO_STATES * solves * max(1, problem.plant.n_states / 2) ** 3
+
+    def fewest_points_in_a_block(self, problem: Problem) -> int:
+        """An infeasible range settles the wider ones only within its own block."""
+        affordable = int(_LONGEST_BLOCK_SECONDS / self.seconds_per_point(problem))
+        return 1 if _searches(problem) else max(1, min(_NEIGHBOURS, affordable))
 
 
 def _searches(problem: Problem) -> bool:

@@ -52,7 +52,8 @@ class Ledger:
         """Yield the work. The cuts depend on the grid alone, not on what is done already."""
         study = self._store.study
         seconds = study.problem.method.seconds_per_point(study.problem)
-        size = int(np.clip(_BLOCK_SECONDS / seconds, 1, _BLOCK_POINTS))
+        fewest = study.problem.method.fewest_points_in_a_block(study.problem)
+        size = min(max(int(_BLOCK_SECONDS / seconds), fewest), _BLOCK_POINTS)
         for region in self._store.regions():
             if not (wanted := self._is_wanted(region)).any():
                 continue
