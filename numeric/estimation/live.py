@@ -19,14 +19,14 @@ from ..core.timing import GAP_ROUNDING
 from . import step
 from .notices import LiveWarnings, region_warning
 from .plausibility import beyond_the_bounds, has_died, is_implausible
-from .runner import Moment, Row, Stamp, resolution_at
+from .runner import Row, Snapshot, Stamp, resolution_at
 from .settings import runner_for
 
 
 class _Entry(NamedTuple):
     """The observer just after a row, and what `estimate` would say of the rows up to it."""
 
-    moment: Moment
+    snapshot: Snapshot
     flagged: bool = False
     outside: int = 0
     certified_from: Stamp = None
@@ -110,7 +110,7 @@ class LiveObserver:
         )
         # The rows that may still change, and the entries before the first and after each.
         self._rows: list[Row] = []
-        self._entries = [_Entry(runner.first_moment())]
+        self._entries = [_Entry(runner.first_snapshot())]
         self._count_offset, self._has_left_region = 0, False
         self._checks_residuals = bool(runner.certificate and runner.certificate.disturbance)
         silent = Row(None, [False] * len(self._columns), [0.0] * self._system.masks.shape[1], None)
@@ -158,20 +158,20 @@ class LiveObserver:
     @property
     def residual(self) -> Array:
         """``y - C zhat - D u`` just before the last update, with NaN where nothing was reported."""
-        row, moment = self._last_update
-        residual = step.residual_of(self._system, moment.prior, row.y)
+        row, snapshot = self._last_update
+        residual = step.residual_of(self._system, snapshot.prior, row.y)
         return np.where(np.array(row.reported) @ self._system.masks, residual, np.nan)
 
     @property
     def nis(self) -> float | None:
         """The normalised square of `residual` for each reading, as in `Estimate`."""
-        row, moment = self._last_update
-        if moment.prior.S is None:
+        row, snapshot = self._last_update
+        if snapshot.prior.S is None:
             return None
-        if not any(row.reported) or self._runner.has_first_move(moment):
+        if not any(row.reported) or self._runner.has_first_move(snapshot):
             return math.nan
         readings = np.array(row.reported) @ self._system.masks
-        covariance = step.residual_covariance(self._system, moment.prior.S)
+        covariance = step.residual_covariance(self._system, snapshot.prior.S)
         return float(step.squared_distance(self.residual, covariance, readings) / readings.sum())
 
     @property
@@ -182,8 +182,8 @@ class LiveObserver:
     @property
     def rejected(self) -> np.ndarray:
         """Whether the gate rejected each sensor's reading in the last update."""
-        row, moment = self._last_update
-        return np.greater(row.reported, moment.taken)
+        row, snapshot = self._last_update
+        return np.greater(row.reported, snapshot.taken)
 
     def update(self, t: object, y: ArrayLike | None, *, u: ArrayLike | None = None) -> Array:
         """Take the measurement `y` made at time `t`, and return the estimate at the latest time.
@@ -212,7 +212,7 @@ class LiveObserver:
         for each in rows:
             entries.append(self._after(entries[-1], each))
         self._rows[first:], self._entries[first:] = rows, entries
-        self._last_update = row, entries[1].moment
+        self._last_update = row, entries[1].snapshot
         for warning in self._settle_rows():
             warnings.warn(warning, stacklevel=2)
         terms = self._observer.plant.nonlinear
@@ -223,7 +223,7 @@ class LiveObserver:
         if self._checks_residuals and self._is_unexplained(entries[1]):
             self._checks_residuals = False  # One warning is enough. `implausible` goes on.
             warnings.warn(beyond_the_bounds(f"at t = {stamp}"), stacklevel=2)
-        return entries[-1].moment.posterior.x[: self._observer.plant.n_states].copy()
+        return entries[-1].snapshot.posterior.x[: self._observer.plant.n_states].copy()
 
     def predict(self, t: object) -> Array:
         """Return the estimate at time `t`, no earlier than the latest update. Nothing changes.
@@ -247,8 +247,8 @@ class LiveObserver:
         return state.x[: self._observer.plant.n_states]
 
     @property
-    def _now(self) -> Moment:
-        return self._entries[-1].moment
+    def _now(self) -> Snapshot:
+        return self._entries[-1].snapshot
 
     def _beyond_region(self) -> np.ndarray:
         """Judge each state, just before and just after the latest row, and then each input."""
@@ -282,7 +282,7 @@ class LiveObserver:
 
     def _place(self, stamp: Stamp) -> int:
         """Return how many of the kept rows come before `stamp`, or refuse it as too late."""
-        latest, settled = self._now.time, self._entries[0].moment.time
+        latest, settled = self._now.time, self._entries[0].snapshot.time
         delay = -self._runner.between(latest, stamp)
         if delay < 0 or latest is None:
             return len(self._rows)
@@ -302,7 +302,7 @@ class LiveObserver:
         while self._rows and (is_final or self._is_settled(self._rows[0].time)):
             row, before = self._rows.pop(0), self._entries.pop(0)
             if self._system.V is not None:
-                found += self._warnings.after(before.moment, row, self._entries[0].moment)
+                found += self._warnings.after(before.snapshot, row, self._entries[0].snapshot)
         return found
 
     def _row(self, stamp: Stamp, y: ArrayLike | None, u: ArrayLike | None) -> Row:
@@ -331,22 +331,24 @@ class LiveObserver:
 
     def _after(self, before: _Entry, row: Row) -> _Entry:
         runner = self._runner
-        moment = runner.after(before.moment, row, runner.between(before.moment.time, row.time))
-        flagged = moment.samples.outside != before.moment.samples.outside
+        snapshot = runner.after(
+            before.snapshot, row, runner.between(before.snapshot.time, row.time)
+        )
+        flagged = snapshot.samples.outside != before.snapshot.samples.outside
         certified_from = before.certified_from
-        if certified_from is None and runner.can_start_claims(moment):
+        if certified_from is None and runner.can_start_claims(snapshot):
             certified_from = row.time
         began = before.began
-        if self._checks_residuals and (began is None or flagged or runner.overdue(moment).any()):
+        if self._checks_residuals and (began is None or flagged or runner.overdue(snapshot).any()):
             began = None if certified_from is None else row.time
-        return _Entry(moment, flagged, before.outside + flagged, certified_from, began)
+        return _Entry(snapshot, flagged, before.outside + flagged, certified_from, began)
 
     def _is_unexplained(self, entry: _Entry) -> bool:
         """Say whether the last update, which gave `entry`, is implausible long after the start."""
         certificate = self._runner.certificate
         if certificate is None or entry.began is None or not self.implausible:
             return False
-        return bool(has_died(certificate, self._runner.between(entry.began, entry.moment.time)))
+        return bool(has_died(certificate, self._runner.between(entry.began, entry.snapshot.time)))
 
     def __repr__(self) -> str:
         return f"LiveObserver({self._observer.plant!r}, t={self._now.time}, outside={self.outside})"

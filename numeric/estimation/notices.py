@@ -15,7 +15,7 @@ from .plausibility import beyond_the_bounds, unexplained_rows
 from .record import Record
 from .result import Estimate
 from .run import Run
-from .runner import Moment, Row, Runner
+from .runner import Row, Runner, Snapshot
 
 _LISTED_STRETCHES = 3
 
@@ -57,7 +57,7 @@ class LiveWarnings:
                     f" T2 = {_roomy_T2(2 * own.T2)} or more."
                 )
 
-    def after(self, before: Moment, row: Row, now: Moment) -> Iterator[str]:
+    def after(self, before: Snapshot, row: Row, now: Snapshot) -> Iterator[str]:
         runner, system = self._runner, self._runner.system
         if now.prior.S is None or not any(now.taken) or runner.has_first_move(now):
             return

@@ -8,7 +8,7 @@ from ..core.checks import Array
 from . import step, vectorised
 from .gaps import Gaps
 from .record import Piece, Record
-from .runner import Moment, Runner
+from .runner import Runner, Snapshot
 from .smoother import smoothed
 from .wide_start import WideStart
 
@@ -75,34 +75,38 @@ class Run:
             self.own_gains_from = 0
             yield from vectorised.pieces_from(0, runner.start, system, record, indices)
             return
-        moment = runner.first_moment()
+        snapshot = runner.first_snapshot()
         for rows in record.pieces(system):
-            moments = []
+            snapshots = []
             for row, duration in record.one_by_one(system, rows):
-                if indices is not None and moment.has_own_gains:
-                    if moments:
-                        yield self._piece_of(rows.start, moments)
-                    first, prior = rows.start + len(moments), moment.posterior
+                if indices is not None and snapshot.has_own_gains:
+                    if snapshots:
+                        yield self._piece_of(rows.start, snapshots)
+                    first, prior = rows.start + len(snapshots), snapshot.posterior
                     prior = step.predict(system, prior, duration)
                     yield from vectorised.pieces_from(first, prior, system, record, indices)
                     return
-                moment = runner.after(moment, row, duration)
-                moments.append(moment)
-            yield self._piece_of(rows.start, moments)
+                snapshot = runner.after(snapshot, row, duration)
+                snapshots.append(snapshot)
+            yield self._piece_of(rows.start, snapshots)
 
-    def _piece_of(self, first: int, moments: list[Moment]) -> Piece:
-        """Stack the moments of the rows from `first` on, and note the choices made in them."""
-        rows, n = slice(first, first + len(moments)), self.prior.shape[1]
+    def _piece_of(self, first: int, snapshots: list[Snapshot]) -> Piece:
+        """Stack the snapshots of the rows from `first` on, and note the choices made in them."""
+        rows, n = slice(first, first + len(snapshots)), self.prior.shape[1]
         if self._runner.gate:
-            self.taken[rows] = [moment.taken for moment in moments]
-            self.forced[rows] = [[gate.was_forced for gate in moment.gates] for moment in moments]
+            self.taken[rows] = [snapshot.taken for snapshot in snapshots]
+            self.forced[rows] = [
+                [gate.was_forced for gate in snapshot.gates] for snapshot in snapshots
+            ]
             self.forced[rows] &= self.taken[rows]
-        if moments[-1].has_own_gains:
-            earlier = sum(not moment.has_own_gains for moment in moments)
+        if snapshots[-1].has_own_gains:
+            earlier = sum(not snapshot.has_own_gains for snapshot in snapshots)
             self.own_gains_from = min(self.own_gains_from, first + earlier)
         if self._runner.filter == "smoother":
-            self._wide_starts += [moment.wide_start for moment in moments if moment.wide_start]
-        priors, posteriors = [x.prior for x in moments], [x.posterior for x in moments]
+            self._wide_starts += [
+                snapshot.wide_start for snapshot in snapshots if snapshot.wide_start
+            ]
+        priors, posteriors = [x.prior for x in snapshots], [x.posterior for x in snapshots]
         before, after = (np.array([x for x, _ in states])[:, :n] for states in (priors, posteriors))
         if self.std is None:
             return Piece(rows, before, after, None, None)

@@ -51,7 +51,7 @@ class Samples(NamedTuple):
     reserve: float
 
 
-class Moment(NamedTuple):
+class Snapshot(NamedTuple):
     """The observer at a row, with all that the next row needs.
 
     Attributes
@@ -93,14 +93,14 @@ class Runner:
     gate: Gate | None
     handover: Handover | None
 
-    def first_moment(self) -> Moment:
+    def first_snapshot(self) -> Snapshot:
         """Return the observer before any row."""
         count, wide_start = len(self.clocks), None
         takes_kalman_gain = self.filter != "observer" or self.handover
         is_linear = self.system.observer.plant.nonlinear is None
         if takes_kalman_gain and is_linear and self.start.S is not None:
             wide_start = WideStart.of(self.start.S)
-        return Moment(
+        return Snapshot(
             time=None,
             first_time=None,
             prior=self.start,
@@ -113,8 +113,8 @@ class Runner:
             has_own_gains=False,
         )
 
-    def after(self, before: Moment, row: Row, duration: float) -> Moment:
-        """Return the observer at `row`, which comes `duration` after the moment `before`."""
+    def after(self, before: Snapshot, row: Row, duration: float) -> Snapshot:
+        """Return the observer at `row`, which comes `duration` after the snapshot `before`."""
         prior, wide_start = self.predicted(before.posterior, duration), before.wide_start
         if wide_start:
             wide_start = wide_start.predicted(self.system, duration)
@@ -142,7 +142,7 @@ class Runner:
         if wide_start and (has_handed_over or wide_start.is_over):
             wide_start = None
         first_time = row.time if before.time is None else before.first_time
-        return Moment(
+        return Snapshot(
             row.time,
             first_time,
             prior,
@@ -173,7 +173,7 @@ class Runner:
             return float(later - earlier)
         return elapsed("t", np.array([later]), earlier, self.time_unit).item()
 
-    def overdue(self, now: Moment) -> np.ndarray:
+    def overdue(self, now: Snapshot) -> np.ndarray:
         """Say whether each sensor's silence has broken what the certificate assumes."""
         if now.time is None:
             return np.zeros(len(self.clocks), bool)
@@ -183,13 +183,13 @@ class Runner:
             overdue.append(clock.is_overdue(wait, reserve, resolution))
         return np.array(overdue)
 
-    def can_start_claims(self, now: Moment) -> bool:
+    def can_start_claims(self, now: Snapshot) -> bool:
         """Say whether this row could be the certificate's first sample, t1."""
         if not (self.certificate and now.has_own_gains and any(now.taken)):
             return False
         return all(now.samples.counts) and not self.overdue(now).any()
 
-    def has_first_move(self, now: Moment) -> bool:
+    def has_first_move(self, now: Snapshot) -> bool:
         """Say whether a measured start has taken some sensor's first reading in this row."""
         pairs = zip(now.taken, now.samples.counts, strict=True)
         return self.system.starts_measured and (True, 1) in pairs
@@ -216,7 +216,7 @@ class Runner:
         return State(posterior.x, wide_start.S), wide_start
 
     def _through_gate(
-        self, gate: Gate, before: Moment, prior: State, row: Row
+        self, gate: Gate, before: Snapshot, prior: State, row: Row
     ) -> tuple[list[bool], list[GateState]]:
         """Return which sensors' readings are taken, and their gates afterwards."""
         assert prior.S is not None
@@ -232,7 +232,9 @@ class Runner:
                 taken[i] = gates[i].rejections == 0
         return taken, gates
 
-    def _judged(self, before: Moment, taken: list[bool], time: Stamp) -> tuple[Samples, list[int]]:
+    def _judged(
+        self, before: Snapshot, taken: list[bool], time: Stamp
+    ) -> tuple[Samples, list[int]]:
         """Count the samples that are `taken`, and say which of the system's jumps each has."""
         last, counts, outside, reserve = before.samples
         last, counts, outside = last[:], counts[:], outside[:]
@@ -265,7 +267,12 @@ class Runner:
         return schedule.edges.tolist() if schedule else []
 
     def _reference_after(
-        self, before: Moment, duration: float, posterior: State, taken: list[bool], samples: Samples
+        self,
+        before: Snapshot,
+        duration: float,
+        posterior: State,
+        taken: list[bool],
+        samples: Samples,
     ) -> Array | None:
         """Take the second filter of `Handover` through the row. Return None once that is due."""
         system = self.system

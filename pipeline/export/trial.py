@@ -68,10 +68,10 @@ def emulated(observer: Observer, tables: Tables, record: Record) -> Array:
     header = _HeaderRunner(**vars(plain), tables=tables, sums=Sums(x, tables.precision))
     reported = ~(np.isnan(record.y) @ plain.system.masks.T)
     columns = record.dt.cumsum(), reported, np.nan_to_num(record.y), record.u
-    moment, estimates = header.first_moment(), []
+    snapshot, estimates = header.first_snapshot(), []
     for row, dt in zip(map(Row, *(x.tolist() for x in columns)), record.dt, strict=True):
-        moment = header.after(moment, row, dt)
-        estimates.append(moment.posterior.x[: observer.plant.n_states].astype(float))
+        snapshot = header.after(snapshot, row, dt)
+        estimates.append(snapshot.posterior.x[: observer.plant.n_states].astype(float))
     return np.array(estimates)
 
 
