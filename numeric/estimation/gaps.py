@@ -1,4 +1,7 @@
-"""Apply the rules for flags and for gains to a whole record."""
+"""Judge all the gaps of a record at once, and say which gain each sample takes.
+
+The rules are those of `Timing.judge` and `gain_index`, which `Runner.after` applies row by row.
+"""
 
 from dataclasses import dataclass
 
@@ -43,10 +46,10 @@ class Gaps:
             indices[rows[:1], i] = gain_index(observer, i, np.nan, False)
             indices[ends, i] = gain_index(observer, i, gaps, flagged[ends, i], resolution[ends])
             # Until a sensor first reports, its silence counts from the first row.
-            heard = np.searchsorted(rows, silent)
-            waits = between(np.r_[0, rows][heard], silent)
+            samples_before = np.searchsorted(rows, silent)
+            waits = between(np.r_[0, rows][samples_before], silent)
             # The reserve is full until the second sample.
-            reserve = np.r_[clock.burst, clock.burst, reserves][heard]
+            reserve = np.r_[clock.burst, clock.burst, reserves][samples_before]
             overdue[silent, i] = clock.is_overdue(waits, reserve, resolution[silent])
         return Gaps(flagged, overdue, indices)
 

@@ -41,7 +41,9 @@ class Record:
     stamps
         The times as given, from which gaps are exact. An empty row repeats the one before.
     reported
-        Whether each sensor (column) has all its readings in each row.
+        Whether each sensor (column) has all its outputs in each row.
+    held
+        The known input, held from each of its times to the next.
     given, wanted
         Which rows are the caller's, and which are at the `output_times`.
     """

@@ -70,6 +70,7 @@ class Run:
         """Step through the rows for as long as the gains depend on the run. Vectorise the rest."""
         runner, record, system = self._runner, self._record, self._runner.system
         can_vectorise = runner.filter == "observer" and len(record.times) > _SHORT_RECORD
+        # Each sample's gain, if the rest may be vectorised. A gate leaves `gaps` unknown.
         indices = gaps.indices if gaps and can_vectorise and not system.nonlinear else None
         if indices is not None and runner.handover is None:
             self.own_gains_from = 0

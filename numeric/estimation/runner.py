@@ -1,8 +1,14 @@
 """One row through the observer, for `estimate` and `LiveObserver` alike.
 
-`step` has the arithmetic. `Runner.after` makes the choices around it, in this order: predict to
-the row's time, let the gate pick the readings, judge the gaps that they end, choose the jump, and
-correct.
+A row is all that is known at one time. A sensor's values in it are a reading, and a reading that
+the gate lets through is `taken`: only that is a sample, and ends a gap. A gap that the certificate
+does not cover is flagged. A sensor that has had a sample is `heard`.
+
+`step` has the arithmetic, and `Runner.after` makes the choices around it. Three options add to it:
+
+    gate                 rejects outliers: see `gate.py`;
+    std0                 starts with the Kalman gain: see `handover.py` and `wide_start.py`;
+    zhat0="measured"     first moves zhat onto each sensor's first reading: `System.first_move`.
 """
 
 import bisect
@@ -41,8 +47,8 @@ class Row(NamedTuple):
 class Samples(NamedTuple):
     """The samples taken so far, with an entry in each list for each sensor.
 
-    `last` is the time of its latest, or None. `outside` counts its flagged gaps. `reserve` is what
-    a mean interval has left.
+    `last` is the time of its latest, or None. `outside` counts its flagged gaps. `reserve` is the
+    dwell-time budget of a mean interval: long gaps spend it, and short ones refill it.
     """
 
     last: list[Stamp]
@@ -61,7 +67,8 @@ class Snapshot(NamedTuple):
     taken
         Whether each sensor reported in this row, and got through the gate.
     reference
-        The covariance with which `Handover` compares, for as long as the Kalman start lasts.
+        The covariance R of the second filter in `handover.py`. It is None unless the observer is
+        still starting with the Kalman gain.
     wide_start
         The two parts of the covariance, while the Kalman gain is taken and the start dominates.
     has_own_gains
@@ -115,17 +122,20 @@ class Runner:
 
     def after(self, before: Snapshot, row: Row, duration: float) -> Snapshot:
         """Return the observer at `row`, which comes `duration` after the snapshot `before`."""
+        # 1. Predict to the row's time. Its input acts from then on.
         prior, wide_start = self.predicted(before.posterior, duration), before.wide_start
         if wide_start:
             wide_start = wide_start.predicted(self.system, duration)
             prior = State(prior.x, wide_start.S)
         if row.u:
-            _hold(prior.x, row.u)
+            _hold_input(prior.x, row.u)
 
+        # 2. Let the gate pick the readings.
         taken, gates = row.reported, before.gates
         if self.gate and any(taken):
             taken, gates = self._through_gate(self.gate, before, prior, row)
 
+        # 3. Judge the gaps that they end, and correct by the own gains or by Kalman's.
         posterior, samples, has_own_gains = prior, before.samples, before.has_own_gains
         if any(taken):
             samples, indices = self._judged(before, taken, row.time)
@@ -135,6 +145,7 @@ class Runner:
             else:
                 posterior, wide_start = self._by_kalman_gain(prior, wide_start, taken, heard, row.y)
 
+        # 4. Drop what serves only the start, once that is over.
         reference = None
         if before.reference is not None:
             reference = self._reference_after(before, duration, posterior, taken, samples)
@@ -155,7 +166,7 @@ class Runner:
             has_own_gains,
         )
 
-    # The trial of an exported header puts that header's arithmetic in the place of these two.
+    # pipeline/export/trial.py overrides these two, to run with the arithmetic of a C header.
 
     def predicted(self, state: State, duration: float) -> State:
         return step.predict(self.system, state, duration)
@@ -169,7 +180,8 @@ class Runner:
     def between(self, earlier: Stamp, later: Stamp) -> float:
         """Return the time between two stamps in the plant's unit, or zero if `earlier` is None."""
         earlier = later if earlier is None else earlier
-        if self.time_unit is None and type(earlier) is type(later) in (float, int):
+        are_plain_numbers = type(earlier) is type(later) and type(later) in (float, int)
+        if self.time_unit is None and are_plain_numbers:
             return float(later - earlier)
         return elapsed("t", np.array([later]), earlier, self.time_unit).item()
 
@@ -192,7 +204,7 @@ class Runner:
     def has_first_move(self, now: Snapshot) -> bool:
         """Say whether a measured start has taken some sensor's first reading in this row."""
         pairs = zip(now.taken, now.samples.counts, strict=True)
-        return self.system.starts_measured and (True, 1) in pairs
+        return self.system.starts_measured and any(taken and count == 1 for taken, count in pairs)
 
     def repeat_error(self, stamp: Stamp, sensor: int) -> InputError:
         names = self.system.sensor_names
@@ -235,7 +247,7 @@ class Runner:
     def _judged(
         self, before: Snapshot, taken: list[bool], time: Stamp
     ) -> tuple[Samples, list[int]]:
-        """Count the samples that are `taken`, and say which of the system's jumps each has."""
+        """Judge the gaps that end at `time`, and give each sensor its index into `System.jumps`."""
         last, counts, outside, reserve = before.samples
         last, counts, outside = last[:], counts[:], outside[:]
         indices, resolution = [NO_SAMPLE] * len(taken), resolution_at(time)
@@ -274,7 +286,7 @@ class Runner:
         taken: list[bool],
         samples: Samples,
     ) -> Array | None:
-        """Take the second filter of `Handover` through the row. Return None once that is due."""
+        """Take the second filter of `Handover` through the row. Return None to hand over."""
         system = self.system
         reference = step.predict(system, State(before.posterior.x, before.reference), duration)
         if not any(taken):
@@ -293,7 +305,7 @@ def resolution_at(stamp: Stamp) -> float:
     return math.ulp(stamp) if type(stamp) is float else 0.0
 
 
-def _hold(x: Array, u: list[float]) -> None:
+def _hold_input(x: Array, u: list[float]) -> None:
     """Put a row's inputs at the end of x. A NaN keeps the value before it."""
     if math.isnan(sum(u)):
         np.copyto(x[-len(u) :], u, where=~np.isnan(u))

@@ -36,8 +36,8 @@ def runner_for(
         require_linear(observer.plant, f"filter={filter!r}", remedy)
     certificate, n = certificate_of(source), observer.plant.n_states
     bound = certificate.covariance if certificate else None
-    spread = None if std0 is None else _checked_std0(std0, n)
-    first_covariance = bound if spread is None else np.diag(spread**2)
+    first_std = None if std0 is None else _checked_std0(std0, n)
+    first_covariance = bound if first_std is None else np.diag(first_std**2)
 
     # Each of these options asks for the covariance, which needs both the noise and a start.
     options = {"gate": gate, "std0": std0, "noise": noise}
@@ -62,8 +62,8 @@ def runner_for(
     clocks = timing_of(certificate).clocks(len(system.masks))
     S = None if first_covariance is None else np.pad(first_covariance, (0, len(system.flow) - n))
     handover = None
-    if spread is not None and filter == "observer":
-        handover = Handover.of(system, spread, bound)
+    if first_std is not None and filter == "observer":
+        handover = Handover.of(system, first_std, bound)
     return Runner(
         system,
         certificate,

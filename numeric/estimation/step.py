@@ -5,9 +5,10 @@ Both carry the observer's state x and, with noise, the covariance S of its error
     predict:    x = E x,          S = E S E' + D
     correct:    x = J x + G y,    S = J S J' + G V G'
 
-E and D are those of `Transitions`, and [J, G] is a jump. For a gain F on zhat alone,
-``J = I - F C`` and ``G = F``. This is Joseph's form, which holds for any gain, so the certified
-observer and the Kalman filter differ only in the jump that they pass.
+E is the transition matrix and D the covariance that the process noise adds, both from
+`Transitions`. V is the covariance of the sensor noise. The matrix [J, G] is called a jump. For a
+gain F on zhat alone, ``J = I - F C`` and ``G = F``. This is Joseph's form, which holds for any
+gain, so the certified observer and the Kalman filter differ only in the jump that they pass.
 
 The plant's state, with theta at zero, would solve the same equations if there were no noise. So
 the error ``(zhat - z, theta)`` has the same E and J as x, and S has the shape of E. For a nonlinear
@@ -67,7 +68,7 @@ def correct(system: System, state: State, jump: Array, y: list[float]) -> State:
 
 
 def residual_of(system: System, state: State, y: list[float]) -> Array:
-    """Return ``y - C zhat - D u``."""
+    """Return the innovation ``y - C zhat - D u``, where D is the plant's feedthrough."""
     return system.residual.dot(np.concatenate([state.x, y]))
 
 
@@ -88,8 +89,10 @@ def kalman_jump(system: System, S: Array, taken: list[bool], heard: list[bool]) 
     Each sensor's reading is `taken` or not, and the sensor was `heard` before or not.
     """
     if system.starts_measured and not all(heard):
-        for sensor in np.flatnonzero(np.greater(taken, heard)).tolist():
-            # The move uses up this reading. The others correct what it leaves.
+        first_readings = [i for i, is_taken in enumerate(taken) if is_taken and not heard[i]]
+        if first_readings:
+            # The move uses up this reading. The others, by recursion, correct what it leaves.
+            sensor = first_readings[0]
             move = system.first_move(sensor, heard)
             moved = correct(system, State(system.start, S), move, [0.0] * system.masks.shape[1])
             assert moved.S is not None

@@ -1,8 +1,12 @@
 """The observer as matrices: its flow, which jump a sample takes, and the measured start.
 
-Its state is ``x = (zhat, theta, u)``, in which the held input u neither flows nor jumps:
+Its state is ``x = (zhat, theta, u)``: the estimate; the output error that is left after a sample,
+which flows by H and is injected by L; and the held input, which neither flows nor jumps.
 
     dx/dt = flow x    between samples,        x+ = jump (x, y)    at a sample.
+
+The measured start is ``zhat0="measured"``. Before a sensor's first sample, it moves zhat by the
+least that fits that reading.
 """
 
 from collections.abc import Sequence

@@ -1,13 +1,13 @@
-"""The covariance of a Kalman filter for as long as a wide start dominates it.
+"""The covariance of a Kalman filter for as long as a wide start, or diffuse prior, dominates it.
 
 From ``std0 = 1e6`` to an error of 1e-3, a variance falls by a factor of 1e18. Nothing of the result
 would survive in one matrix of floats, and the error bars could come out as zero. So the filter
 keeps the two parts of
 
-    S = S_noise + G G',
+    S = S_noise + Z Z',
 
-where S_noise starts from zero, and the columns of G are the first error's. Joseph's form is linear
-in S, so each part follows it alone: ``G = E G`` between rows, and ``G = J G`` at a sample. G holds
+where S_noise starts from zero, and Z from a square root of the first S. Joseph's form is linear
+in S, so each part follows it alone: ``Z = E Z`` between rows, and ``Z = J Z`` at a sample. Z holds
 standard deviations, not variances, and loses half as many digits.
 """
 
@@ -26,7 +26,7 @@ _HARMLESS_RATIO = 1e3
 
 class WideStart(NamedTuple):
     S_noise: Array
-    G: Array
+    Z: Array
 
     @staticmethod
     def of(S: Array) -> "WideStart":
@@ -34,26 +34,27 @@ class WideStart(NamedTuple):
 
     @property
     def S(self) -> Array:
-        return self.S_noise + self.G.dot(self.G.T)
+        return self.S_noise + self.Z.dot(self.Z.T)
 
     @property
     def is_over(self) -> bool:
         return bool((self.S.diagonal() <= _HARMLESS_RATIO * self.S_noise.diagonal()).all())
 
     def predicted(self, system: System, duration: float) -> "WideStart":
-        G, S_noise = step.predict(system, State(self.G, self.S_noise), duration)
+        # In the place of x, each column of Z is multiplied by E.
+        Z, S_noise = step.predict(system, State(self.Z, self.S_noise), duration)
         assert S_noise is not None
-        return WideStart(S_noise, G)
+        return WideStart(S_noise, Z)
 
     def corrected(self, system: System, jump: Array) -> "WideStart":
-        size, no_readings = len(self.G), [0.0] * system.masks.shape[1]
+        size, no_readings = len(self.Z), [0.0] * system.masks.shape[1]
         S_noise = step.correct(system, State(system.start, self.S_noise), jump, no_readings).S
         assert S_noise is not None
-        return WideStart(S_noise, jump[:size, :size].dot(self.G))
+        return WideStart(S_noise, jump[:size, :size].dot(self.Z))
 
     def factor(self, n: int) -> Array:
         """Return R with ``R R' = S`` for the first n states."""
-        return np.hstack([factor_of(self.S_noise[:n, :n]), self.G[:n]])
+        return np.hstack([factor_of(self.S_noise[:n, :n]), self.Z[:n]])
 
 
 def factor_of(covariance: Array) -> Array:
