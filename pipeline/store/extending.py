@@ -38,7 +38,8 @@ def extended(location: Location, old: Contents, study: Study) -> Contents:
     new, store = replace(old, arrays=old.arrays | moved), location.zarr_store()
     positions = {dim: np.searchsorted(x, old.open(dim, store)[...]) for dim, x in axes.items()}
     for name, array in moved.items():
-        source, target = old.open(name, store), new.open(name, store)
+        source = old.open(name, store)
+        target = new.open(name, store, write_blanks=name in study.always_written())
         if name in axes:
             confirm_lock()
             with deferred_interrupt():

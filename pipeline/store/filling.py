@@ -24,7 +24,8 @@ class Store:
                 raise overwritten(location.name, name)
         self.study = stored_study(contents.attributes, constants)
         self.results = [x for x in (*self.study.result_shapes(), "status") if x in contents.arrays]
-        self.arrays = {name: contents.open(name, target) for name in self.results}
+        always = self.study.always_written()
+        self.arrays = {x: contents.open(x, target, write_blanks=x in always) for x in self.results}
 
     def regions(self) -> Iterator[Region]:
         return self.study.grid.regions(self.arrays["status"].chunks)

@@ -14,6 +14,7 @@ from math import prod
 import numpy as np
 import zarr
 from zarr.abc.store import Store
+from zarr.core.array_spec import ArrayConfig
 from zarr.storage import StorePath
 
 from ...numeric.core.errors import InputError
@@ -93,8 +94,11 @@ class Contents:
             "node_type": "group",
         }
 
-    def open(self, name: str, store: Store) -> zarr.Array:
-        return zarr.Array.from_dict(StorePath(store, name), deepcopy(self.arrays[name]))
+    def open(self, name: str, store: Store, *, write_blanks: bool = False) -> zarr.Array:
+        """Open an array. Unless it is to `write_blanks`, a chunk of fill values has no file."""
+        metadata = deepcopy(self.arrays[name])
+        config = ArrayConfig(order="C", write_empty_chunks=write_blanks)
+        return zarr.Array(zarr.AsyncArray(metadata, StorePath(store, name), config))  # pyright: ignore
 
     def constants(self, store: Store) -> dict[str, np.ndarray]:
         """Read the axes, and the arrays that are the same at every point."""

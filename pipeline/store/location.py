@@ -114,6 +114,9 @@ class Location:
         found = self.call("find", posixpath.join(self.root, member))
         return [path.removeprefix(self.root).lstrip("/") for path in found]
 
+    def has(self, key: str) -> bool:
+        return self.call("exists", f"{self.root}/{key}")
+
     def document(self, key: str) -> Document:
         """Return a JSON file, or nothing if there is none."""
         path = f"{self.root}/{key}"

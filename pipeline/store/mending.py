@@ -55,7 +55,10 @@ def reopen_lost_points(store: Store) -> int:
         status = _read_or_clear(store, "status", region)
         # Where nothing is certified, a chunk that cannot be read would still stop the resume.
         values = {x.name: _read_or_clear(store, x.name, region) for x in parts}
-        lost = (status == Status.CERTIFIED) & lost_points(parts, values, status.shape)
+        lacks_data = lost_points(parts, values, status.shape)
+        for name in store.study.always_written():
+            lacks_data |= not store.location.has(_key(store, name, region))
+        lost = (status == Status.CERTIFIED) & lacks_data
         if lost.any():
             store.write(region, {"status": np.where(lost, np.int8(Status.PENDING), status)})
             count += int(lost.sum())
@@ -70,6 +73,11 @@ def _read_or_clear(store: Store, name: str, region: Region) -> np.ndarray:
     except (RuntimeError, ValueError) as error:
         if not is_undecodable(error):
             raise
-        index = [part.start // size for part, size in zip(region, array.chunks, strict=False)]
-        store.location.remove([chunk_key(name, store.contents.arrays[name], index)])
+        store.location.remove([_key(store, name, region)])
         return np.asarray(array[region])
+
+
+def _key(store: Store, name: str, region: Region) -> str:
+    sizes = store.arrays[name].chunks
+    index = [part.start // size for part, size in zip(region, sizes, strict=False)]
+    return chunk_key(name, store.contents.arrays[name], index)

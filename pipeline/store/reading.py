@@ -97,5 +97,8 @@ def _expected_parts(
     except InputError:
         # A selection without its plant or its axes.
         return ()
+    if is_whole:
+        always = study.always_written()
+        return tuple(replace(x, optional=False) if x.name in always else x for x in study.results())
     listed = contents.arrays.keys() | contents.undescribed
-    return tuple(x for x in study.results() if is_whole or x.name in listed)
+    return tuple(x for x in study.results() if x.name in listed)

@@ -74,6 +74,15 @@ class Study:
         every = (*kept(self.problem), *_NORMS, *(_SCORES if self.trials.runs else ()))
         return [part for part in every if part.name not in self.grid.axes]
 
+    def always_written(self) -> set[str]:
+        """Name the results that have a file for each chunk, even one that is all NaN.
+
+        A certified point may lack an optional part, so only a missing file can show its loss.
+        Releases before format 3 write no such files.
+        """
+        is_new = self.problem.format_version >= 3
+        return {part.name for part in self.results() if part.optional and is_new}
+
     def result_shapes(self) -> dict[str, tuple[int, ...]]:
         return {part.name: shape_of(part, self.problem.plant) for part in self.results()}
 

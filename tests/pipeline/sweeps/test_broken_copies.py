@@ -105,6 +105,18 @@ def test_plain_xarray_cannot_tell_but_gives_no_design(copy):
         ds.drop_vars("QF").intersample.design(T1=0.3, T2=0.6)
 
 
+def test_a_part_that_a_point_need_not_have_is_missed_too(plant, store, computed):
+    grid = {"T1": 0.5, "structure": "jump", "mean_interval": 0.55}
+    isa.sweep(plant, store, T2=0.6, **grid)
+    whole = isa.sweep(plant, store, T2=0.1, **grid).load()
+    assert (whole.intersample.counts()["certified"], len(computed)) == (1, 2)
+    (chunk,) = (store / "envelope_P").glob("c.*")
+    chunk.unlink()
+    assert isa.open_store(store).intersample.counts() == {"pending": 1, "invalid": 1}
+    with pytest.warns(UserWarning, match="had lost their data"):
+        xr.testing.assert_identical(isa.sweep(plant, store, T2=0.6, **grid).load(), whole)
+
+
 def test_a_schedule_is_there_with_its_matrices_or_not_at_all():
     parts = [Part("table", "", ("cell",), 2, optional=True), Part("after", "", optional=True)]
     table = [[1, np.nan], [np.nan, np.nan], [np.nan, np.nan], [1, 2]]
