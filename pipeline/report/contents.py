@@ -13,6 +13,7 @@ from ...numeric.core.errors import InputError
 from ...numeric.core.method import OUTAGE_RATE
 from ...numeric.core.options import RANGE
 from ...numeric.core.results import Status
+from ...numeric.core.rounding import shown_range
 from ..figures import conventions
 from ..store.accessor import PRECEDENCE
 from ..store.location import Document
@@ -29,14 +30,14 @@ _MOST_DIGITS = 17
 
 
 @dataclass(frozen=True)
-class Quantity:
+class Named:
     name: str
     long_name: str
     more_is_better: bool
 
 
 @dataclass(frozen=True)
-class Axis(Quantity):
+class Axis(Named):
     """`labels` are for people, and `exact` has every digit. `stride` is in flat positions."""
 
     scale: conventions.Scale
@@ -47,7 +48,7 @@ class Axis(Quantity):
 
 
 @dataclass(frozen=True)
-class Metric(Quantity):
+class Metric(Named):
     packed: Packed
 
 
@@ -120,7 +121,7 @@ def contents(ds: xr.Dataset, attributes: Document, store: str | None) -> Content
         ],
         claims=claims([*dims, *map(str, ds.data_vars)], states, str(ds.attrs.get("method"))),
         python=python_line(dims, store if has_every_axis else None),
-        options=_options(attributes),
+        options=_options(attributes) + _nonlinear_rows(attributes, states),
         versions=_versions(attributes),
         reductions=reductions(ds["status"], kept),
     )
@@ -239,6 +240,17 @@ def _options(attributes: Document) -> list[tuple[str, str]]:
     return [(name, str(attributes[name])) for name in names if name in attributes] + [
         (f"outputs of {name}", ", ".join(outputs)) for name, outputs in sensors.items()
     ]
+
+
+def _nonlinear_rows(attributes: Document, states: list[str]) -> list[tuple[str, str]]:
+    """List what adds to each state's rate beyond the matrices, and the region, rounded inwards."""
+    nonlinear = json.loads(attributes.get("nonlinear", "{}"))
+    terms = zip(states, nonlinear.get("f", []), strict=False)
+    rows = [(f"nonlinear term of d({state})/dt", text) for state, text in terms if text != "0"]
+    for name, (low, high) in nonlinear.get("region", {}).items():
+        ends = shown_range(-math.inf if low is None else low, math.inf if high is None else high)
+        rows.append((f"region of {name}", " to ".join(ends)))
+    return rows
 
 
 def _versions(attributes: Document) -> list[tuple[str, str]]:

@@ -30,7 +30,7 @@ const longest = (texts) => Math.max(...texts.map((text) => text.length));
 // The margins are set here: those that plotly finds take several drawings, and jump about.
 function plot(id, traces, xaxis, yaxis) {
   const left = yaxis.visible ? 38 + DIGIT_WIDTH * longest(yaxis.ticktext ?? ["0.0001"]) : 14;
-  const right = traces.some((trace) => trace.colorbar) ? 62 : 14;
+  const right = traces.some((trace) => trace.colorbar) ? 72 : 14;
   const layout = {
     xaxis,
     yaxis,

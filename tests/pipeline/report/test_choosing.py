@@ -156,3 +156,25 @@ def test_a_variable_by_state_is_a_metric_for_each_state(read, network_stores):
     assert reader.text("#cost-title") == "Metric: std (z2)"
     wanted = std.sel(state="z2").squeeze().where(ds.status.squeeze() == Status.CERTIFIED)
     np.testing.assert_allclose(surface(reader), wanted.T, 1e-5)
+
+
+def test_an_error_bound_is_stated_by_state_with_all_that_it_assumes(read, tmp_path):
+    plant = isa.Plant.from_equations(
+        {"angle": "rate", "rate": "-sin(angle)"},
+        outputs={"encoder": "angle"},
+        region={"angle": (-1, 2 / 3)},
+    )
+    limits = isa.Disturbance(process=[0, 0.4], sensor=1e-3)
+    ds = isa.sweep(plant, tmp_path / "s.zarr", T1=0.05, T2=[0.01, 0.1], disturbance=limits).load()
+    reader = read(ds)
+    reader.choose(metric="error_bound[rate]")
+    true = ds.error_bound.sel(state="rate", T2=0.1).item()
+    assert 1 <= reader.chart("cost", "data[0].y")[1] / true < 1 + 1e-5
+    exec(reader.text("#python code"), names := {})
+    bounds = ", ".join(shown("error_bound", x) for x in names["d"].certificate.error_bound)
+    assert f"[{bounds}]" in reader.text("#claims")
+    assert "region" in reader.text("#claims")
+    options = dict(reader.rows("#options"))
+    assert options["region of angle"] == "-1 to 0.666666"
+    assert "sin" in options["nonlinear term of d(rate)/dt"]
+    assert ["rate", "0.4"] in reader.rows("#constants tbody")
