@@ -21,8 +21,8 @@ _NO_SOLUTION = (Outcome.INFEASIBLE, Outcome.SEEMS_INFEASIBLE)
 def design_nonlinear(problem: Problem, point: NonlinearPoint, effort: Effort) -> Design:
     """Return a certified design, or raise a DesignError."""
     setting = Setting(problem, point.ranges, problem.sensors_at(point), point.decay or 0.0)
-    hastened = replace(setting, decay=setting.decay * SURPLUS**2)
-    found = _gains(Task(hastened, problem.noise is not None, effort.tick), effort)
+    faster = replace(setting, decay=setting.decay * SURPLUS**2)
+    found = _gains(Task(faster, problem.noise is not None, effort.tick), effort)
     certificate = certificate_for(setting, found.F, found.typical, effort.tick)
     if isinstance(certificate, Outcome):
         raise _failure(setting)

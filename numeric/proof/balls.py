@@ -1,4 +1,8 @@
-"""Matrices that carry a bound on their own rounding error."""
+"""Ball arithmetic, which is interval arithmetic by midpoint and radius, on matrices.
+
+Each operation returns a ball that holds every exact result for operands within their balls. Its
+radius takes in the rounding of the midpoint.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

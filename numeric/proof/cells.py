@@ -98,7 +98,7 @@ class CellInequalities:
         for F, low, high in self._cells:
             carried = self._carried(R, F)
             yield OnRange(
-                contraction(self._weights, self._hastened(rate), self._I, carried, Ball.of(R)),
+                contraction(self._weights, self._shifted(rate), self._I, carried, Ball.of(R)),
                 low,
                 high,
             )
@@ -107,7 +107,7 @@ class CellInequalities:
         """``exp(2 rate s) E(s)' E(s) < overshoot^2 R / |P|``, at s after a sample."""
         bound = Ball.of(R) * overshoot * overshoot / float(Ball.of(P).eigenvalue_bound())
         size = self._I * self._weights.factor if self._weights else self._I
-        yield OnRange(contraction(None, self._hastened(rate), self._I, size, bound), 0.0, self._T2)
+        yield OnRange(contraction(None, self._shifted(rate), self._I, size, bound), 0.0, self._T2)
 
     def covariance(self, after: Array, before: Array, noise: Noise) -> Iterator[OnRange]:
         """``J (E after E' + D) J' + F V F' < after``, and ``E after E' + D < before``."""
@@ -123,7 +123,8 @@ class CellInequalities:
     def _carried(self, R: Array, F: Array) -> Ball:
         return self._derived("value_before", F=F, P=R, QJ=0 * R)
 
-    def _hastened(self, rate: float) -> Ball:
+    def _shifted(self, rate: float) -> Ball:
+        """Return ``A + rate I``, whose flow is ``exp(rate T) E``."""
         return self._drift + rate * self._I.mid
 
     def _derived(self, name: str, **values: Array) -> Ball:

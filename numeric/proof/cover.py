@@ -1,4 +1,13 @@
-"""Prove a matrix inequality for every T of a range. docs/certificates.md gives the argument."""
+"""Prove that a symmetric matrix f(T) is negative definite for every T in [T1, T2], by bisection.
+
+`Inequality` gives the form of f. On a cell [T, T + h], let p be the cubic Hermite interpolant of f.
+In the Bernstein basis, p is a convex combination of four matrices B_k, so throughout the cell
+
+    largest eigenvalue of f  <=  max_k (largest eigenvalue of B_k)  +  h^4 / 384 max |d^4 f / dT^4|.
+
+The cell is proved if the right side is negative in ball arithmetic, and is halved if not.
+docs/certificates.md gives the argument in full, under "Covering the continuum".
+"""
 
 import math
 from contextlib import suppress
@@ -26,7 +35,8 @@ _STIFF = 300.0
 _CROWD, _ORDER = 32, 12
 _EVEN = np.linspace(0, 1, 9)
 # The share of its natural weight that a part of x gets if it has none in f.
-_TRACE = 1e-6
+_LEAST_SHARE = 1e-6
+# No bound on x and its first four derivatives.
 _UNKNOWN = np.full(5, np.inf)
 
 
@@ -86,15 +96,17 @@ class _Points:
 
 
 class _Cover:
+    """The cells that cover [T1, T2]. `ran_out` says that a failure was for want of cells."""
+
     def __init__(self, inequality: Inequality, T1: float, T2: float) -> None:
         self._f, self._T1, self._T2 = inequality, T1, T2
         # Rounded up, so that the cells reach T2 itself. Halving a float is exact.
         self._width = math.nextafter(T2 - T1, math.inf)
         self._steps = Steps(inequality.flow, inequality.running)
-        self._is_idle = inequality.running.is_zero
+        self._has_no_integral = inequality.running.is_zero
         self._terminal_norm = inequality.terminal.spectral_bound()
-        self._running_norm = 0 if self._is_idle else inequality.running.spectral_bound()
-        self._settled_norms = cache(self._norms_after)
+        self._running_norm = 0 if self._has_no_integral else inequality.running.spectral_bound()
+        self._stiff_norms = cache(self._norms_after)
         self.ran_out = False
 
     def unproved_at(self, most_cells: int) -> float | None:
@@ -153,7 +165,7 @@ class _Cover:
         weighted = f.terminal @ x
         half = (f.flow @ x).mT @ weighted
         slope = half + half.mT
-        if not self._is_idle:
+        if not self._has_no_integral:
             slope = slope + x.mT @ (f.running @ x)
         return points.accrued + x.mT @ weighted, slope
 
@@ -166,7 +178,9 @@ class _Cover:
         norms = Ball.concatenate(derivatives).frobenius_bound().reshape(5, -1)
         norms = self._steps.growth(h) * norms
         if self._steps.norm * self._T2 > _STIFF:
-            norms = np.fmin(norms, np.array([self._settled(T, h) for T in left.T.tolist()]).T)
+            norms = np.fmin(
+                norms, np.array([self._norms_if_stiff(T, h) for T in left.T.tolist()]).T
+            )
 
         def leibniz(order: int) -> Array:
             binomials = [math.comb(order, k) for k in range(order + 1)]
@@ -192,9 +206,10 @@ class _Cover:
         terms.append(form.frobenius_bound() * (self._steps.growth(h) * x.frobenius_bound()) ** 2)
         return np.sum([term / math.factorial(k) for k, term in enumerate(terms)], axis=0)
 
-    def _settled(self, T: float, h: float) -> Array:
+    def _norms_if_stiff(self, T: float, h: float) -> Array:
+        """Bound ``h^j N^j x`` from T on, by `_norms_after` with a wait that fits."""
         # The wait is at most T / 5, so four of them fit before T even though T is not exact.
-        return self._settled_norms(math.frexp(T / self._width / 5)[1] - 1, h) if T else _UNKNOWN
+        return self._stiff_norms(math.frexp(T / self._width / 5)[1] - 1, h) if T else _UNKNOWN
 
     def _norms_after(self, doublings: int, h: float) -> Array:
         """Bound ``h^j N^j x(T)`` for j up to 4, at every T that is four waits or more from 0.
@@ -226,11 +241,11 @@ def _well_scaled(f: Inequality, T1: float, T2: float) -> Inequality:
     whitening = np.linalg.inv(np.linalg.cholesky(-f.constant.mid - mean)).T
     # The norms in a cell's remainder see no cancellation, so the weights must not count on any.
     passed_on = np.abs(np.diag(terminal)) @ flow**2 + np.abs(gramian.diagonal(0, 1, 2))
-    # A part that has died by T1 keeps a trace of its weight, or its column of N would be huge.
-    passed_on = passed_on[:-1].mean(axis=0) + _TRACE**2 * passed_on[-1]
+    # A part that has died by T1 keeps a little of its weight, or its column of N would be huge.
+    passed_on = passed_on[:-1].mean(axis=0) + _LEAST_SHARE**2 * passed_on[-1]
     weight = np.sqrt(passed_on + np.abs(np.diag(terminal)))
     reach = np.linalg.norm(start @ whitening, axis=1)
-    scale = power_of_two(np.where(weight > 0, weight, _TRACE / reach))
+    scale = power_of_two(np.where(weight > 0, weight, _LEAST_SHARE / reach))
     per_pair = 1 / (scale * scale[:, None])
     return Inequality(
         flow=f.flow.rescaled(scale[:, None] / scale),
@@ -242,7 +257,7 @@ def _well_scaled(f: Inequality, T1: float, T2: float) -> Inequality:
 
 
 def _tamed(f: Inequality, T2: float) -> Inequality:
-    """Return an equivalent inequality in the basis that suits its flow.
+    """Return an equivalent inequality in a basis that separates fast modes from slow ones.
 
     This is the second choice, because mixing the coordinates blurs the zeros that N may have.
     """

@@ -1,4 +1,14 @@
-"""The inequalities for constant gains on one clock, from just before one sample to the next."""
+"""The inequalities for constant gains on one clock, from just before one sample to the next.
+
+A sample sends the error e to ``x = reset e + sensor v``, where x is (e, theta). Then
+``dx/dt = N x + process w``, and ``e = error x``. So, T later,
+
+    Phi(T) = error exp(N T) reset      maps the error,
+    K(T)   = error exp(N T) sensor     maps the sensor noise v, whose covariance is V,
+
+D(T) is the covariance that w has added, and W(T) the cost of the flow. Each inequality is put in
+the one form that `cover.py` proves, with its matrices enclosed in balls.
+"""
 
 from collections.abc import Sequence
 
@@ -40,7 +50,7 @@ class MapInequalities:
 
     def decay(self, P: Array, rate: float) -> Inequality:
         """``exp(2 rate T) Phi' P Phi < P``."""
-        flow = self._hastened(rate)
+        flow = self._shifted(rate)
         return contraction(self._weights, flow, self._reset, self._on_error(P), Ball.of(P))
 
     def excursion(self, P: Array, rate: float, overshoot: float) -> Inequality:
@@ -48,11 +58,11 @@ class MapInequalities:
         largest = float(Ball.of(P).eigenvalue_bound())
         size, bound = self._on_error(np.eye(len(P))), Ball.of(P) * overshoot * overshoot / largest
         size = size * self._weights.factor if self._weights else size
-        return contraction(None, self._hastened(rate), self._reset, size, bound)
+        return contraction(None, self._shifted(rate), self._reset, size, bound)
 
     def covariance(self, S: Array, noise: Noise) -> Inequality:
         """``Phi S Phi' + K V K' + D < S``, which runs along the transposed flow."""
-        (W, V), sampled = noise.matrices(self._plant), derivation().sampled
+        (intensity, V), sampled = noise.matrices(self._plant), derivation().sampled
         process, sensor = (
             evaluate(x, self._values, BALLS) for x in (sampled.process, sampled.sensor)
         )
@@ -60,15 +70,17 @@ class MapInequalities:
             flow=self._N.mT,
             start=self._error.mT,
             terminal=sensor @ V @ sensor.mT,
-            running=process @ W @ process.mT,
+            running=process @ intensity @ process.mT,
             constant=Ball.of(np.zeros_like(S)),
         )
         return balance(self._weights, load, self._reset @ S @ self._reset.mT, Ball.of(S))
 
     def _on_error(self, weight: Array) -> Ball:
+        """Turn a quadratic form in e into one in x."""
         return self._error.mT @ weight @ self._error
 
-    def _hastened(self, rate: float) -> Ball:
+    def _shifted(self, rate: float) -> Ball:
+        """Return ``N + rate I``, whose flow is ``exp(rate T) exp(N T)``."""
         return self._N + rate * np.eye(len(self._N.mid))
 
 

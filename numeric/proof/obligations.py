@@ -1,4 +1,8 @@
-"""Decide the inequalities on which claims rest. Every certificate passes through here."""
+"""Decide the inequalities that claims yield.
+
+Every certificate that is checked again passes through here, as does a claim that is added after
+the gains. While it searches, the engine takes the same inequalities straight to `cover.py`.
+"""
 
 from collections.abc import Iterable
 

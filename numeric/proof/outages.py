@@ -1,4 +1,13 @@
-"""The inequalities from one sample to the next, with or without the weights of a mean interval."""
+"""The inequalities from one sample to the next, with or without the weights of a mean interval.
+
+A mean interval is an average dwell time: it allows long gaps, or outages, if short ones make up for
+them. With the rate c, the term that carries P or S over an interval T, and the load, which is the
+cost or the noise that the interval adds, are multiplied by
+
+    weight(T) = exp(2 c (mean - T))    and    factor = exp(2 c burst).
+
+Without a mean interval, both are 1.
+"""
 
 from dataclasses import dataclass
 

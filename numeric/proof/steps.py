@@ -1,4 +1,10 @@
-"""Enclosures of the flow ``dx/dt = N x`` over one step of time."""
+"""Enclosures of the flow ``dx/dt = N x`` over one step of time h, by scaling and squaring.
+
+A short step comes from a Taylor series with a bound on its remainder. With G(h) the integral of
+``exp(N s)' Q exp(N s)`` over [0, h], longer ones follow from
+
+    exp(2 N h) = exp(N h)^2,        G(2 h) = G(h) + exp(N h)' G(h) exp(N h).
+"""
 
 import math
 from collections.abc import Container
