@@ -51,9 +51,10 @@ def design(
     sensors : sequence of Sensor, optional
         In place of T1 and T2: groups of outputs, each on its own clock. Each gets one jump gain,
         certified for every interleaving of the clocks.
-    method : {"exact", "scheduled", "sensors", "lmi"}, optional
+    method : {"exact", "scheduled", "sensors", "lmi", "nonlinear"}, optional
         By default the first of these that takes all the other arguments. "lmi" is the paper's
         program. "exact" is the sample-to-sample condition, and allows the next two as well.
+        "nonlinear" is the method for a plant with nonlinear terms.
     structure : {"hybrid", "jump", "predictor", "hold", "scheduled"}
         The free gains: L, F and H; F; L and H; L; or a table of F over the time since the last
         sample. "lmi" has "hybrid" and "predictor" only.
@@ -65,9 +66,10 @@ def design(
         Clarabel. Where one breaks down, the next is tried. docs/design.md has the order.
     **options
     noise : Noise, optional
-        Under "exact", minimise instead a bound on the long-run mean of ``e' QF e`` just before a
-        sample. Without it, the gains only remove a first error at the least cost, which can leave
-        a state that the sensor does not measure nearly uncorrected: give `noise` or `decay`.
+        Minimise instead a bound on the long-run mean of ``e' QF e`` just before a sample, or for a
+        nonlinear plant over time. "lmi" does not take it. Without it, the gains only remove a first
+        error at the least cost, which can leave a state that the sensor does not measure nearly
+        uncorrected: give `noise` or `decay`.
     disturbance : Disturbance, optional
         In place of `noise`: minimise the sum of ``QF[i, i] error_bound[i]^2``. While disturbances
         keep to their limits, each state's error is within its `error_bound` plus the decaying first

@@ -1,4 +1,8 @@
-"""One design or verdict by a method, completed with the claims that come after the gains."""
+"""One design or verdict by a method, completed with the claims that come after the gains.
+
+The method finds and proves the claims that its Lyapunov function gives, such as the cost bound.
+Each claim may then propose its own values for those gains, or better ones, which count once proved.
+"""
 
 import math
 from dataclasses import replace

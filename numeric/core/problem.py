@@ -1,4 +1,7 @@
-"""What stays the same from one point of a sweep to the next."""
+"""What a design or a verdict is asked for, but for the numbers that a sweep may vary.
+
+Those are the range and the method's options, and they make up a `Point`.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace

@@ -4,6 +4,7 @@
 
 The `Measure` says what X is. With a required decay rate r, also ``exp(2 r T) M' X M <= X``. A
 method may report a second matrix B in place of X, subject to ``M' X M + Q <= B`` for other maps.
+A schedule does: its X is for just after a sample, and the certificate's B for just before one.
 
 A mean interval is an average dwell time. It weighs M by ``exp(c (mean - T))``, so that short
 intervals pay for long ones, and Q by ``exp(2 c burst)``, which X then includes.
@@ -38,7 +39,22 @@ DECAY_SURPLUS = 1.002
 
 @dataclass(frozen=True)
 class Condition(ABC):
-    """Make one with `of`. The solvers see the measure as `posed`, and X is roughly `size`."""
+    """The inequality for one problem, sampling and measure, as a function of the gains. See `of`.
+
+    Attributes
+    ----------
+    measure
+        What is bounded, and proved.
+    posed
+        The same as the solvers see it. For a covariance, a little noise is added to every state
+        and output.
+    size
+        A rough X, which serves as the first coordinates.
+    decay
+        The required decay rate, or zero.
+    outages
+        The mean interval with its burst and its rate c, if there is one.
+    """
 
     problem: Problem
     timing: Timing
@@ -202,9 +218,20 @@ class Condition(ABC):
 class Bound:
     """A solution at the intervals `T`. Only with a `proof` does it hold between them.
 
-    `matrices` are X, and the reported matrix if that is another. X was asked to hold with `slack`
-    to spare. `price` is the objective's relative rise for each unit of margin, and `multipliers`
-    are those of the rows, in the user's coordinates.
+    Attributes
+    ----------
+    matrices
+        X, and the reported matrix if that is another.
+    slack
+        The margin, as a matrix, by which the solver was asked to meet each inequality.
+    price
+        The objective's relative rise for each unit of margin, from the dual solution.
+    multipliers
+        The Lagrange multiplier of each inequality, in the user's coordinates.
+    accurate
+        Whether the solver converged, in coordinates that fitted its answer.
+    proof
+        Once it is proved, the builder from `Condition.builder`, which serves further proofs.
     """
 
     condition: Condition
@@ -239,6 +266,6 @@ class Bound:
         return Optimum(self.observer, self.reported, self.objective, outages.c if outages else 0.0)
 
     def grown(self, factor: float) -> "Bound":
-        """A second matrix grows once with X, and once for its own shortfall."""
+        """Multiply X by `factor`. A second matrix grows once with X, and once for itself."""
         matrices = tuple(X * factor**k for k, X in enumerate(self.matrices, 1))
         return replace(self, matrices=matrices, proof=None)

@@ -2,8 +2,10 @@
 
 A `Condition` asks for ``M(T)' X M(T) + Q(T) <= X`` at every T in [T1, T2], which is a semi-infinite
 program. Each round solves it at a finite set of T, scans the range for the intervals at which that
-solution fails most, and adds those: the cuts. Once it fails by a hair at most, X is grown by that
-hair, and handed to the proof.
+solution fails most, and adds those: the cuts.
+
+The shortfall of X is the least s for which ``(1 + s) (X - M' X M) >= Q`` at every T of the scan.
+Once that is small, ``(1 + s) X`` is handed to the proof, with a little to spare.
 """
 
 from collections.abc import Callable
@@ -30,7 +32,7 @@ _SHORTFALL, _MARGIN_COST, _SPARE = 4e-4, 2e-4, 1e-4
 _QUICK_SHORTFALL, _QUICK_ROUNDS = 5e-3, 10  # For an estimate.
 _WIDEST_MARGIN = 1e-2  # If so much room does not absorb the rounding, nothing will.
 _SETTLED = 1e-3  # A rough answer is believed once it repeats this closely.
-_ROUNDS, _SECOND_OPINIONS = 30, 3  # Only to end a search that makes no headway.
+_ROUNDS, _MOST_RESTARTS = 30, 3  # Only to end a search that makes no headway.
 
 # Makes the program at some intervals, with a reference for X and a margin.
 Posing = Callable[[Array, Array, float], LyapunovProgram]
@@ -89,7 +91,8 @@ class CuttingPlanes:
 
     def proved(self, bound: Bound) -> Bound | Outcome:
         """Prove `bound` as it is. Failing that, solve again for its gains, with proofs."""
-        if isinstance(result := bound if bound.proof else with_proof(bound), Bound):
+        result = bound if bound.proof else with_proof(bound)
+        if isinstance(result, Bound):
             return result
         again = CuttingPlanes(bound.condition, self.tick, np.r_[bound.T, result])
         return again.bound(bound.gains, bound.condition.widened(bound.X))
@@ -130,18 +133,19 @@ class CuttingPlanes:
 
     def _rounds(self, pose: Posing, reference: Array, solver: str) -> Bound | Outcome:
         """Each round solves in the coordinates of the last answer, and then tries the proof."""
+        # The solver is asked for `margin`, of which the rounding is known to need `needed`.
         margin = needed = LEAST_MARGIN
-        previous, doubts, solver_copes = np.inf, 0, False
+        previous, restarts, solver_copes = np.inf, 0, False
         for _ in range(_QUICK_ROUNDS if self._is_quick else _ROUNDS):
             self.tick()
             program = pose(self.T, reference, margin)
             bound = program.solve(solver)
             if isinstance(bound, Outcome) or not all(map(is_positive_definite, bound.matrices)):
-                # Poor coordinates look like infeasibility. A second opinion brings better ones.
-                better, doubts = program.better_reference(solver), doubts + 1
+                # Poor coordinates look like infeasibility. A feasibility program gives better.
+                better, restarts = program.better_reference(solver), restarts + 1
                 if isinstance(better, Outcome):
                     return better
-                if doubts > _SECOND_OPINIONS:
+                if restarts > _MOST_RESTARTS:
                     return Outcome.FAILED
                 reference = better
                 needed = margin = 10 * margin

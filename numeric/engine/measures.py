@@ -6,9 +6,10 @@ the error by Phi.
     the cost P:        M = Phi,   Q is the cost of the stretch, and X goes backwards in time;
     the covariance S:  M = Phi',  Q is what the noise adds,     and X goes forwards.
 
-So one inequality, ``M' X M + Q <= X``, serves both, and the objective is ``trace(weight X)``. To
-bound something else that obeys it, make one of these with other loads, a `shift` or a `growth`,
-and override `inequalities` with its proof.
+So one Lyapunov inequality, ``M' X M + Q <= X``, serves both, and the objective is
+``trace(weight X)``. Q is called the load, and ``X - M' X M`` the fall of X. To bound something else
+that obeys it, make one of these with other loads, a `shift` or a `growth`, and override
+`inequalities` with its proof.
 """
 
 from abc import ABC, abstractmethod
@@ -32,8 +33,11 @@ Stretch = tuple[Array, Array]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Measure(ABC):
-    """`shift` is added to each mode of the flow. A sample multiplies the X that it carries over
-    by `growth`, which may have an entry for each sensor.
+    """A measure of the error's size: what X stands for, with its loads and its `weight`.
+
+    `shift` is added to each mode of the flow. A sample multiplies the X that it carries over by
+    `growth`, which may have an entry for each sensor. An ellipsoid under bounded disturbances needs
+    these two; for the cost and the covariance they are 0 and 1.
     """
 
     weight: Array
@@ -202,7 +206,7 @@ class ErrorCovariance(Measure):
         return self.V
 
     def scaled(self, problem: Problem, T1: float, T2: float, decay: float) -> tuple[Self, Array]:
-        """The size is a Kalman filter's at T2. A trace of noise keeps X positive definite."""
+        """The size is a Kalman filter's at T2. A little added noise keeps X positive definite."""
         A, C = open_loop(problem.plant)
         rate = self.shift + decay + float(np.log(np.max(self.growth))) / (2 * T2)
         W, V, S = scaled_noise(A + rate * np.eye(len(A)), C, self.W, self.V, T2, self.weight)

@@ -3,7 +3,8 @@
     minimise trace(weight X)    subject to    X >= 0  and  M_k' X M_k + Q_k <= X  for each k.
 
 Inside, coordinates make a `reference` for X the identity, and each inequality is scaled to the
-fall of X that is expected there. So the solver sees numbers near one, also where X hardly falls.
+fall ``X - M' X M`` that is expected there. So the solver sees numbers near one, also where X hardly
+falls. A row is one matrix inequality, as in `linalg/congruences.py`.
 """
 
 from dataclasses import replace
@@ -48,6 +49,7 @@ class LyapunovProgram:
         self.coordinates, identity = Whitening(reference), np.eye(len(reference))
         self.M, Q = self.maps(gains)
 
+        # Each row is ``U' (X - M' X M - Q - slack) U >= 0``, where U scales it to about I.
         K = self._errors()
         expected = K.T @ Q @ K + magnitude(K.T @ (identity - self.M.mT @ self.M) @ K)
         typical = expected[: len(T)].mean(axis=0)
@@ -90,9 +92,9 @@ class LyapunovProgram:
         if not (value > 0 and np.linalg.eigvalsh(X)[0] > -1e-6):
             return Outcome.FAILED
         *of_rows, of_floor = found.multipliers[: len(self.rows)]
-        pressures = self.U @ of_rows[0] @ self.U.mT if of_rows else 0 * self.M
+        duals = self.U @ of_rows[0] @ self.U.mT if of_rows else 0 * self.M
         # A floor above zero has the margin too.
-        total = pressures.sum(axis=0) + (of_floor[0] if self.rows[-1].constant.any() else 0)
+        total = duals.sum(axis=0) + (of_floor[0] if self.rows[-1].constant.any() else 0)
         return Bound(
             condition=self.condition,
             gains=self._gains_for(X),
@@ -100,7 +102,7 @@ class LyapunovProgram:
             T=self._T,
             slack=self.coordinates.form_back(self._slack),
             price=float(np.vdot(total, self._spare) / value),
-            multipliers=self.unit * self.coordinates.weight_back(pressures),
+            multipliers=self.unit * self.coordinates.weight_back(duals),
             accurate=found.outcome is Outcome.SOLVED and 0.03 < value < 30,
         )
 

@@ -95,12 +95,13 @@ def refusal(outcome: Outcome, point: Point, sought: str) -> DesignError:
         )
     culprits = [name for name in ("decay", "mean_interval") if point.applied().get(name)]
     return InfeasibleError(
-        f"The solver found no {sought} on {posed(point)}. Lower {' or '.join([*culprits, 'T2'])}: "
+        f"The solver found no {sought} on {range_and_options(point)}. "
+        f"Lower {' or '.join([*culprits, 'T2'])}: "
         "`intersample limit` and max_interval(plant, T1) find the largest T2 that works."
     )
 
 
-def posed(point: Point) -> str:
+def range_and_options(point: Point) -> str:
     """Write the range and the options, for a message."""
     options = ", ".join(f"{name} = {value:g}" for name, value in point.applied().items())
     return f"{point.where} with {options}" if options else point.where

@@ -1,7 +1,7 @@
 """The best jump observer without limits, which no other structure beats.
 
 Let the columns of K span the errors that the sensor cannot see, ``C K = 0``. Such an error causes
-no correction, so with E = exp(A T) every observer needs
+no correction, so with E = exp(A T) and W the cost of that flow, every observer needs
 
     K' (E' P E + W + QJ - P) K <= 0    and    P > QJ.
 
@@ -31,7 +31,7 @@ from ..linalg.solvers import Outcome
 from ..proof.balls import is_positive_definite
 from .kalman import KalmanGainPosing
 
-# An error that leaves less than this share of a trace in the outputs counts as unseen.
+# A singular value of C below this share of the largest marks an error that is unseen.
 _UNSEEN = 1e-11
 # A bound this close to the cost of the first sample alone leaves nothing to gain.
 _NEARLY_FREE = 1.01
@@ -41,7 +41,8 @@ _LYAPUNOV_SPARES = (1.01, 2.0, 100.0)  # Tried in turn, until one absorbs the ro
 def best_jump(cuts: CuttingPlanes) -> Bound | Outcome:
     """Solve the convex problem. If it has no solution, then no structure has.
 
-    The solver can be wrong about that, so gains from elsewhere get their turn too.
+    The solver can be wrong about that, so gains from elsewhere get their turn too. Without a mean
+    interval, `at_best_rate` is one call of `jump_at_rate`.
     """
     condition, best = cuts.condition, at_best_rate(cuts, jump_at_rate)
     if isinstance(best, Outcome):

@@ -1,5 +1,6 @@
 """The jump gain with the least bound on the covariance, from a convex program.
 
+Let E be ``exp(A T)``, D the covariance that the process noise adds in T, and V the sensor noise's.
 Let S bound the covariance before a sample. The Kalman gain for S leaves the least after it,
 ``U = inv(inv(S) + C' inv(V) C)``, so the condition is ``E U E' + D <= S`` for every T. Let the
 columns of [K1; K2] span the pairs of an error and a noise that leave no residual, ``C K1 +
@@ -47,7 +48,7 @@ class KalmanGainPosing:
         self._settled = None
         for _ in range(_PASSES):
             coordinates = Whitening(S)
-            if (Y := _least_information(condition, T, coordinates)) is None:
+            if (Y := _optimal_information(condition, T, coordinates)) is None:
                 break
             S, sizes = coordinates.form_back(np.linalg.inv(Y)), np.linalg.eigvalsh(Y)
             if sizes[0] > 1 / _FAR and sizes[-1] < _FAR:
@@ -58,13 +59,14 @@ class KalmanGainPosing:
         return LyapunovProgram(condition, gains, T, condition.widened(condition.factor * S), margin)
 
 
-def _least_information(condition: Condition, T: Array, coordinates: Whitening) -> Array | None:
-    """Return the Y of the module's program, in `coordinates`."""
+def _optimal_information(condition: Condition, T: Array, coordinates: Whitening) -> Array | None:
+    """Return the information matrix Y that solves the module's program, in `coordinates`."""
     posed, plant, n = condition.posed, condition.plant, condition.plant.n_states
     E, D = posed.flow(plant, T)
     E, D = coordinates.of_map(condition.weighted(E, T)).mT, coordinates.of_form(D)
     if condition.decay:
         E, D = np.r_[E, E * condition.decay_factor(T)], np.r_[D, 0 * D]
+    # K spans the null space of [C, V^(1/2)].
     seen = np.c_[open_loop(plant)[1] @ coordinates.G.T, root(posed.sensor_noise(plant)).T]
     K = np.linalg.svd(output_scale(seen)[:, None] * seen).Vh[len(seen) :].T
     K1, K2 = K[:n], K[n:]
@@ -78,7 +80,7 @@ def _least_information(condition: Condition, T: Array, coordinates: Whitening) -
     # noise adds in one interval, which is little for a slow filter.
     added = M @ constant @ M.mT
     expected = magnitude(constant + kept.T @ kept - M.mT @ M) + M.mT @ added @ M
-    U = inverse_root(expected + 1e-4 * expected.mean(axis=0))
+    scale = inverse_root(expected + 1e-4 * expected.mean(axis=0))
 
     # The second unknown B bounds the objective: ``[B, R; R', Y] >= 0`` with ``R' R`` the weight.
     weight = coordinates.of_weight(posed.weight)
@@ -86,7 +88,7 @@ def _least_information(condition: Condition, T: Array, coordinates: Whitening) -
     first, second = np.eye(n, 2 * n), np.eye(n, 2 * n, n)
     corner = first.T @ R @ second
     rows = [
-        difference(U.mT @ constant @ U, kept @ U, M @ U),
+        difference(scale.mT @ constant @ scale, kept @ scale, M @ scale),
         Rows.of(corner + corner.T, Term(1, first), Term(0, second)),
     ]
     # A little weight on Y keeps it finite where a state has next to no variance.

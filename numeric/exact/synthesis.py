@@ -1,8 +1,11 @@
-"""Design by the exact condition.
+"""Design by the exact condition of `condition.py`, for the cost P or, with noise, the covariance S:
 
-Without limits the best observer only jumps, and `jumps.py` finds it by a convex program. Limits on
-the gains and the other structures are not convex. There, `initial_gains.py` imitates that best
-jump, and `descent.py` improves each imitation. docs/design.md has more.
+    minimise trace(X0 P) or trace(QF S)    over that matrix and the free gains among L, F and H.
+
+Without limits the best observer only jumps: L and H are zero. `jumps.py` finds this "best jump" by
+a convex program. Limits on the gains and the other structures are not convex. There,
+`initial_gains.py` imitates the best jump, and `descent.py` improves each imitation by a local
+search. docs/design.md has more.
 """
 
 from collections.abc import Iterator
@@ -23,7 +26,7 @@ from ..engine.cutting_planes import CuttingPlanes, Rigour
 from ..engine.mean_rate import least_bound
 from ..engine.measures import ErrorCost, Measure, objective_of
 from ..engine.method import Optimum
-from ..engine.results import completed, design_of, posed, refusal
+from ..engine.results import completed, design_of, range_and_options, refusal
 from ..linalg.modes import blaming_hidden_modes
 from ..linalg.solvers import Outcome
 from .condition import ExactCondition
@@ -46,8 +49,9 @@ def design_exact(problem: Problem, point: ExactPoint, tick: Tick = lambda: None)
     """Return the certified design for the range and options in `point`, or raise a DesignError."""
     for bound in _best_bounds(problem, point, objective_of(problem), tick):
         certificate = completed(bound, tick)
-        is_idle = not any(bound.gains[name].any() for name in "LFH")
-        if isinstance(certificate, Outcome) and problem.noise and is_idle:
+        has_zero_gains = not any(bound.gains[name].any() for name in "LFH")
+        if isinstance(certificate, Outcome) and problem.noise and has_zero_gains:
+            # The solver gave no usable bound on the cost, but for zero gains an equation gives one.
             cost = lyapunov_bound(bound.condition.bounding(ErrorCost.of(problem)))
             certificate = completed(bound, tick, cost) if cost else certificate
         if not isinstance(certificate, Outcome):
@@ -81,18 +85,22 @@ def _best_bounds(
     found = [jump]
     if _is_approximate(jump) or not freedom.admits(jump.gains):
         found = _candidates(replace(cuts, condition=jump.condition, rigour=later), jump, freedom)
-    yield from _proved_best_first(found, cuts) if proved else sorted(found, key=_OBJECTIVE)
+    if proved:
+        yield from _proved_best_first(found, cuts)
+    else:
+        yield from sorted(found, key=_OBJECTIVE)
     # Zero gains meet every limit.
     last = CuttingPlanes(condition, tick, rigour=Rigour.PROVED if proved else Rigour.SCANNED)
-    idle = least_bound(last, condition.zero_gains)
-    if bound := idle if isinstance(idle, Bound) else lyapunov_bound(condition):
+    uncorrected = least_bound(last, condition.zero_gains)
+    bound = uncorrected if isinstance(uncorrected, Bound) else lyapunov_bound(condition)
+    if bound:
         yield bound
     if not found and ("F" not in freedom.free or point.max_F is not None):
         size = np.linalg.norm(jump.gains.F, 2)
         raise InconclusiveError(
-            f"The local search found no {problem.structure!r} observer on {posed(point)}, though "
-            f"one may exist. The best jump observer there has |F| = {size:.4g}: relax the limits "
-            "or the structure, or lower T2."
+            f"The local search found no {problem.structure!r} observer on "
+            f"{range_and_options(point)}, though one may exist. The best jump observer there has "
+            f"|F| = {size:.4g}: relax the limits or the structure, or lower T2."
         )
 
 
@@ -131,7 +139,7 @@ def _candidates(cuts: CuttingPlanes, jump: Bound, freedom: Freedom) -> list[Boun
 
 
 def _over_rates(cuts: CuttingPlanes, jump: Bound, freedom: Freedom) -> list[Bound]:
-    """Under a mean interval, move c from the rate that suits `jump` to the one that suits us."""
+    """Under a mean interval, move c from the best rate for `jump` to that for admitted gains."""
     found, outages = _at_one_rate(cuts, jump, freedom), cuts.condition.outages
     if not (outages and cuts.condition.has_free_rate):
         return found
