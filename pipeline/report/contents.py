@@ -53,7 +53,7 @@ class Metric(Named):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StatusEntry:
     """A status. Where several share a cell of a map, the one of least `precedence` shows."""
 
     name: str
@@ -75,11 +75,11 @@ class Matrix:
 
 
 @dataclass(frozen=True)
-class Contents:
+class PageContents:
     title: str
     axes: list[Axis]
     first_axes: list[str]
-    outcomes: list[Outcome]
+    outcomes: list[StatusEntry]
     status: str
     metrics: list[Metric]
     with_gains: str
@@ -92,7 +92,7 @@ class Contents:
     reductions: list[str]
 
 
-def contents(ds: xr.Dataset, attributes: Document, store: str | None) -> Contents:
+def contents(ds: xr.Dataset, attributes: Document, store: str | None) -> PageContents:
     """Describe a sweep, or a selection from one. `store` is where Python finds it, if known."""
     ds = unmasked(ds, constant_names())
     if reason := _why_invalid(ds):
@@ -105,7 +105,7 @@ def contents(ds: xr.Dataset, attributes: Document, store: str | None) -> Content
     states = [str(x) for x in ds["state"].to_numpy()] if "state" in ds.dims else []
     # With an axis dropped, the values of the others do not address one point of the store.
     has_every_axis = set(json.loads(attributes.get(GRID_AXES, "[]"))) <= set(dims)
-    return Contents(
+    return PageContents(
         title=store.replace("\\", "/").rstrip("/").rpartition("/")[2] if store else "A sweep",
         axes=[_axis(ds, kept.status, name) for name in dims],
         first_axes=conventions.varying_first({name: ds.sizes[name] for name in dims}),
@@ -214,13 +214,13 @@ def _distinct_labels(name: str, values: list[float]) -> list[str]:
     return list(map(repr, values))
 
 
-def _outcomes(ds: xr.Dataset, kept: Reduced) -> list[Outcome]:
+def _outcomes(ds: xr.Dataset, kept: Reduced) -> list[StatusEntry]:
     """Count the whole grid, and where the page has all of it, just as the page has it."""
     whole = kept.status if kept.status.size == ds["status"].size else ds["status"]
     counts = ds[[]].assign(status=whole).intersample.counts()
     order = [*PRECEDENCE, *Status]
     return [
-        Outcome(name, conventions.STATUS_COLORS[x], order.index(x), counts.get(name, 0))
+        StatusEntry(name, conventions.STATUS_COLORS[x], order.index(x), counts.get(name, 0))
         for x, name in ((x, x.name.lower()) for x in Status)
     ]
 

@@ -96,7 +96,7 @@ def _with_most_digits(values: dict[str, Array]) -> tuple[int, dict[str, Packed]]
     """Pack with as many digits as fit, or else with the fewest."""
     is_small = sum(map(len, values.values())) <= _MOST_FULL_FIGURES
     digits, figures = FULL_DIGITS, {}
-    for digits in (*[FULL_DIGITS] * is_small, *_FEWER_DIGITS):
+    for digits in (FULL_DIGITS, *_FEWER_DIGITS) if is_small else _FEWER_DIGITS:
         figures = {name: packed_figures(name, x, digits) for name, x in values.items()}
         if sum(map(len, figures.values())) <= _SHARE_OF_FIGURES * MOST_CHARACTERS:
             break
