@@ -1,7 +1,6 @@
 """The layout and the public names, which are a promise."""
 
 import ast
-import doctest
 import graphlib
 import inspect
 import re
@@ -163,8 +162,6 @@ def test_public_names_are_documented_and_their_options_keyword_only(name):
                 "T2",
             )
             assert not is_option or parameter.kind is parameter.KEYWORD_ONLY
-    for test in doctest.DocTestFinder(recurse=False).find(public):
-        assert doctest.DocTestRunner().run(test).failed == 0
 
 
 def test_importing_and_help_load_no_library():

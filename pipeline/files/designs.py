@@ -173,6 +173,19 @@ def load_design(path: str | PathLike[str]) -> Design:
     ------
     InputError
         If the file is no saved design, or was changed so that its certificate does not hold.
+
+    See Also
+    --------
+    Design.save : Writes the file.
+    certify : Proves the gains again, for any range.
+
+    Examples
+    --------
+    >>> import intersample as isa
+    >>> d = isa.design(isa.example("oscillator"), 0.5, 1.1)
+    >>> d.save("observer.json")
+    >>> isa.load_design("observer.json").objective == d.objective
+    True
     """
     design, unchanged = read_design(path)
     if not unchanged or why_inconsistent(design):
