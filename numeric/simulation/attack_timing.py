@@ -52,8 +52,9 @@ def _by_beam(observer: Observer, c: Certificate, responses: Responses, state: in
     flows, pushed = _stretches(responses, letters)
     maps = responses.jumps[cells] @ flows
     added = np.concatenate([responses.misread[cells], responses.jumps[cells] @ pushed], axis=-1)
-    usual = np.flatnonzero(letters <= clock.longest_period)[-1]
-    steady = _Steady(maps[usual], added[usual])
+    # Short gaps can be the worst too, since each sample lets the sensor's error in.
+    periods = np.linspace(0, np.count_nonzero(letters <= clock.longest_period) - 1, 3).astype(int)
+    steady = _Steady(maps[periods], added[periods])
 
     waits = np.union1d(letters, np.linspace(0, clock.longest_gap, 9))
     flows, pushed = _stretches(responses, waits)
@@ -85,24 +86,25 @@ def _by_beam(observer: Observer, c: Certificate, responses: Responses, state: in
 
 
 class _Steady:
-    """What the disturbances add for each costate, if the samples before it came at one period."""
+    """What disturbances add for a costate, if the earlier samples came at one of some periods."""
 
     def __init__(self, M: Array, added: Array) -> None:
         columns = added
         for _ in range(_DOUBLINGS):
-            columns, M = np.c_[columns, M @ columns], M @ M
+            columns, M = np.concatenate([columns, M @ columns], axis=-1), M @ M
         # Each state is measured against its own size, so that units do not matter.
-        units = np.abs(columns).sum(axis=1, keepdims=True)
-        sizes = np.linalg.norm(columns / np.where(units > 0, units, 1), axis=0)
-        self._columns = columns
-        self._ellipsoid = sizes.sum() * (columns / np.where(sizes > 0, sizes, 1)) @ columns.T
+        units = np.abs(columns).sum(axis=-1, keepdims=True)
+        sizes = np.linalg.norm(columns / np.where(units > 0, units, 1), axis=-2, keepdims=True)
+        weighted = columns / np.where(sizes > 0, sizes, 1) * sizes.sum(axis=-1, keepdims=True)
+        self._columns, self._ellipsoids = columns, weighted @ columns.mT
 
     def exactly(self, costates: Array) -> Array:
-        return np.abs(costates @ self._columns).sum(axis=1)
+        return np.abs(costates @ self._columns).sum(axis=-1).max(axis=0)
 
     def roughly(self, costates: Array) -> Array:
-        """Bound it by an ellipsoid, which is far quicker."""
-        return np.sqrt(np.sum(costates @ self._ellipsoid * costates, axis=1).clip(1e-300))
+        """Bound it by ellipsoids, which is far quicker."""
+        squares = np.sum(costates @ self._ellipsoids * costates, axis=-1)
+        return np.sqrt(squares.max(axis=0).clip(1e-300))
 
 
 def _by_mutation(c: Certificate, responses: Responses, state: int) -> list[Array]:
