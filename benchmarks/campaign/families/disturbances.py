@@ -6,7 +6,7 @@ import adversary
 import numpy as np
 import oracle
 import plants
-from trial import Kind, Result
+from trial import Question, Result
 
 import intersample as isa
 
@@ -87,10 +87,10 @@ def certify(trial):
     return Result.AVOIDABLE if plain else Result.NONE
 
 
-KINDS = (
-    Kind("disturbance", partial(design, constant), share=2),
-    Kind("disturbance, schedule", partial(design, scheduled)),
-    Kind("disturbance, mean", partial(design, with_a_mean)),
-    Kind("disturbance, sensors", partial(design, with_sensors)),
-    Kind("disturbance, certify", certify, share=2),
+QUESTIONS = (
+    Question("disturbance", partial(design, constant), share=2),
+    Question("disturbance, schedule", partial(design, scheduled)),
+    Question("disturbance, mean", partial(design, with_a_mean)),
+    Question("disturbance, sensors", partial(design, with_sensors)),
+    Question("disturbance, certify", certify, share=2),
 )
