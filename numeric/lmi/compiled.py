@@ -6,6 +6,7 @@ cvxpy calls such a problem DPP. It is asked for the data at zero and at each uni
 """
 
 import math
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -56,21 +57,22 @@ class Compiled:
             probes.append(problem.get_problem_data(cp.CLARABEL, enforce_dpp=True)[0])
         self._cones = Cones.of_sizes(probes[0]["dims"].psd)
         self.shape: tuple[int, int] = probes[0]["A"].shape
-        slopes = [-data["A"].toarray() for data in probes]
+        weights = np.random.default_rng(0).uniform(1, 2, len(probes))
+        generic = sum(w * data["A"].toarray() for w, data in zip(weights, probes, strict=True))
         # A repeated sensor lets some unknowns stand in for others, at any scalars. That would make
         # every Schur matrix singular, so they stay at zero.
-        generic = np.tensordot(np.random.default_rng(0).uniform(1, 2, len(slopes)), slopes, axes=1)
-        slopes = np.where(is_independent(generic), slopes, 0)
-        self._bands = bands_of(self._cones, np.any(slopes, axis=0))
-        # Each point's data is c, then the constant, then the slopes of each band.
-        parts = [
-            [data["c"], data["b"], *(A[band.rows, band.columns] for band in self._bands)]
-            for data, A in zip(probes, slopes, strict=True)
-        ]
-        self._shapes = [part.shape for part in parts[0]]
-        table = [np.concatenate(row, axis=None) for row in parts]
-        self._at_zero = table[0]
-        changes = [row - table[0] for row in table[1:]]
+        is_kept = is_independent(np.asarray(generic))
+        self._bands = bands_of(self._cones, is_kept & (generic != 0))
+
+        def parts(data: dict[str, Any]) -> list[Array]:
+            """Return c, then the constant, then the slopes of each band."""
+            slopes = -data["A"].toarray() * is_kept
+            return [data["c"], data["b"], *(slopes[x.rows, x.columns] for x in self._bands)]
+
+        first = parts(probes[0])
+        self._shapes, self._at_zero = [x.shape for x in first], np.concatenate(first, axis=None)
+        # One at a time, since a large plant's slopes take hundreds of MB.
+        changes = (np.concatenate(parts(data), axis=None) - self._at_zero for data in probes[1:])
         self._changes = [(np.flatnonzero(change), change[change != 0]) for change in changes]
 
     def at(self, points: Columns) -> Programs:
