@@ -1,9 +1,7 @@
 """Start-up against ``import cvxpy``, and `intersample estimate` against a pandas round trip."""
 
-import argparse
 import os
 import tempfile
-from pathlib import Path
 
 import measuring
 
@@ -37,19 +35,13 @@ def start_up():
         measuring.print_row(f"`{name}`", seconds, seconds / peer)
 
 
-def estimates(release):
+def estimates():
     measuring.print_head("Rows", "Program", "CPU time, s", "Over pandas", "Peak, MB")
     with tempfile.TemporaryDirectory() as folder:
         design, log, out = (f"{folder}/{name}" for name in ("d.json", "log.csv", "out.csv"))
         isa.design(isa.example("oscillator"), 0.5, 1.1).save(design)
         estimate = COMMAND.format(["estimate", design, log, "-o", out])
         programs = {"`intersample estimate`": estimate}
-        if release:
-            parent = str(release.resolve().parent)
-            check = f"import intersample; assert intersample.__file__.startswith({parent!r})"
-            programs["The release"] = (
-                f"import sys; sys.path.insert(0, {parent!r}); {check}; {estimate}"
-            )
         programs["pandas"] = (
             f"import pandas as p; p.read_csv({log!r}); p.read_csv({out!r}).to_csv({out!r} + '2')"
         )
@@ -66,8 +58,5 @@ def estimates(release):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", type=Path, help="A checkout of a release, named intersample.")
-    arguments = parser.parse_args()
     start_up()
-    estimates(arguments.release)
+    estimates()

@@ -1,17 +1,17 @@
-"""Sweeps of the paper's plant by the exact method, against a release, and their bumps.
+"""Sweeps of the paper's plant by the exact method, against plain cvxpy, and their bumps.
 
 A bump is a looser max_F or max_L that gives a worse design.
 """
 
 import argparse
 import tempfile
-import time
+from functools import partial
 
 import measuring
-import peer
 
 # isort: split
 import numpy as np
+import plain_program
 
 import intersample as isa
 
@@ -37,31 +37,18 @@ def objectives(plant, grid):
         return isa.sweep(plant, f"{folder}/s.zarr", workers=1, **grid).objective.load()
 
 
-def timed_sweep(name):
-    """Return the CPU milliseconds for a point, the store included, and the objectives."""
+def speeds(turns, only):
+    """The peer solves the problem without noise or limits on a grid of intervals, at one point."""
     plant = isa.example("oscillator")
+    flows = plain_program.gridded_flows(plant.A, 0.3, 1.5)
     objectives(plant, {"T1": 0.5, "T2": 1.1})  # The first call loads the libraries.
-    start = time.process_time()
-    found = objectives(plant, GRIDS[name]).to_numpy().ravel()
-    return 1e3 * (time.process_time() - start) / found.size, found.tolist()
-
-
-def speeds(release, turns, only):
-    against = ("The release", "Faster by", "Objective, at worst") if release else ()
-    measuring.print_head("Sweep", "Points", "CPU ms a point", *against)
+    measuring.print_head("Sweep", "Points", "CPU ms a point", "Over one plain solve")
     for name in (x for x in GRIDS if only in x):
-        # In turns, so that a busy spell of the machine does not fall on one program alone.
-        checkouts = [None, release] if release else [None]
-        runs = [
-            [peer.call(timed_sweep, name, release=x)[0] for x in checkouts] for _ in range(turns)
-        ]
-        (ours, found), *theirs = (min(each) for each in zip(*runs, strict=True))
-        cells = []
-        for milliseconds, known in theirs:
-            # A point that only the release certifies shows as infinity.
-            ratios = np.nan_to_num(found, nan=np.inf) / np.array(known)
-            cells = [milliseconds, milliseconds / ours, f"{np.nanmax(ratios) - 1:+.3%}"]
-        measuring.print_row(name, len(found), ours, *cells)
+        seconds, found = measuring.cpu_timed(partial(objectives, plant, GRIDS[name]), turns)
+        plain, _ = measuring.cpu_timed(lambda: plain_program.jump_cost(plant.C, flows), 10)
+        measuring.print_row(
+            name, found.size, 1e3 * seconds / found.size, seconds / found.size / plain
+        )
 
 
 def bumps():
@@ -84,7 +71,6 @@ def bumps():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    peer.add_release_option(parser)
     parser.add_argument("--turns", type=int, default=3, help="The least time of so many counts.")
     parser.add_argument("--only", default="", help="Only sweeps whose name holds this text.")
     parser.add_argument("--bumps", action="store_true", help="Look for bumps instead.")
@@ -92,4 +78,4 @@ if __name__ == "__main__":
     if arguments.bumps:
         bumps()
     else:
-        speeds(arguments.release, arguments.turns, arguments.only)
+        speeds(arguments.turns, arguments.only)

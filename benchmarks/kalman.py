@@ -1,20 +1,13 @@
-"""Designs for noise against a time-varying Kalman filter, on the same noisy records.
-
-    python benchmarks/kalman.py [PLANTS.json]
-
-PLANTS.json lists plants with several sensors: each has a name, A, C, the noises `process` and
-`sensor`, and `sensors` with their outputs, T1 and T2.
-"""
+"""Designs for noise against a time-varying Kalman filter, on the same noisy records."""
 
 import measuring
 
 # isort: split
-import json
-import sys
+import argparse
 import time
-from pathlib import Path
 
 import numpy as np
+import plant_sets
 import scipy.linalg
 
 import intersample as isa
@@ -120,21 +113,21 @@ def speeds(design):
     return np.min([[seconds(x) for x in methods] for _ in range(REPEATS)], axis=0) / len(t) * 1e6
 
 
-def designs(path):
+def designs(entries):
     plant, noise = isa.example("oscillator"), isa.Noise(process=0.01, sensor=0.01)
     yield "Paper's plant, [0.5, 1.1]", isa.design(plant, 0.5, 1.1, noise=noise, progress=False)
-    for entry in json.loads(Path(path).read_text()) if path else ():
-        own = isa.Noise(process=entry["process"], sensor=entry["sensor"])
-        sensors = [isa.Sensor(**x) for x in entry["sensors"]]
-        design = isa.design(
-            isa.Plant(entry["A"], entry["C"]), sensors=sensors, noise=own, progress=False
-        )
+    for entry in entries:
+        network, sensors, own = plant_sets.network_of(entry)
+        design = isa.design(network, sensors=sensors, noise=own, progress=False)
         yield f"`{entry['name']}`, {len(sensors)} sensors", design
     scheduled = isa.design(plant, 0.5, 2.5, structure="scheduled", noise=noise, progress=False)
     yield "Paper's plant, scheduled on [0.5, 2.5]", scheduled
 
 
-def main(path=None):
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    plant_sets.add_options(parser)
+    entries = plant_sets.chosen(parser, plant_sets.with_sensors())
     measuring.use_one_core()
     measuring.print_head(
         "Design",
@@ -145,11 +138,11 @@ def main(path=None):
         "`LiveObserver` over that",
         "`estimate` over that",
     )
-    for name, design in designs(path):
+    for name, design in designs(entries):
         (ours, best), (kalman, live, recorded) = accuracy(design), speeds(design)
         errors = np.sqrt(design.objective), ours, f"{ours / best:.3f}"
         measuring.print_row(name, *errors, kalman, live / kalman, recorded / kalman)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

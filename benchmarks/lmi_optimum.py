@@ -1,23 +1,21 @@
 """The paper's program against the best known objectives, in three forms of each plant.
 
-Usage: python benchmarks/lmi_optimum.py plants.json [--only NAME ...] [--seed N]
-
-The file is a list of objects with name, A, C, T1, T2 and lmi_objective, which is for
-delta = 0.01 / T2, eta = 1e-4 and the default weights. It exits with 1 if any is missed by over 1%.
+That is an entry's `lmi_objective`, which is for delta = 0.01 / T2, eta = 1e-4 and the default
+weights. Without it, it is a plain cvxpy solve. The script exits with 1 if any is missed by over 1%.
 """
 
 import argparse
-import json
 import sys
 import time
 import warnings
 import zlib
-from pathlib import Path
 
 import measuring
 
 # isort: split
 import numpy as np
+import plain_program
+import plant_sets
 
 import intersample as isa
 
@@ -59,25 +57,30 @@ def excess_and_gap(entry, form, seed):
     return found.objective / entry["lmi_objective"] - 1, found.gap
 
 
+def with_reference(entry):
+    if "lmi_objective" in entry:
+        return entry
+    point = entry["T1"], entry["T2"], 0.01 / entry["T2"], 1e-4
+    (found,) = plain_program.rebuilding_loop(isa.Plant(entry["A"], entry["C"]), [point])
+    return entry | {"lmi_objective": found if np.isfinite(found) else None}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", type=Path)
-    parser.add_argument("--only", nargs="+", metavar="NAME")
-    parser.add_argument("--seed", type=int, default=0, help="of the orders and the units")
-    arguments = parser.parse_args()
-    entries = [
-        entry
-        for entry in json.loads(arguments.file.read_text())
-        if entry.get("lmi_objective") and entry["name"] in (arguments.only or [entry["name"]])
-    ]
+    plant_sets.add_options(parser)
+    parser.add_argument("--seed", type=int, default=0, help="Of the orders and the units.")
+    parser.add_argument("--forms", nargs="+", choices=FORMS, default=FORMS)
+    arguments, given = parser.parse_args(), plant_sets.chosen(parser, plant_sets.with_one_clock())
+    if not (entries := [x for x in map(with_reference, given) if x["lmi_objective"]]):
+        parser.error("the program has no known solution for any of these plants.")
     warnings.filterwarnings("ignore", "The solver stopped short")
     measuring.print_head(
         *("Form", "Plants", "Within 1%", "Most above", "Over 1% below", "Most below"),
         *("Largest gap", "CPU, s"),
     )
     names, missed = [entry["name"] for entry in entries], []
-    for label, form in FORMS.items():
-        start = time.process_time()
+    for label in arguments.forms:
+        form, start = FORMS[label], time.process_time()
         excess, gaps = np.transpose([excess_and_gap(x, form, arguments.seed) for x in entries])
         above, below, widest = excess.argmax(), excess.argmin(), gaps.argmax()
         measuring.print_row(

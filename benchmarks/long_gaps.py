@@ -1,19 +1,14 @@
-"""What a schedule and a mean interval gain, and how near a schedule comes to a plant's ceiling.
+"""What a schedule and a mean interval gain, and how near a schedule comes to a plant's ceiling."""
 
-Usage: python benchmarks/long_gaps.py [plants.json]
-
-The file is a list of objects with name, A, C and T1. Without it, only the paper's plant is used.
-"""
-
-import json
+import argparse
 import math
-import sys
 import time
-from pathlib import Path
 
 import measuring
 
 # isort: split
+import plant_sets
+
 import intersample as isa
 from intersample.numeric.linalg.modes import first_hidden_mode
 
@@ -55,10 +50,8 @@ def shares_of_ceiling(entries):
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    plant_sets.add_options(parser)
+    entries = plant_sets.chosen(parser, plant_sets.with_one_clock())
     bounds()
-    paper = isa.example("oscillator")
-    shares_of_ceiling(
-        json.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))
-        if sys.argv[1:]
-        else [{"name": "oscillator", "A": paper.A, "C": paper.C, "T1": 0.5}]
-    )
+    shares_of_ceiling(entries)

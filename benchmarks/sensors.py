@@ -1,20 +1,16 @@
 """Designs for several sensors: their bounds against references, and their time by size.
 
-Usage: python benchmarks/sensors.py [sensors.json]
-
-The file is a list of objects with name, A, C, process, sensor, sensors (each with outputs, T1 and
-T2), and the references variance_bound and cost_bound. Without it, only the times are measured.
+The references are an entry's `variance_bound` and `cost_bound`, where it has them.
 """
 
-import json
-import sys
+import argparse
 import time
-from pathlib import Path
 
 import measuring
 
 # isort: split
 import numpy as np
+import plant_sets
 
 import intersample as isa
 
@@ -31,13 +27,11 @@ def against_references(entries):
         "Plant", "Variance bound", "Over reference", "s", "Cost bound", "Over reference", "s"
     )
     for entry in entries:
-        plant = isa.Plant(entry["A"], entry["C"])
-        sensors = [isa.Sensor(**x) for x in entry["sensors"]]
-        noise = isa.Noise(process=entry["process"], sensor=entry["sensor"])
+        plant, sensors, noise = plant_sets.network_of(entry)
         row = [entry["name"]]
         for name, given in {"variance_bound": noise, "cost_bound": None}.items():
             objective, seconds = designed(plant, sensors, given)
-            row += [objective, objective / entry[name], seconds]
+            row += [objective, objective / entry[name] if name in entry else "-", seconds]
         measuring.print_row(*row)
 
 
@@ -63,8 +57,15 @@ def time_by_size():
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    plant_sets.add_options(parser)
+    parser.add_argument("--sizes", action="store_true", help="Time random plants by size instead.")
+    arguments, entries = parser.parse_args(), plant_sets.chosen(parser, plant_sets.with_sensors())
+    if arguments.sizes and (arguments.plants or arguments.only):
+        parser.error("--sizes makes its own plants.")
     # The first design also pays for the derivation.
     designed(*random_network(2, 2))
-    if sys.argv[1:]:
-        against_references(json.loads(Path(sys.argv[1]).read_text(encoding="utf-8")))
-    time_by_size()
+    if arguments.sizes:
+        time_by_size()
+    else:
+        against_references(entries)

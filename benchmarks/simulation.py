@@ -1,9 +1,7 @@
 """`simulate_batch` against three ways to step from one sample to the next, on one core.
 
-The peers give the error only. `simulate_batch` gives the cost as well. Then the wait for a first
-answer, against another installation if its interpreter is given:
-
-    python benchmarks/simulation.py [PYTHON]
+The peers give the error only. `simulate_batch` gives the cost as well.
+Then come the wait for a first answer, and the memory.
 """
 
 import measuring
@@ -116,20 +114,17 @@ def compare(n, runs):
         measuring.print_row(n, name, each, each / own, compiling, f"{error:.0e}" if error else "-")
 
 
-def first_answers(peer):
+def first_answers():
     """Time the first call of a new process, in CPU seconds, with what it imports and compiles."""
-    measuring.print_head("First call", "Seconds", *["The peer's", "Ratio"] * bool(peer))
+    measuring.print_head("First call", "Seconds")
     for name, call in FIRST_CALLS.items():
-        ours, *others = (
-            float(subprocess.check_output([python, "-P", "-c", FIRST_ANSWER.format(call=call)]))
-            for python in (sys.executable, *[peer] * bool(peer))
-        )
-        measuring.print_row(name, ours, *others, *(ours / x for x in others))
+        command = [sys.executable, "-c", FIRST_ANSWER.format(call=call)]
+        measuring.print_row(name, float(subprocess.check_output(command)))
 
 
-def main(peer=None):
+def main():
     measuring.use_one_core()
-    first_answers(peer)
+    first_answers()
     measuring.print_head(
         "States", "Method", "µs per interval", "Ratio", "Compile, s", "Differs from SciPy by"
     )
@@ -143,4 +138,4 @@ def main(peer=None):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

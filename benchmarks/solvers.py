@@ -1,4 +1,4 @@
-"""Clarabel against SCS, which is what decides the order of solver="auto"."""
+"""Clarabel against SCS, which decides the order of the two in solver="auto"."""
 
 import tempfile
 import time

@@ -10,18 +10,16 @@ import itertools
 import os
 import tempfile
 import time
-import warnings
 
 import measuring
 
 # isort: split
-import cvxpy as cp
 import numpy as np
+from plain_program import parameter_loop, rebuilding_loop
 
 import intersample as isa
 
 PLANT = isa.example("oscillator")
-A, C = PLANT.A, PLANT.C
 
 
 def feasible_grid(deltas):
@@ -39,41 +37,6 @@ MIXED_GRID = feasible_grid(10) | {
     "T2": np.linspace(0.3, 1.2, 19),
     "delta": np.geomspace(0.003, 1, 10),
 }
-
-
-def coefficients(T1, T2, delta, eta, alpha1, alpha2):
-    growth = np.exp(delta * T2)
-    return delta, eta, (1 + eta) * growth - 1, growth, np.exp(delta * T1), alpha1, alpha2
-
-
-def paper_program(delta, mu1, mu2, growth, shrink, alpha1, alpha2):
-    """The paper's problem as a user would type it into cvxpy."""
-    P1, P2, X = cp.Variable((2, 2), symmetric=True), cp.Variable((1, 1)), cp.Variable((1, 1))
-    Y, Z, gamma = cp.Variable((2, 1)), cp.Variable((2, 1)), cp.Variable((2, 1))
-    constraints = [P2 >= 0]
-    for mu, scale in ((mu1, 1), (mu2, growth)):
-        half, corner = P1 @ A - Y @ C, Y + mu * (P2 @ C @ A - X @ C).T
-        top = half + half.T + delta * P1 + scale * np.eye(2)
-        constraints.append(cp.bmat([[top, corner], [corner.T, 2 * mu * X - delta * P2]]) << 0)
-    corner = P1 - C.T @ Z.T
-    constraints.append(cp.bmat([[0.01 * np.eye(2) - P1, corner], [corner.T, -shrink * P1]]) << 0)
-    constraints += [cp.bmat([[P1, K], [K.T, gamma[i : i + 1]]]) >> 0 for i, K in enumerate((Y, Z))]
-    objective = cp.trace(P1) + alpha1 * gamma[0, 0] + alpha2 * gamma[1, 0]
-    return cp.Problem(cp.Minimize(objective), constraints)
-
-
-def rebuilding_loop(points):
-    return [paper_program(*coefficients(*point)).solve(cp.CLARABEL) for point in points]
-
-
-def parameter_loop(points):
-    parameters = [cp.Parameter() for _ in range(7)]
-    problem, values = paper_program(*parameters), []
-    for point in points:
-        for parameter, value in zip(parameters, coefficients(*point), strict=True):
-            parameter.value = value
-        values.append(problem.solve(cp.CLARABEL, enforce_dpp=True))
-    return values
 
 
 def sweep_rate(grid, clock=time.process_time, **options):
@@ -103,7 +66,7 @@ def against_cvxpy(step):
     measuring.print_head("5,000 feasible points, one core", "Points/s", "`sweep` is faster by")
     for name, loop in (("rebuilt", rebuilding_loop), ("with parameters", parameter_loop)):
         start = time.process_time()
-        objectives = loop(points)
+        objectives = loop(PLANT, points)
         seconds = time.process_time() - start
         np.testing.assert_allclose(ds.objective.to_numpy().ravel()[::step], objectives, rtol=2e-3)
         measuring.print_row(f"cvxpy, {name}", len(points) / seconds, rate * seconds / len(points))
@@ -128,7 +91,6 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sample", type=int, metavar="STEP")
     step = parser.parse_args().sample
-    warnings.filterwarnings("ignore", "Solution may be inaccurate")
     if step:
         against_cvxpy(step)
         return
