@@ -1,10 +1,10 @@
 """`estimate` beside filterpy's Kalman filter, on simulated records and on real ones.
 
-    python benchmarks/records.py [--records FOLDER] [--old OLD] [PART ...]
+    python benchmarks/records.py [--records FOLDER] [PART ...]
 
 It needs `pip install "intersample[bench]"`. The parts are simulated and speed, and with a FOLDER
-servo, heater, positioning, flight and pendulum. OLD is a folder that holds an earlier
-`intersample`, to be timed too. FOLDER holds these CSV files, whose sources the manual names:
+servo, heater, positioning, flight and pendulum. FOLDER holds these CSV files, whose
+sources the manual names:
 
     servo_a, servo_b                       time_s, position, force, true_speed
     heater_steps, heater_random_a, _b      time_s, heater1, heater2, rise1, rise2
@@ -19,10 +19,6 @@ import measuring
 # isort: split
 import argparse
 import functools
-import os
-import subprocess
-import sys
-import tempfile
 import time
 import tracemalloc
 import warnings
@@ -317,23 +313,6 @@ def seconds(function):
     return min(once() for _ in range(REPEATS))
 
 
-def seconds_of_the_old(old, design, t, y):
-    """Time `estimate` in an earlier version, which gave no error bars."""
-    code = (
-        "import time, timeit, numpy as np, intersample as isa\n"
-        "d, (t, y) = isa.load_design('d.json'), np.load('record.npz').values()\n"
-        "timer = timeit.Timer(lambda: isa.estimate(d, t, y), timer=time.process_time)\n"
-        f"print(min(timer.repeat({REPEATS}, 1)))"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        design.save(Path(folder, "d.json"))
-        np.savez(Path(folder, "record.npz"), t, y)
-        environment = os.environ | {"PYTHONPATH": str(old.resolve())}
-        return float(
-            subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=environment)
-        )
-
-
 def megabytes(design, t, y):
     """Return the memory of the results, and the most that was needed beyond it."""
     tracemalloc.start()
@@ -344,7 +323,7 @@ def megabytes(design, t, y):
     return kept / 1e6, (peak - kept) / 1e6
 
 
-def speed(old):
+def speed():
     design, t = masses_design(), irregular_times(LONG_RECORD)
     y = 0.1 * np.random.default_rng(1).standard_normal((len(t), 2))
     short = t[:TIMED_ROWS], y[:TIMED_ROWS]
@@ -365,8 +344,6 @@ def speed(old):
             seconds(functools.partial(isa.estimate, design, *short, **options)) / TIMED_ROWS
         )
     ours["`LiveObserver`"] = seconds(live) / TIMED_ROWS
-    if old:
-        ours["The million in OLD"] = seconds_of_the_old(old, design, t, y) / len(t)
     measuring.print_head("With error bars, at 4 states", "µs a row", "Over filterpy's filter")
     for name, each in ours.items():
         measuring.print_row(name, 1e6 * each, each / theirs)
@@ -379,9 +356,8 @@ def main():
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--records", type=Path)
-    parser.add_argument("--old", type=Path)
     given = parser.parse_args()
-    parts = {"simulated": simulated, "speed": functools.partial(speed, given.old)}
+    parts = {"simulated": simulated, "speed": speed}
     if given.records:
         real = servo, heater, positioning, flight, pendulum
         parts |= {x.__name__: functools.partial(x, given.records) for x in real}
