@@ -14,7 +14,7 @@ class Equation:
 
 
 @dataclass(frozen=True)
-class Step:
+class Section:
     """A heading over equations and sentences. In a sentence, ``$text|latex$`` is a formula."""
 
     title: str

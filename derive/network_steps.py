@@ -2,20 +2,20 @@
 
 from .algebra import DerivationError
 from .chain import Derivation
-from .document import Equation, Step
+from .document import Equation, Section
 
 
-def network_steps(derived: Derivation) -> list[Step]:
+def network_steps(derived: Derivation) -> list[Section]:
     """Return the steps, or why a changed model has none."""
     try:
         return [stage(derived) for stage in (_sensors, _schedule, _outages)]
     except DerivationError as error:
-        return [Step("Networks", [f"The conditions for networks do not apply. {error}"])]
+        return [Section("Networks", [f"The conditions for networks do not apply. {error}"])]
 
 
-def _sensors(derived: Derivation) -> Step:
+def _sensors(derived: Derivation) -> Section:
     jumps = derived.jumps
-    return Step(
+    return Section(
         "Several sensors",
         [
             "Let $L = 0$, and let $F$ be zero but in the columns of the sensor that reports. Each "
@@ -37,9 +37,9 @@ def _sensors(derived: Derivation) -> Step:
     )
 
 
-def _schedule(derived: Derivation) -> Step:
+def _schedule(derived: Derivation) -> Section:
     jumps = derived.jumps
-    return Step(
+    return Section(
         "A scheduled gain",
         [
             "Let $L = 0$, and let $F$ be the gain of the cell that holds the interval $T$. Take "
@@ -54,8 +54,8 @@ def _schedule(derived: Derivation) -> Step:
     )
 
 
-def _outages(derived: Derivation) -> Step:
-    return Step(
+def _outages(derived: Derivation) -> Section:
+    return Section(
         "A mean interval",
         [
             r"A reserve $b$ starts at $burst|\bar{b}$ and is capped there. The samples keep to "

@@ -12,7 +12,7 @@ from sympy import BlockMatrix, MatrixExpr
 from . import symbols as s
 from .algebra import blocks
 from .chain import Derivation, derivation
-from .document import Equation, Step
+from .document import Equation, Section
 from .model import Model
 from .printing import Latex, Numbers, Text
 from .steps import steps
@@ -75,7 +75,7 @@ def _exact_zeros(array: Any) -> sympy.ImmutableMatrix:
     )
 
 
-def _plant_step(derived: Derivation, values: Numbers) -> Step:
+def _plant_step(derived: Derivation, values: Numbers) -> Section:
     items: list[Equation | str] = []
     for name, matrix in (("A", values[s.A]), ("C", values[s.C]), ("CA", values[s.C] @ values[s.A])):
         items += _in_tiles(name, matrix)
@@ -92,10 +92,10 @@ def _plant_step(derived: Derivation, values: Numbers) -> Step:
                 Equation(f"{text}({i + 1},{j + 1})", rf"\mathsf{{{latex}}}({i + 1},{j + 1})", x)
                 for (i, j), x in sorted(explicit.todok().items())
             ]
-    return Step("The plant's numbers", items)
+    return Section("The plant's numbers", items)
 
 
-def _nonlinear_step(plant: Any) -> Step:
+def _nonlinear_step(plant: Any) -> Section:
     def verbatim(text: str) -> str:
         escaped = text.replace("_", r"\_")
         return rf"${text}|\texttt{{{escaped}}}$"
@@ -121,7 +121,7 @@ def _nonlinear_step(plant: Any) -> Step:
             f"The slope of {verbatim(names[i])} in {verbatim(names[j])} is "
             f"{verbatim(terms.jacobian[i][j])}, and its entry lies from {low} to {high}."
         )
-    return Step("The nonlinear terms", items)
+    return Section("The nonlinear terms", items)
 
 
 def _entries(name: str, rows: int, columns: int) -> list[list[Any]]:
@@ -145,7 +145,7 @@ def _in_tiles(name: str, matrix: Any) -> Iterator[Equation]:
             yield Equation(label, label, tile)
 
 
-def _text(sections: list[Step], numbers: Numbers) -> Iterator[str]:
+def _text(sections: list[Section], numbers: Numbers) -> Iterator[str]:
     write = Text(numbers)
     yield _TITLE.upper()
     yield textwrap.fill(_INTRODUCTION, 100)
@@ -158,7 +158,7 @@ def _text(sections: list[Step], numbers: Numbers) -> Iterator[str]:
                 yield "\n".join(f"    {x.text} = {write(x.value)}" for x in group)
 
 
-def _markdown(sections: list[Step], numbers: Numbers) -> Iterator[str]:
+def _markdown(sections: list[Section], numbers: Numbers) -> Iterator[str]:
     yield f"# {_TITLE}"
     yield f"This page is the output of `intersample derive --format markdown`. {_INTRODUCTION}"
     for step in sections:
@@ -170,7 +170,7 @@ def _markdown(sections: list[Step], numbers: Numbers) -> Iterator[str]:
                 yield f"```math\n{_aligned('aligned', group, numbers)}\n```"
 
 
-def _latex(sections: list[Step], numbers: Numbers) -> Iterator[str]:
+def _latex(sections: list[Section], numbers: Numbers) -> Iterator[str]:
     preamble = [
         r"\documentclass{article}",
         r"\usepackage{amsmath}",
@@ -199,7 +199,7 @@ def _with_latex(sentence: str) -> str:
     return _FORMULA.sub(lambda match: f"${match[2] or match[1]}$", sentence)
 
 
-def _paragraphs(step: Step) -> Iterator[Any]:
+def _paragraphs(step: Section) -> Iterator[Any]:
     """Yield each sentence, and each run of equations as a list."""
     for is_sentence, run in groupby(step.items, lambda item: isinstance(item, str)):
         items = list(run)

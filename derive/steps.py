@@ -5,19 +5,19 @@ from sympy import BlockMatrix
 from . import symbols as s
 from .algebra import blocks
 from .chain import Derivation
-from .document import Equation, Step
+from .document import Equation, Section
 from .network_steps import network_steps
 
 
-def steps(derived: Derivation) -> list[Step]:
+def steps(derived: Derivation) -> list[Section]:
     """Return the steps from the model to the conditions."""
     one_clock = (_model, _errors, _flow, _jump, _design, _exact)
     return [stage(derived) for stage in one_clock] + network_steps(derived) + [_bounded(derived)]
 
 
-def _model(derived: Derivation) -> Step:
+def _model(derived: Derivation) -> Section:
     model = derived.model
-    return Step(
+    return Section(
         "The model",
         [
             "The plant, with a known input $u$, process noise $w$ and sensor noise $v$:",
@@ -35,8 +35,8 @@ def _model(derived: Derivation) -> Step:
     )
 
 
-def _errors(derived: Derivation) -> Step:
-    return Step(
+def _errors(derived: Derivation) -> Section:
+    return Section(
         "The error system",
         [
             r"Change variables to $x = (e, theta_tilde)|x = (\varepsilon, \tilde{\theta})$:",
@@ -51,14 +51,14 @@ def _errors(derived: Derivation) -> Step:
     )
 
 
-def _flow(derived: Derivation) -> Step:
+def _flow(derived: Derivation) -> Section:
     model, conditions = derived.model, derived.conditions
     ends = [
         Equation(f"{symbol.name}_{i}", f"{latex}_{i}", end[symbol])
         for symbol, latex in ((s.mu, r"\mu"), (s.mu_tilde, r"\tilde{\mu}"))
         for i, end in enumerate(conditions.ends, 1)
     ]
-    return Step(
+    return Section(
         "The Lyapunov function between samples",
         [
             "Take $V = V1 + V2|V = V_1 + V_2$:",
@@ -77,8 +77,8 @@ def _flow(derived: Derivation) -> Step:
     )
 
 
-def _jump(derived: Derivation) -> Step:
-    return Step(
+def _jump(derived: Derivation) -> Section:
+    return Section(
         "The Lyapunov function at a sample",
         [
             "A sample sets $V2|V_2$ to zero. At the worst restart of the timer, the change of $V$ "
@@ -91,9 +91,9 @@ def _jump(derived: Derivation) -> Step:
     )
 
 
-def _design(derived: Derivation) -> Step:
+def _design(derived: Derivation) -> Section:
     synthesis = derived.synthesis
-    return Step(
+    return Section(
         "The design inequalities",
         [
             "Give each product of a Lyapunov matrix and a gain a name:",
@@ -115,9 +115,9 @@ def _design(derived: Derivation) -> Step:
     )
 
 
-def _exact(derived: Derivation) -> Step:
+def _exact(derived: Derivation) -> Section:
     sampled = derived.sampled
-    return Step(
+    return Section(
         "The exact condition",
         [
             r"In the coordinates $(e, theta)|(\varepsilon, \theta)$ the flow matrix is $N$. A"
@@ -144,9 +144,9 @@ def _exact(derived: Derivation) -> Step:
     )
 
 
-def _bounded(derived: Derivation) -> Step:
+def _bounded(derived: Derivation) -> Section:
     bounded = derived.bounded
-    return Step(
+    return Section(
         "Bounded disturbances",
         [
             r"Let $x = (e, theta)|x = (\varepsilon, \theta)$, with the matrices of the exact "

@@ -69,7 +69,7 @@ class Stated(TypedDict):
     trace: float | None
 
 
-class Row(TypedDict):
+class PaperRow(TypedDict):
     printed: Printed
     stated: Stated | None
     variant: Variant | None
@@ -85,7 +85,7 @@ class Reproduction:
         self._range = self.printed["T1"], self.printed["T2"]
         self._QF, self._QJ = self.printed["QF"], self.printed["QJ"]
 
-    def table(self) -> dict[str, Row]:
+    def table(self) -> dict[str, PaperRow]:
         """Return, for each row of Table I, what is printed and what is computed."""
         return {name: self._row(row) for name, row in self.printed["rows"].items()}
 
@@ -110,7 +110,7 @@ class Reproduction:
     def _observer(self, row: Printed) -> Observer:
         return Observer(self._plant, L=row.get("L"), F=row.get("F"), H=row.get("H"))
 
-    def _row(self, row: Printed) -> Row:
+    def _row(self, row: Printed) -> PaperRow:
         verdict = certify(self._observer(row), *self._range, QF=self._QF, QJ=self._QJ)
         certificate, witness = verdict.certificate, verdict.witness
         exact = Judged(
@@ -120,11 +120,11 @@ class Reproduction:
             and Growth(intervals=witness.intervals, spectral_radius=witness.spectral_radius),
         )
         if "alpha1" not in row or "alpha2" not in row:
-            return Row(printed=row, stated=None, variant=None, exact=exact)
+            return PaperRow(printed=row, stated=None, variant=None, exact=exact)
         point = {name: self.printed[name] for name in ("T1", "T2", "delta", "eta")}
         alphas = {"alpha1": row["alpha1"], "alpha2": row["alpha2"]}
         variant = solve_variant(self._plant, point | alphas, QF=self._QF, QJ=self._QJ)
-        return Row(printed=row, stated=self._stated(**alphas), variant=variant, exact=exact)
+        return PaperRow(printed=row, stated=self._stated(**alphas), variant=variant, exact=exact)
 
     def _stated(self, alpha1: float, alpha2: float) -> Stated:
         try:
@@ -143,7 +143,7 @@ class Reproduction:
         return Stated(status="certified", trace=found.certificate.cost_bound)
 
 
-def report(table: dict[str, Row], layout: Callable[[list[list[str]]], str]) -> str:
+def report(table: dict[str, PaperRow], layout: Callable[[list[list[str]]], str]) -> str:
     """Write the table in two parts, each laid out by `layout`."""
     printed = [["Row", "L", "F", "H", "tr P1", "Exact verdict"]]
     programs = [

@@ -22,7 +22,7 @@ from ..numeric.simulation.events import Events, balanced_counts
 from ..numeric.simulation.sampling import Sampling
 from ..numeric.simulation.single import simulate
 from ..numeric.simulation.worst import worst_intervals
-from .figures.arcs import Envelope, spread_figure
+from .figures.arcs import EnvelopeCurve, spread_figure
 
 _DRAWN_ENTRIES = 5_000_000
 
@@ -180,7 +180,7 @@ class Scenario:
             is_covered = not (summary.gaps_outside or summary.runs_outside_region)
             if certificate and is_covered and first is not None:
                 size = certificate.overshoot * _norm(opening.error[first])
-                envelope = Envelope(size, certificate.decay_rate)
+                envelope = EnvelopeCurve(size, certificate.decay_rate)
             t = Events.of(observer, certificate, drawn).times
             return spread_figure(t, history, envelope, worst, noisy=bool(self.noise))
 

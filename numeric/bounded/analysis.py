@@ -24,7 +24,7 @@ _STEPS = 16
 _RETREATS = (1.0, 0.95, 0.7, 0.2)
 
 
-class Search(Protocol):
+class EllipsoidSearch(Protocol):
     """Finds ellipsoids for one observer, in the form that its method proves."""
 
     def judged(self, importance: Array, multipliers: Multipliers) -> Trial | None: ...
@@ -38,7 +38,7 @@ def search_for(
     timing: Timing,
     tick: Tick,
     certificate: Certificate | None = None,
-) -> Search:
+) -> EllipsoidSearch:
     """With several sensors, a proof needs the knots of the `certificate`."""
     if problem.plant.nonlinear:
         return CornerSearch(problem, observer, timing, tick, certificate)

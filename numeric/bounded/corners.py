@@ -23,7 +23,7 @@ from ..engine.descent import Descent, Stopping
 from ..engine.measures import ErrorCovariance
 from ..linalg.scaling import root
 from ..linalg.solvers import Outcome
-from ..nonlinear.affine import Affine, Program
+from ..nonlinear.affine import Affine, AffineProgram
 from ..nonlinear.certificate import MARGINS, SURPLUS, first_guess
 from ..nonlinear.method import LEAST_PIECES
 from ..nonlinear.program import LEAST_MARGIN, Task, is_well_scaled
@@ -48,7 +48,7 @@ _RESCALINGS = 3
 
 
 @dataclass(frozen=True)
-class _Found:
+class _GainsAndEllipsoid:
     """Gains with their least ellipsoid. `terms` are in the plant's own units."""
 
     F: Array
@@ -82,7 +82,7 @@ class _PeakProgram:
     damping: float = 1.0
 
     def __post_init__(self) -> None:
-        frame, program = self.frame, Program(self.margin)
+        frame, program = self.frame, AffineProgram(self.margin)
         terms, flow = unknown_terms(program, frame), derivation().bounded_clocks.flow
         shift = self.measure.shift * frame.time
         parts = {"knots": terms, "lower": require_above(program, terms)}
@@ -100,7 +100,7 @@ class _PeakProgram:
         self.objective = self._peaks(program, terms)
 
     def _require_sample(
-        self, program: Program, terms: list[Affine], i: int
+        self, program: AffineProgram, terms: list[Affine], i: int
     ) -> tuple[list[Affine], Affine]:
         """Ask ``growth J E J' + F V F' < E+``. Return the other clocks' bounds, and the step."""
         frame, mask = self.frame, self.frame.setting.masks[i]
@@ -126,7 +126,7 @@ class _PeakProgram:
         program.require_negative(total([own, *bounds]))
         return bounds, step
 
-    def _peaks(self, program: Program, terms: list[Affine]) -> Affine:
+    def _peaks(self, program: AffineProgram, terms: list[Affine]) -> Affine:
         """Each state's square is the sum, over the clocks, of its largest diagonal entry."""
         rows, n = self.frame.basis, self.frame.n
         sizes = np.sum(rows**2, axis=1)
@@ -138,13 +138,13 @@ class _PeakProgram:
         ]
         return total([share * square for share, square in zip(shares, squares, strict=True)])
 
-    def solved(self) -> _Found | None:
+    def solved(self) -> _GainsAndEllipsoid | None:
         x = self.stated.minimise(self.objective, self.frame.setting.problem.solver)
         if isinstance(x, Outcome):
             return None
         terms = [self.frame.spread_out(E.at(x)) for E in self.parts["knots"]]
         F = self.F + self.frame.gain_out(self.step.at(x))
-        found = _Found(F, self.objective.at(x).item(), terms, self, x)
+        found = _GainsAndEllipsoid(F, self.objective.at(x).item(), terms, self, x)
         return found if found.objective > 0 and is_positive_definite(found.typical) else None
 
 
@@ -169,7 +169,9 @@ class CornerSearch:
         found = self.found_for(self._observer.F, importance, multipliers)
         return found and _trial(found, multipliers)
 
-    def found_for(self, F: Array, importance: Array, multipliers: Multipliers) -> _Found | None:
+    def found_for(
+        self, F: Array, importance: Array, multipliers: Multipliers
+    ) -> _GainsAndEllipsoid | None:
         """Solve on the coarsest knots that serve."""
         for setting in self._settings:
             if found := self._solved(setting, F, importance, multipliers):
@@ -205,7 +207,7 @@ class CornerSearch:
         importance: Array,
         multipliers: Multipliers,
         margin: float = LEAST_MARGIN,
-    ) -> _Found | None:
+    ) -> _GainsAndEllipsoid | None:
         """Start in the coordinates of the last solution, and move to those of each new one."""
         measure, best = inflated(setting.problem, multipliers), None
         if (size := self._size) is None:
@@ -223,7 +225,7 @@ class CornerSearch:
         return best
 
 
-def _trial(found: _Found, multipliers: Multipliers) -> Trial:
+def _trial(found: _GainsAndEllipsoid, multipliers: Multipliers) -> Trial:
     solved = found.program.stated
 
     def lagrangian(measure: ErrorCovariance, _: float) -> float:
@@ -234,7 +236,7 @@ def _trial(found: _Found, multipliers: Multipliers) -> Trial:
 
 
 @dataclass(frozen=True)
-class _GainDescent(Descent[_Found, Array]):
+class _GainDescent(Descent[_GainsAndEllipsoid, Array]):
     """Improves the gains for one set of multipliers. They must keep the rate of `decay`."""
 
     search: CornerSearch
@@ -243,7 +245,9 @@ class _GainDescent(Descent[_Found, Array]):
 
     stopping = Stopping(steps=6, tolerance=5e-3, repeats=1, most_damping=100)
 
-    def judged(self, near: _Found, gains: Array | None, discount: float) -> _Found | None:
+    def judged(
+        self, near: _GainsAndEllipsoid, gains: Array | None, discount: float
+    ) -> _GainsAndEllipsoid | None:
         F = near.F if gains is None else gains
         found = self.search.found_for(F, near.program.importance, self.multipliers)
         if found and self.decay:
@@ -252,7 +256,7 @@ class _GainDescent(Descent[_Found, Array]):
         return found
 
     def model(
-        self, trial: _Found, discount: float
+        self, trial: _GainsAndEllipsoid, discount: float
     ) -> Callable[[float], tuple[Array | None, float]]:
         def step(damping: float) -> tuple[Array | None, float]:
             found = replace(trial.program, around=trial.terms, damping=damping).solved()
@@ -270,7 +274,7 @@ def best_nonlinear_observers(problem: Problem, point: Point, effort: Effort) -> 
     search = CornerSearch(problem, plain.observer, timing, effort.tick, None)
     rate = point.applied().get("decay", 0.0) * SURPLUS**2
     decay = Task(Setting(problem, point.ranges, timing.sensors, rate), False, effort.tick)
-    best: _Found | None = None
+    best: _GainsAndEllipsoid | None = None
 
     def judged(multipliers: Multipliers) -> Trial | None:
         nonlocal best

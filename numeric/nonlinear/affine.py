@@ -122,7 +122,7 @@ class Affine:
         return self.constant + (x[self.columns][..., None, None] * self.slopes).sum(axis=-3)
 
 
-class Program:
+class AffineProgram:
     """A semidefinite program, as it is being stated."""
 
     def __init__(self, margin: float) -> None:

@@ -12,7 +12,7 @@ from ..core.systems import Observer
 from ..linalg.scaling import inverse_root, typical_cost
 from ..linalg.solvers import Outcome
 from ..proof.corners import CornerInequalities, why_unproved
-from .affine import Affine, Program
+from .affine import Affine, AffineProgram
 from .program import LEAST_MARGIN, Bound, Task
 from .setting import Frame, Setting
 from .terms import require_above, require_flow, stacked
@@ -96,7 +96,7 @@ def _of_cost(setting: Setting, cost: Bound, margin: float) -> Certificate | None
 def _fastest_decay(frame: Frame, terms: list[Array], margin: float) -> tuple[float, Array] | None:
     """Return the largest rate at which a given function falls, and the bounds that show it."""
     # The function already falls with `margin` to spare, so a part of that leaves a positive rate.
-    program = Program(margin / 4)
+    program = AffineProgram(margin / 4)
     rate = program.symmetric(1)
 
     def with_rate(X: Array, dX: Array) -> Affine:
@@ -112,7 +112,7 @@ def _fastest_decay(frame: Frame, terms: list[Array], margin: float) -> tuple[flo
 
 def _highest_floor(frame: Frame, terms: list[Array], margin: float) -> Array | None:
     """Bound each term below, so that the sum has the largest least eigenvalue."""
-    program, identity = Program(margin / 4), frame.form_in(np.eye(frame.n))
+    program, identity = AffineProgram(margin / 4), frame.form_in(np.eye(frame.n))
     least = program.symmetric(1)
     lower = require_above(program, terms, least * (identity / np.linalg.norm(identity, 2)))
     x = program.minimise(-least, frame.setting.problem.solver)

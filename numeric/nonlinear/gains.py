@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.checks import Array
-from .affine import Affine, Program
+from .affine import Affine, AffineProgram
 from .setting import Frame
 from .terms import total
 
@@ -42,7 +42,7 @@ class FreeGains:
     J' X J <= X - Z C - C' Z' + C' Q C,        F' X F <= Q.
     """
 
-    def __init__(self, program: Program, frame: Frame, X: Affine) -> None:
+    def __init__(self, program: AffineProgram, frame: Frame, X: Affine) -> None:
         self._frame, self._X = frame, X
         self._Z = program.matrix(np.ones(frame.C.T.shape, bool))
         self._Q = program.symmetric(len(frame.C))
@@ -67,7 +67,7 @@ class GainStep(GivenGains):
     """
 
     def __init__(
-        self, program: Program, frame: Frame, F: Array, terms: Sequence[Array], damping: float
+        self, program: AffineProgram, frame: Frame, F: Array, terms: Sequence[Array], damping: float
     ) -> None:
         super().__init__(frame, F)
         self._terms = [frame.form_in(X) for X in terms]

@@ -14,7 +14,7 @@ from ..core.method import Tick
 from ..linalg.scaling import inverse_root
 from ..linalg.solvers import Outcome
 from ..proof.balls import is_positive_definite
-from .affine import Affine, Program
+from .affine import Affine, AffineProgram
 from .gains import FreeGains, GainStep, GivenGains
 from .setting import Frame, Setting
 from .terms import largest, require_above, require_flow, stacked, total, unknown_terms, upper_bounds
@@ -79,7 +79,7 @@ class Task:
         self, frame: Frame, F: Array | None, around: Sequence[Array] = (), damping: float = 1.0
     ) -> Bound | Outcome:
         self.tick()
-        program, problem = Program(self.margin), self.setting.problem
+        program, problem = AffineProgram(self.margin), self.setting.problem
         terms = unknown_terms(program, frame)
         if F is None:
             gains = FreeGains(program, frame, terms[0][0])
@@ -108,7 +108,9 @@ class Task:
         )
         return found if is_positive_definite(found.typical) else Outcome.FAILED
 
-    def _require_flows(self, program: Program, frame: Frame, terms: list[Affine]) -> list[Affine]:
+    def _require_flows(
+        self, program: AffineProgram, frame: Frame, terms: list[Affine]
+    ) -> list[Affine]:
         """``dX/dt + A' X + X A + QF < 0``, and the same with ``2 decay X`` in place of QF."""
         if decay := self.setting.decay * frame.time:
             require_flow(
@@ -124,7 +126,11 @@ class Task:
 
 
 def _require_jumps(
-    program: Program, frame: Frame, terms: list[Affine], gains: GivenGains | FreeGains, QJ: Array
+    program: AffineProgram,
+    frame: Frame,
+    terms: list[Affine],
+    gains: GivenGains | FreeGains,
+    QJ: Array,
 ) -> tuple[list[Affine], Affine, list[list[Affine]]]:
     """Ask ``J' X+ J + QJ < X`` at each sensor's sample, from its T1 on.
 
@@ -144,7 +150,7 @@ def _require_jumps(
 
 
 def _mean_square(
-    program: Program, frame: Frame, terms: list[Affine], added: list[list[Affine]]
+    program: AffineProgram, frame: Frame, terms: list[Affine], added: list[list[Affine]]
 ) -> Affine:
     """Return the sum of the rates gamma_i that pay for what the noise adds to the function.
 

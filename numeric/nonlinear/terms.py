@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import Array
-from .affine import Affine, Program
+from .affine import Affine, AffineProgram
 from .setting import Frame
 
 
@@ -21,7 +21,7 @@ def total(parts: Sequence[Any]) -> Any:
     return reduce(add, parts)
 
 
-def unknown_terms(program: Program, frame: Frame) -> list[Affine]:
+def unknown_terms(program: AffineProgram, frame: Frame) -> list[Affine]:
     """Return each clock's term at its knots."""
     first = program.symmetric(frame.n, 1)
     terms = []
@@ -33,7 +33,7 @@ def unknown_terms(program: Program, frame: Frame) -> list[Affine]:
 
 
 def require_flow(
-    program: Program,
+    program: AffineProgram,
     frame: Frame,
     terms: Sequence[Any],
     rate: Callable[[Any, Any], Any],
@@ -54,7 +54,7 @@ def require_flow(
     return bounds
 
 
-def upper_bounds(program: Program, terms: Sequence[Any]) -> list[Affine]:
+def upper_bounds(program: AffineProgram, terms: Sequence[Any]) -> list[Affine]:
     """Return a new unknown for each term, which lies above it at every knot."""
     bounds = [program.symmetric(Affine.of(X).constant.shape[-1]) for X in terms]
     for X, bound in zip(terms, bounds, strict=True):
@@ -62,7 +62,7 @@ def upper_bounds(program: Program, terms: Sequence[Any]) -> list[Affine]:
     return bounds
 
 
-def largest(program: Program, stacks: Sequence[Affine]) -> list[Affine]:
+def largest(program: AffineProgram, stacks: Sequence[Affine]) -> list[Affine]:
     """Return a new unknown for each stack of numbers, which is at least each of them."""
     bounds = [program.symmetric(1) for _ in stacks]
     for stack, bound in zip(stacks, bounds, strict=True):
@@ -70,7 +70,7 @@ def largest(program: Program, stacks: Sequence[Affine]) -> list[Affine]:
     return bounds
 
 
-def require_above(program: Program, terms: Sequence[Any], floor: Any = 0.0) -> list[Affine]:
+def require_above(program: AffineProgram, terms: Sequence[Any], floor: Any = 0.0) -> list[Affine]:
     """Ask that the sum is above `floor` at all clocks, and return each term's lower bound."""
     lower = [-x for x in upper_bounds(program, [-X for X in terms])]
     program.require_negative(floor - total(lower))

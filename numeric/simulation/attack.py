@@ -18,7 +18,7 @@ from ..core.systems import Gains, Observer, Plant
 from ..estimation.system import jump_gains
 from ..linalg.flows import exponential
 from ..linalg.transitions import sampled_matrices
-from .stepping import Pushes, Steps
+from .stepping import ArcSteps, Pushes
 
 # So many instants are tried: those at the end, and as many where the samples are oldest.
 _INSTANTS = 96
@@ -101,7 +101,7 @@ class Responses:
 
 
 def worst_pushes(
-    observer: Observer, attack: Attack, steps: Steps, timers: Array, e0: Array
+    observer: Observer, attack: Attack, steps: ArcSteps, timers: Array, e0: Array
 ) -> Pushes:
     """Return the disturbances that make the attacked error largest, at some point of an arc.
 

@@ -15,9 +15,9 @@ from ..core.results import Design, certificate_of
 from ..core.systems import Noise, Observer, as_noise, as_observer
 from .events import Events, for_each_sensor, span_of
 from .maps import Maps, maps_of
-from .pieces import Piece, follow, piece_width, plain_seconds, tabulated
+from .pieces import SomeRuns, follow, piece_width, plain_seconds, tabulated
 from .sampling import Sampling, positive_intervals
-from .weights import Weights, cost_weights
+from .weights import CostWeights, cost_weights
 
 # A batch that NumPy does within this many seconds does not wait for JAX to load and compile.
 _AT_ONCE = 0.1
@@ -179,11 +179,11 @@ def simulate_batch(
 
 def _linear_pieces(
     observer: Observer, maps: Maps, error0: Array, compiled_width: int | None
-) -> Callable[..., Piece]:
+) -> Callable[..., SomeRuns]:
     """Return the function that takes some rows of the runs through their events."""
     draws = maps.draws(observer.plant.n_outputs)
 
-    def follow_piece(events: Events, rows: slice, **options: Any) -> Piece:
+    def follow_piece(events: Events, rows: slice, **options: Any) -> SomeRuns:
         return follow(
             maps, events, error0[rows], compiled_width=compiled_width, draws=draws, **options
         )
@@ -193,12 +193,12 @@ def _linear_pieces(
 
 def _nonlinear_pieces(
     observer: Observer,
-    weights: Weights,
+    weights: CostWeights,
     error0: Array,
     z0: ArrayLike | None,
     u: ArrayLike | None,
     noise: Noise | None,
-) -> Callable[..., Piece]:
+) -> Callable[..., SomeRuns]:
     from . import nonlinear
 
     plant, runs = observer.plant, len(error0)
@@ -206,7 +206,7 @@ def _nonlinear_pieces(
     states = _by_run("z0", rest_state if z0 is None else z0, runs, plant.n_states)
     inputs = _by_run("u", rest_input if u is None else u, runs, plant.n_inputs)
 
-    def follow_piece(events: Events, rows: slice, **options: Any) -> Piece:
+    def follow_piece(events: Events, rows: slice, **options: Any) -> SomeRuns:
         start = states[rows], error0[rows], inputs[rows]
         return nonlinear.follow(observer, weights, events, *start, noise=noise, **options)
 

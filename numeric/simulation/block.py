@@ -64,7 +64,7 @@ class _Shared(NamedTuple):
     basis: Tensor
 
 
-class Block:
+class BlockRuns:
     """Runs from the errors `error0`, whose intervals have these `shares` of a design's range.
 
     Both have a row for each run. An error is settled within `settled` times its first size.

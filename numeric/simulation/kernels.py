@@ -21,7 +21,7 @@ Scan = Callable[..., tuple[Tensor, Tensor]]
 _UNROLLED_ROWS = 3
 
 
-class State(NamedTuple):
+class RunState(NamedTuple):
     """Each run's error before a sample, its cost, and its largest squared error while early."""
 
     error: Tensor
@@ -29,7 +29,7 @@ class State(NamedTuple):
     early_peak: Tensor
 
 
-class Steps(NamedTuple):
+class SampleTables(NamedTuple):
     """Tables of runs by samples, but `draws` has the shape (samples, draws, runs).
 
     A run's error counts as early up to its sample number `early`.
@@ -41,14 +41,16 @@ class Steps(NamedTuple):
     early: Tensor
 
 
-def run(maps: Maps, state: State, steps: Steps, history: bool, scan: Scan) -> tuple[State, Tensor]:
+def run(
+    maps: Maps, state: RunState, steps: SampleTables, history: bool, scan: Scan
+) -> tuple[RunState, Tensor]:
     """Take the `steps`. With `history`, return the errors after each too, as (samples, n, runs)."""
     xp = steps.intervals.__array_namespace__()
     # XLA does not vectorise a loop that ends by stacking its rows, so a few are carried apart.
     is_unrolled = xp is not np and len(state.error) <= _UNROLLED_ROWS and steps.draws is None
     carried = list if is_unrolled else xp.asarray
 
-    def advance(state: State, item: tuple[Tensor, ...]) -> tuple[State, Tensor]:
+    def advance(state: RunState, item: tuple[Tensor, ...]) -> tuple[RunState, Tensor]:
         (error, cost, peak), (k, T, index, draws) = state, item
         peak = xp.where(k <= steps.early, xp.maximum(peak, _dot(error, error)), peak)
         if draws is not None:
@@ -64,7 +66,7 @@ def run(maps: Maps, state: State, steps: Steps, history: bool, scan: Scan) -> tu
             error, added = _by_entries(maps.interval, error, T)
         else:
             error, added = _by_polynomials(maps.interval, error, T, draws)
-        return State(carried(error), cost + added, peak), xp.asarray(error) if history else None
+        return RunState(carried(error), cost + added, peak), xp.asarray(error) if history else None
 
     indices = None if steps.indices is None else steps.indices.T
     items = xp.arange(steps.intervals.shape[1]), steps.intervals.T, indices, steps.draws
@@ -72,13 +74,17 @@ def run(maps: Maps, state: State, steps: Steps, history: bool, scan: Scan) -> tu
     return state._replace(error=xp.asarray(state.error)), errors
 
 
-def run_plainly(maps: Maps, state: State, steps: Steps, history: bool) -> tuple[State, Tensor]:
+def run_plainly(
+    maps: Maps, state: RunState, steps: SampleTables, history: bool
+) -> tuple[RunState, Tensor]:
     """Run in NumPy, with nothing to import or to compile."""
     with np.errstate(all="ignore"):
         return run(maps, state, steps, history, _plain_scan)
 
 
-def run_compiled(maps: Maps, state: State, steps: Steps, history: bool) -> tuple[State, Tensor]:
+def run_compiled(
+    maps: Maps, state: RunState, steps: SampleTables, history: bool
+) -> tuple[RunState, Tensor]:
     """Run in JAX, and return NumPy's arrays."""
     import jax
 
@@ -87,7 +93,7 @@ def run_compiled(maps: Maps, state: State, steps: Steps, history: bool) -> tuple
 
 
 @cache
-def jitted() -> Callable[..., tuple[State, Tensor]]:
+def jitted() -> Callable[..., tuple[RunState, Tensor]]:
     import jax
 
     return jax.jit(partial(run, scan=jax.lax.scan), static_argnames="history")

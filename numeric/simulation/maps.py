@@ -19,7 +19,7 @@ from ..linalg import chebyshev
 from ..linalg.evaluate import evaluate, observer_values
 from ..linalg.flows import exponential_and_gramian
 from .noises import covariance_root, noise_costs, noise_roots
-from .weights import Weights
+from .weights import CostWeights
 
 # One level for each binary digit of an interval, with room for intervals of very different sizes.
 _DIGITS, _MOST_LEVELS = 53, 96
@@ -103,7 +103,7 @@ class _Matrices(NamedTuple):
 
 def maps_of(
     observer: Observer,
-    weights: Weights,
+    weights: CostWeights,
     noise: Noise | None,
     span: tuple[float, float],
     samples: int,

@@ -18,12 +18,12 @@ from ..linalg.scaling import root
 from ..linalg.transitions import sampled_matrices
 from .events import Events, balanced_counts
 from .maps import maps_of
-from .pieces import Piece, follow, piece_width, plain_seconds, power_of_two, tabulated
+from .pieces import SomeRuns, follow, piece_width, plain_seconds, power_of_two, tabulated
 from .sampling import Sampling
-from .weights import Weights
+from .weights import CostWeights
 
 if TYPE_CHECKING:
-    from .block import Block
+    from .block import BlockRuns
 
 SETTLED = 0.02
 METRICS = ("sim_cost_max", "sim_cost_mean", "sim_jump_max", "sim_settling_time")
@@ -88,7 +88,7 @@ class Trials:
         # Each point of a sweep has its own number of sensors' samples, but not its own compiling.
         samples = power_of_two(sum(counts)) if observer.sensors else self.samples
         span = 0.0 if observer.sensors else clocks[0].T1, min(x.T2 for x in clocks)
-        weights, width = Weights(problem.QF, problem.QJ), piece_width(self.runs, samples * n)
+        weights, width = CostWeights(problem.QF, problem.QJ), piece_width(self.runs, samples * n)
         if problem.plant.nonlinear:
             follow_piece = partial(_from_rest, observer, weights)
         else:
@@ -112,7 +112,7 @@ class Trials:
         return np.array([cost.max(), cost.mean(), jump.max(), settling.max()])
 
 
-def _from_rest(observer: Observer, weights: Weights, events: Events, error0: Array) -> Piece:
+def _from_rest(observer: Observer, weights: CostWeights, events: Events, error0: Array) -> SomeRuns:
     from . import nonlinear
 
     z0, u = (np.tile(x, (len(error0), 1)) for x in nonlinear.resting_point(observer.plant))
@@ -124,12 +124,12 @@ def _patience(problem: Problem) -> float:
 
 
 @lru_cache(maxsize=1)
-def _block(trials: Trials, problem: Problem) -> "Block":
+def _block(trials: Trials, problem: Problem) -> "BlockRuns":
     """Draw the runs once for all the blocks of a sweep."""
-    from .block import Block
+    from .block import BlockRuns
 
     error0, random = trials.start(problem)
-    return Block(problem, error0, random.random((trials.runs, trials.samples)), SETTLED)
+    return BlockRuns(problem, error0, random.random((trials.runs, trials.samples)), SETTLED)
 
 
 def _drawn(clock: Timing, shape: tuple[int, int], random: np.random.Generator) -> Array:
@@ -140,7 +140,7 @@ def _drawn(clock: Timing, shape: tuple[int, int], random: np.random.Generator) -
     return pattern.intervals(*shape)
 
 
-def _jump_and_settling(observer: Observer, events: Events, piece: Piece) -> tuple[Array, Array]:
+def _jump_and_settling(observer: Observer, events: Events, piece: SomeRuns) -> tuple[Array, Array]:
     """Return each run's largest jump of the estimate, and when its error is small for good."""
     assert piece.history is not None
     errors = piece.history.transpose(1, 2, 0)

@@ -28,9 +28,9 @@ from ..estimation.system import NO_SAMPLE, System
 from ..linalg.evaluate import evaluate, observer_values
 from .events import Events
 from .noises import covariance_root
-from .pieces import Piece, piece_of, power_of_two
-from .stepping import Path, Steps
-from .weights import Weights
+from .pieces import SomeRuns, piece_of, power_of_two
+from .stepping import ArcSteps, Path
+from .weights import CostWeights
 
 Tensor = Any
 
@@ -63,7 +63,7 @@ class _Point(NamedTuple):
     cost: Tensor
 
 
-class _Step(NamedTuple):
+class _Event(NamedTuple):
     """A sample, unless its `index` is `NO_SAMPLE`, and then a flow with the input `u` held."""
 
     index: Tensor
@@ -72,13 +72,18 @@ class _Step(NamedTuple):
 
 
 def integrate(
-    observer: Observer, weights: Weights, start: Array, steps: Steps, noise: Noise | None, seed: int
+    observer: Observer,
+    weights: CostWeights,
+    start: Array,
+    steps: ArcSteps,
+    noise: Noise | None,
+    seed: int,
 ) -> Path:
     """Take the `steps` of one arc from ``start = (z, zhat, theta)``."""
     n, indices = observer.plant.n_states, np.full(len(steps.is_jump), NO_SAMPLE)
     indices[steps.is_jump] = steps.indices
     first = _Point(start[None, :n], start[None, n : 2 * n], start[None, 2 * n :], np.zeros(1))
-    table = _Step(indices[None], steps.durations[None], steps.u[None])
+    table = _Event(indices[None], steps.durations[None], steps.u[None])
     points, y = _simulated(observer, weights, first, table, noise, (seed, 0))
     z, zhat, theta, cost = (x[0] for x in points)
     to_error = evaluate(derivation().error.from_state, observer_values(observer))
@@ -87,7 +92,7 @@ def integrate(
 
 def follow(
     observer: Observer,
-    weights: Weights,
+    weights: CostWeights,
     events: Events,
     z0: Array,
     error0: Array,
@@ -96,13 +101,13 @@ def follow(
     history: bool,
     noise: Noise | None = None,
     seed: tuple[int, int] = (0, 0),
-) -> Piece:
+) -> SomeRuns:
     """Take many runs through their `events`. z0, error0 and the constant u have a row for each."""
     (runs, samples), plant = events.intervals.shape, observer.plant
     assert plant.nonlinear is not None
     indices = np.zeros((runs, samples), int) if events.indices is None else events.indices
     first = _Point(z0, z0 - error0, np.zeros((runs, plant.n_outputs)), np.zeros(runs))
-    table = _Step(indices, events.intervals, np.repeat(u[:, None], samples, axis=1))
+    table = _Event(indices, events.intervals, np.repeat(u[:, None], samples, axis=1))
     points, _ = _simulated(observer, weights, first, table, noise, seed)
     with np.errstate(all="ignore"):
         errors = points.z - points.zhat
@@ -122,9 +127,9 @@ def resting_point(plant: Plant) -> tuple[Array, Array]:
 
 def _simulated(
     observer: Observer,
-    weights: Weights,
+    weights: CostWeights,
     first: _Point,
-    steps: _Step,
+    steps: _Event,
     noise: Noise | None,
     seed: tuple[int, int],
 ) -> tuple[_Point, Array]:
@@ -151,7 +156,7 @@ def _simulated(
     # Padding to powers of two spares most compiling. In the added steps nothing happens.
     runs, count = steps.index.shape
     more_runs, more_steps = (0, power_of_two(runs) - runs), (0, power_of_two(max(count, 1)) - count)
-    padded_steps = _Step(
+    padded_steps = _Event(
         np.pad(steps.index, [more_runs, more_steps], constant_values=NO_SAMPLE),
         np.pad(steps.duration, [more_runs, more_steps]),
         np.pad(steps.u, [more_runs, more_steps, (0, 0)]),
@@ -175,8 +180,8 @@ def _compiled(terms: NonlinearTerms, parts: int) -> Callable[..., tuple[_Point, 
     def f_at(z: Tensor, u: Tensor) -> Tensor:
         return jnp.array(entries(z, u), float)
 
-    def run(model: _Model, first: _Point, steps: _Step, keys: Tensor) -> tuple[_Point, Tensor]:
-        def take(point: _Point, step_and_key: tuple[_Step, Tensor]) -> Any:
+    def run(model: _Model, first: _Point, steps: _Event, keys: Tensor) -> tuple[_Point, Tensor]:
+        def take(point: _Point, step_and_key: tuple[_Event, Tensor]) -> Any:
             step, (sensor_key, process_key) = step_and_key[0], jax.random.split(step_and_key[1])
             point, y = _sample(model, point, step, sensor_key)
             flow = partial(_flow, model, f_at, step.u)
@@ -191,7 +196,7 @@ def _compiled(terms: NonlinearTerms, parts: int) -> Callable[..., tuple[_Point, 
     return jax.jit(jax.vmap(run, in_axes=(None, 0, 0, 0)))
 
 
-def _sample(model: _Model, point: _Point, step: _Step, key: Tensor) -> tuple[_Point, Tensor]:
+def _sample(model: _Model, point: _Point, step: _Event, key: Tensor) -> tuple[_Point, Tensor]:
     n, p = len(point.z), len(point.theta)
     # The residual of the true state against a reading of zero is -(C z + D u).
     y = -model.residual @ jnp.concatenate([point.z, point.theta, step.u, jnp.zeros(p)])

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.checks import Array
 from ..estimation.system import NO_SAMPLE
 from .events import Events
-from .kernels import State, Steps, run_compiled, run_plainly
+from .kernels import RunState, SampleTables, run_compiled, run_plainly
 from .maps import Digits, Maps
 
 # Work goes to JAX in padded pieces of fixed size, which bounds memory and spares recompiling.
@@ -20,7 +20,7 @@ _SLOWER_BY_DIGITS = 15
 
 
 @dataclass(frozen=True)
-class Piece:
+class SomeRuns:
     """Some of the runs, with the fields of `Runs`."""
 
     error: Array
@@ -65,7 +65,7 @@ def follow(
     compiled_width: int | None,
     draws: int = 0,
     seed: tuple[int, ...] = (),
-) -> Piece:
+) -> SomeRuns:
     """Run from the errors `start`: in NumPy, or in JAX padded to `compiled_width` runs.
 
     The noise is drawn here, so that it is the same on both paths.
@@ -74,10 +74,10 @@ def follow(
     width, kernel = compiled_width or runs, run_compiled if compiled_width else run_plainly
     events = events.padded(width, samples)
     taken = samples if events.indices is None else (events.indices != NO_SAMPLE).sum(axis=1)
-    state = State(_widened(start.T, width), np.zeros(width), np.zeros(width))
+    state = RunState(_widened(start.T, width), np.zeros(width), np.zeros(width))
     errors, random = [start.T[None]], np.random.default_rng([*seed, 2]) if draws else None
     for here in (slice(k, k + 1) for k in range(samples)) if random else [slice(0, samples)]:
-        steps = Steps(
+        steps = SampleTables(
             events.intervals[:, here],
             None if events.indices is None else events.indices[:, here],
             random and _widened(random.standard_normal((1, draws, runs)), width),
@@ -97,10 +97,10 @@ def piece_of(
     early_peak: Array,
     history: Array | None,
     outside_region: np.ndarray | None = None,
-) -> Piece:
+) -> SomeRuns:
     """Judge the runs. `early_peak` is each one's largest squared error in its first half."""
     error = _overflow_as_infinity(error)
-    return Piece(
+    return SomeRuns(
         error,
         _overflow_as_infinity(cost),
         diverged=has_grown(error, early_peak),

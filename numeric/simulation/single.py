@@ -22,7 +22,7 @@ from .attack_timing import worst_times
 from .diagnosis import diverges, is_safe_from_repeating, lyapunov_values
 from .pieces import has_grown
 from .sampling import Sampling
-from .stepping import Steps, integrate
+from .stepping import ArcSteps, integrate
 from .timeline import Timeline
 from .weights import cost_weights
 
@@ -134,7 +134,7 @@ def simulate(
         for name, value, size in (("z0", z0, n), ("zhat0", zhat0, n), ("theta0", theta0, p))
     ]
     outside, indices = line.judged(observer, certificate)
-    steps = Steps(np.diff(t), is_jump, indices, held.at(t[:-1]))
+    steps = ArcSteps(np.diff(t), is_jump, indices, held.at(t[:-1]))
     dynamics, values = derivation().error, observer_values(observer)
     weights, j = cost_weights(source, QF, QJ), np.r_[0, is_jump.cumsum()]
     noise, seed = as_noise(noise), checks.count("seed", seed) if noise else 0

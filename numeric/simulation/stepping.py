@@ -13,13 +13,13 @@ from ..linalg.evaluate import evaluate, observer_values
 from ..linalg.flows import exponential, exponential_and_gramian
 from ..linalg.recurrence import iterates
 from .noises import covariance_root, noise_costs, noise_roots
-from .weights import Weights
+from .weights import CostWeights
 
 # Steps go through in pieces of this many matrix entries, which bounds memory.
 _ENTRIES_AT_ONCE = 2**16
 
 
-class Steps(NamedTuple):
+class ArcSteps(NamedTuple):
     """Each step is a sample, or else a flow for its duration, with the input `u` held.
 
     `indices` has an entry for each sample, which points into `jump_gains`.
@@ -49,10 +49,10 @@ class Path(NamedTuple):
 
 def integrate(
     observer: Observer,
-    weights: Weights,
+    weights: CostWeights,
     z0: Array,
     x0: Array,
-    steps: Steps,
+    steps: ArcSteps,
     noise: Noise | None,
     seed: int,
     pushes: Pushes | None = None,

@@ -14,7 +14,7 @@ _LISTED_ROWS = 10
 
 
 @dataclass(frozen=True)
-class Summary:
+class EstimateSummary:
     """Rows are named by their lines, or by their times if several files were merged."""
 
     estimate: Estimate

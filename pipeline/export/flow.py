@@ -48,7 +48,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Flow:
+class FlowTable:
     """``steps[k] = exp(N span / 2^k) - I``, and `series` covers a share of the last of them.
 
     Each matrix is transposed, and has no entries for the change of the inputs, which are held.
@@ -59,7 +59,7 @@ class Flow:
     series: Series
 
     @staticmethod
-    def of(N: Array, longest: float, precision: Precision) -> "Flow":
+    def of(N: Array, longest: float, precision: Precision) -> "FlowTable":
         """Tabulate up to the time `longest`. `N` has the rows of the states that change."""
         rounded = precision.rounded
         spans_per_time = float(rounded(1 / (longest * _SPAN_MARGIN)))
@@ -71,7 +71,7 @@ class Flow:
             shortest = _halved(taylor, least + further).sum(axis=0)
             steps = list(accumulate(range(least + further), _doubled, initial=shortest))
         series = Series(rounded(series.matrices.mT), rounded(series.weights))
-        return Flow(spans_per_time, rounded(np.array(steps[::-1]).astype(float).mT), series)
+        return FlowTable(spans_per_time, rounded(np.array(steps[::-1]).astype(float).mT), series)
 
     @property
     def halvings(self) -> int:

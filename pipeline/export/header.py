@@ -16,7 +16,7 @@ from ...numeric.core.results import Certificate
 from ...numeric.core.systems import Observer
 from ...numeric.core.timing import start_in_words
 from .equations import Equations
-from .flow import Flow
+from .flow import FlowTable
 from .names import indices_by_word, quoted
 from .precision import DOUBLE
 from .tables import Tables
@@ -101,7 +101,7 @@ def _description(observer: Observer, c: Certificate, tables: Tables) -> Iterator
     yield from _paragraph(_work(shown("T2", c.T2), tables.flow))
 
 
-def _work(T2: str, flow: Flow | Equations) -> str:
+def _work(T2: str, flow: FlowTable | Equations) -> str:
     if isinstance(flow, Equations):
         return (
             f"For dt up to {T2}, advance() evaluates the equations at most {4 * flow.steps} times, "

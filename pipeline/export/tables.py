@@ -13,7 +13,7 @@ from ...numeric.core.systems import Observer
 from ...numeric.estimation import generated
 from ...numeric.estimation.system import first_reading_gain
 from .equations import Equations
-from .flow import Flow
+from .flow import FlowTable
 from .precision import Precision
 
 # A measured start has a gain for each subset of a group. No device has room for more.
@@ -50,7 +50,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Jumps:
+class JumpTables:
     """The derived jump, regrouped as ``x += reset x + gain (y - output x)``.
 
     Rounding then cannot move an estimate that agrees with the reading. `reset` and the gains are
@@ -74,8 +74,8 @@ class Jumps:
 class Tables:
     precision: Precision
     limits: Limits
-    flow: Flow | Equations
-    jumps: Jumps
+    flow: FlowTable | Equations
+    jumps: JumpTables
 
     @staticmethod
     def of(observer: Observer, certificate: Certificate, precision: Precision) -> "Tables":
@@ -84,7 +84,7 @@ class Tables:
         groups = _groups(observer.plant.C, masks)
         gains = [observer.F, *(observer.schedule.F if observer.schedule else ())]
         moves = _first_moves(observer.plant.C, masks, groups)
-        jumps = Jumps(
+        jumps = JumpTables(
             output=derived.output[:, derived.columns],
             reset=derived.reset[: derived.rows, derived.columns].T,
             gains=np.array([derived.gain(F).T for F in gains]),
@@ -96,7 +96,7 @@ class Tables:
         if observer.plant.nonlinear:
             flow = Equations.of(observer.plant, longest, precision)
         else:
-            flow = Flow.of(derived.flow[: derived.rows, derived.columns], longest, precision)
+            flow = FlowTable.of(derived.flow[: derived.rows, derived.columns], longest, precision)
         return Tables(precision, limits, flow, jumps)
 
 

@@ -23,7 +23,7 @@ _SAMPLES = 300
 
 
 @dataclass(frozen=True)
-class Record:
+class TrialRecord:
     """Random readings and inputs of size 1, at certified times. Each `dt` comes before its row."""
 
     dt: Array
@@ -32,7 +32,7 @@ class Record:
     zhat0: Array
 
     @staticmethod
-    def seeded(observer: Observer, certificate: Certificate, precision: Precision) -> "Record":
+    def seeded(observer: Observer, certificate: Certificate, precision: Precision) -> "TrialRecord":
         plant, random = observer.plant, np.random.default_rng(0)
         masks = sensor_masks(observer.sensors, plant.output_names)
         times = [_times(clock, random) for clock in certificate.timing.clocks(len(masks))]
@@ -44,12 +44,12 @@ class Record:
             for shape in ((len(t), plant.n_outputs), (len(t), plant.n_inputs), plant.n_states)
         )
         dt = precision.rounded(np.diff(t, prepend=0))
-        return Record(dt, np.where(reported @ masks, y, np.nan), u, zhat0)
+        return TrialRecord(dt, np.where(reported @ masks, y, np.nan), u, zhat0)
 
 
 def measured_error(design: Design, observer: Observer, tables: Tables) -> float:
     """Return the largest error of any state against `estimate`, as a share of that state's peak."""
-    record = Record.seeded(observer, design.certificate, tables.precision)
+    record = TrialRecord.seeded(observer, design.certificate, tables.precision)
     u = record.u if record.u.size else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Random readings fit no model, and keep to no region.
@@ -60,7 +60,7 @@ def measured_error(design: Design, observer: Observer, tables: Tables) -> float:
     return float(np.nan_to_num(errors / peaks, nan=np.inf, posinf=np.inf).max())
 
 
-def emulated(observer: Observer, tables: Tables, record: Record) -> Array:
+def emulated(observer: Observer, tables: Tables, record: TrialRecord) -> Array:
     """Return the header's estimate after each row."""
     plain = runner_for(observer, zhat0=record.zhat0)
     x = np.zeros(len(tables.jumps.reset), tables.precision.dtype)

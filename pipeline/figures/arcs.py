@@ -17,7 +17,7 @@ _ROW = 0.07
 _LINEAR_RANGE = 10
 
 
-class Envelope(NamedTuple):
+class EnvelopeCurve(NamedTuple):
     """The certified bound ``size * exp(-rate t)`` on the error."""
 
     size: float
@@ -115,7 +115,7 @@ def _make_room_below(panel: Axes, share: float) -> None:
 def spread_figure(
     t: Array,
     history: Array,
-    envelope: Envelope | None,
+    envelope: EnvelopeCurve | None,
     worst: Arc | None,
     *,
     noisy: bool,

@@ -56,7 +56,7 @@ def scored(cases):
     )
     rows = [(observer.L, observer.F, observer.H, T1, T2) for observer, T1, T2 in cases]
     designs = block.Designs(*map(np.array, zip(*rows, strict=True)))
-    return block.Block(problem, *runs_of(plant), settled=0.02).scores(designs)
+    return block.BlockRuns(problem, *runs_of(plant), settled=0.02).scores(designs)
 
 
 @pytest.fixture

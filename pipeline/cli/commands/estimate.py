@@ -91,7 +91,7 @@ def command(
     together = [sensor.outputs for sensor in result.observer.sensors]
     together = together or [(name,) for name in result.sensor_names]
     diverged = not np.isfinite(result.posterior[-1]).all()
-    summary = estimates.Summary(
+    summary = estimates.EstimateSummary(
         result,
         record,
         is_merged=len(log) > 1,

@@ -57,7 +57,7 @@ _NEW_WORD = re.compile(
 _TORN_UNIT = re.compile(r"(?<![^\W_])(milli|micro|nano|[num\u03bc](?=.se))[-_ ](?=s(?:e[ck]|\b))")
 
 
-class Likelihood(IntEnum):
+class TimeHint(IntEnum):
     """How plainly a name says that its column is the time."""
 
     NONE = 0
@@ -74,26 +74,26 @@ def words_of(name: str) -> list[str]:
     return [part for word, match in glued for part in (match.groups() if match else [word]) if part]
 
 
-def time_likelihood(name: str, unit: str = "") -> Likelihood:
+def time_likelihood(name: str, unit: str = "") -> TimeHint:
     """Judge a column by its `name`, and by the `unit` that another row states for it."""
     words, unit = words_of(name), stated_unit(name) or unit
     if is_index_unit(unit):
-        return Likelihood.NONE
+        return TimeHint.NONE
     subject = [word for word in words if word not in UNIT_SPELLINGS and word != "in"]
     if subject == ["t"] and unit not in UNIT_SPELLINGS and (unit or "T" in name):
-        return Likelihood.MENTIONS  # It may well be a temperature.
+        return TimeHint.MENTIONS  # It may well be a temperature.
     if "".join(subject) in _PLAIN_NAMES:
-        return Likelihood.NAMES
+        return TimeHint.NAMES
     telling = [word for word in subject if word not in _FILLERS and not word.isdigit()]
     if set(telling) & (_TIME_WORDS - {"t"}):
-        return Likelihood.DESCRIBES if set(telling) <= _TIME_WORDS else Likelihood.MENTIONS
+        return TimeHint.DESCRIBES if set(telling) <= _TIME_WORDS else TimeHint.MENTIONS
     if (
         not telling
         and not any(map(str.isdigit, words))
         and set(words) & (UNIT_SPELLINGS.keys() - _DOUBTFUL_UNITS)
     ):
-        return Likelihood.DESCRIBES
-    return Likelihood.NONE
+        return TimeHint.DESCRIBES
+    return TimeHint.NONE
 
 
 def stated_unit(name: str) -> str:

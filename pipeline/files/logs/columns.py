@@ -9,7 +9,7 @@ import numpy as np
 from ....numeric.core.units import TIME_UNITS
 from ..text import dates, numerals
 from .cells import TEXT, Cells, Content, content_of, is_data, shared_unit, without_unit
-from .column_names import Likelihood, is_key_name, stated_unit, time_likelihood, unit_in, words_of
+from .column_names import TimeHint, is_key_name, stated_unit, time_likelihood, unit_in, words_of
 
 _CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}.*")
 
@@ -66,12 +66,12 @@ class Column:
         return is_key_name(self.name)
 
     @cached_property
-    def likelihood(self) -> Likelihood:
+    def likelihood(self) -> TimeHint:
         """How plainly its heading says that it is the time."""
         likelihood = time_likelihood(self.name, self.unit)
         # A first column such as x-axis, with "second" in the row of units.
         if self.index == 0 and self.has_time_unit and not stated_unit(self.name):
-            return max(likelihood, Likelihood.DESCRIBES)
+            return max(likelihood, TimeHint.DESCRIBES)
         return likelihood
 
     @cached_property

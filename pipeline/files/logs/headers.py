@@ -14,7 +14,7 @@ from ....numeric.core.units import TIME_UNITS, UNIT_SPELLINGS
 from ..text import numerals
 from ..text.tables import Row, Sheet
 from .cells import Content, content_of, is_data
-from .column_names import Likelihood, stated_unit, time_likelihood, unit_in, words_of
+from .column_names import TimeHint, stated_unit, time_likelihood, unit_in, words_of
 
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 _UP_TO_UNIT = re.compile(r"(?:^|(?<=[)\]] ))[^()\[\]]+[(\[][^()\[\]]*[)\]]")
@@ -87,7 +87,7 @@ def find_header(sheet: Sheet, top: Sequence[Row], wanted: Sequence[str]) -> Head
     rows = [cells for _, cells in top]
     if sheet.is_headed:
         return _header(rows[0], rows[:1], 1, [])
-    search = _Search(rows, wanted, is_spaced=sheet.delimiter is None)
+    search = _FirstRows(rows, wanted, is_spaced=sheet.delimiter is None)
     block, start = search.header_rows_and_start()
     if start == len(rows):
         raise InputError("The log has a header, but no rows of data. Export it again.")
@@ -102,7 +102,7 @@ def find_header(sheet: Sheet, top: Sequence[Row], wanted: Sequence[str]) -> Head
         for cells in (_comment_cells(text, width) for text in comments)
         if len(cells) == width
         or (len(cells) > width and not (search.is_spaced or plain or any(map(is_data, cells))))
-        if search.names(cells, Likelihood.DESCRIBES) or _is_units(cells)
+        if search.names(cells, TimeHint.DESCRIBES) or _is_units(cells)
     ]
     notes = rows[:start] + [re.split(r"[;,\t]", text.lstrip(" #%")) for text in comments]
     if not (candidates := commented + plain):
@@ -131,10 +131,10 @@ def _has_row_names(sheet: Sheet, names: list[str], rows: list[list[str]]) -> boo
     if len(set(firsts)) < len(firsts) or not all(is_name):
         return False
     is_dated = all(content_of("".join(row[1:2])) is Content.DATE for row in rows)
-    return sheet.quotes_first_cells or (is_dated and time_likelihood(names[0]) > Likelihood.NONE)
+    return sheet.quotes_first_cells or (is_dated and time_likelihood(names[0]) > TimeHint.NONE)
 
 
-class _Search:
+class _FirstRows:
     """The first rows of a sheet, and the shape that a row of its table has."""
 
     def __init__(self, rows: list[list[str]], wanted: Sequence[str], is_spaced: bool) -> None:
@@ -170,7 +170,7 @@ class _Search:
         )
         return bool(self.shape) and self.shapes[i] >= self.shape and not is_note
 
-    def names(self, row: list[str], likelihood: Likelihood) -> bool:
+    def names(self, row: list[str], likelihood: TimeHint) -> bool:
         """Say whether the row names a time, or a column that is wanted."""
         return any(
             time_likelihood(cell) >= likelihood
@@ -182,9 +182,9 @@ class _Search:
         return (
             len(row) > max(self.columns),
             not any(is_data(cell) and len(cell.strip()) > 1 for cell in row),
-            self.names(row, Likelihood.NAMES),
+            self.names(row, TimeHint.NAMES),
             not _is_units(row),
-            self.names(row, Likelihood.DESCRIBES),
+            self.names(row, TimeHint.DESCRIBES),
             # Units and kinds repeat along a row, and names do not.
             len(set(row)) == len(row),
         )
@@ -197,7 +197,7 @@ class _Search:
             return (
                 unit_in(row[0]) in UNIT_SPELLINGS
                 and i > 0
-                and self.names(self.rows[i - 1], Likelihood.NAMES)
+                and self.names(self.rows[i - 1], TimeHint.NAMES)
             )
         if Content.WORD not in self.contents[i]:
             return False
@@ -211,7 +211,7 @@ class _Search:
             is_numbered
             and 0 in self.columns
             and (
-                time_likelihood(row[0]) >= Likelihood.DESCRIBES
+                time_likelihood(row[0]) >= TimeHint.DESCRIBES
                 or folded(row[0]) in UNIT_SPELLINGS
                 or any(map(_is_units, self.rows[i + 1 : i + 2]))
             )
@@ -228,14 +228,14 @@ class _Search:
                 continue
             below = next(k for k in typical if k > i)
             # Rows of numbers above the first row of names are notes, or an earlier run's tail.
-            if self.names(row, Likelihood.NAMES):
+            if self.names(row, TimeHint.NAMES):
                 return below
             # Other headers show by what stands above them: notes such as "Gain, 2, 2".
             follows_notes = i > typical[0] and all(is_keyed[k] for k in typical if k < i)
-            if follows_notes and (self.names(row, Likelihood.DESCRIBES) or not is_keyed[below]):
+            if follows_notes and (self.names(row, TimeHint.DESCRIBES) or not is_keyed[below]):
                 return below
             is_first = not any(map(self._is_heading, range(i)))
-            if is_first and self.names(row, Likelihood.DESCRIBES) and self._is_as_wide(i, below):
+            if is_first and self.names(row, TimeHint.DESCRIBES) and self._is_as_wide(i, below):
                 return below
         return typical[0]
 
@@ -259,7 +259,7 @@ class _Search:
                     block.insert(0, i)
             between = [i for i in range(last + 1, first) if has_data(i)]
             wordy = list(filter(starts_with_word, between))
-            is_named = any(self.names(self.rows[i], Likelihood.DESCRIBES) for i in block)
+            is_named = any(self.names(self.rows[i], TimeHint.DESCRIBES) for i in block)
             # A row that starts with a word is faulty data under a real header, and else a note.
             if is_named or not wordy or (last == 0 and len(wordy) == 1):
                 return block, min(between, default=first)

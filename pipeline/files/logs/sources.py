@@ -10,7 +10,7 @@ from ....numeric.core.errors import InputError
 from ....numeric.core.names import find_column, folded, namings
 from ....numeric.core.systems import Plant
 from .cells import Content, as_text, content_of, is_empty
-from .column_names import Likelihood, is_index_name, is_value_name, time_likelihood
+from .column_names import TimeHint, is_index_name, is_value_name, time_likelihood
 from .columns import Column
 from .table import LogOptions, LogTable, Series
 
@@ -126,7 +126,7 @@ class Sources:
         times = self._times[table]
 
         def is_bookkeeping(x: Column) -> bool:
-            is_counter = is_index_name(x.name) or time_likelihood(x.name) >= Likelihood.DESCRIBES
+            is_counter = is_index_name(x.name) or time_likelihood(x.name) >= TimeHint.DESCRIBES
             return not x.name or (is_counter and x.rises)
 
         columns = [
@@ -206,9 +206,7 @@ def reserved_columns(table: LogTable, names: Sequence[str]) -> list[Column]:
     found = ((name, table.find(name)) for name in names)
     # An output named T leaves the column t to the time.
     return [
-        x
-        for name, x in found
-        if x and (x.name == name or time_likelihood(x.name) < Likelihood.NAMES)
+        x for name, x in found if x and (x.name == name or time_likelihood(x.name) < TimeHint.NAMES)
     ]
 
 

@@ -222,7 +222,7 @@ class LogTable:
         return None
 
 
-class Rows:
+class KeptRows:
     """Some columns of a table in the rows that are `kept`, and the decimal mark of the numbers."""
 
     def __init__(

@@ -19,7 +19,7 @@ from ..text import dates
 from .cells import Content, numbers
 from .column_names import (
     CALENDAR,
-    Likelihood,
+    TimeHint,
     is_index_name,
     is_index_unit,
     is_value_name,
@@ -65,7 +65,7 @@ def choose_time(
     if len(columns) > 1 and columns[0].is_clock and columns[1].is_dated:
         columns[:2] = columns[1], columns[0]
     first, last = columns[0], columns[-1]
-    may_count = first.likelihood < Likelihood.DESCRIBES and not given_unit and _is_count(first)
+    may_count = first.likelihood < TimeHint.DESCRIBES and not given_unit and _is_count(first)
     if may_count and (step := noted_step(table.header)):
         return TimeColumns(columns, ["s"], step=step)
     dated, spelling = _leading_date(columns, given_unit or first.unit)
@@ -99,8 +99,8 @@ def _is_calendar(columns: list[Column]) -> bool:
 
 
 def _by_name(table: LogTable, free: list[Column]) -> list[Column]:
-    likely = [x for x in free if x.likelihood >= Likelihood.DESCRIBES]
-    named = [x for x in likely if x.likelihood is Likelihood.NAMES]
+    likely = [x for x in free if x.likelihood >= TimeHint.DESCRIBES]
+    named = [x for x in likely if x.likelihood is TimeHint.NAMES]
     # After a column such as "seconds", t is as likely a temperature.
     if any(x.name == "t" for x in named if x is not likely[0]):
         named = [x for x in named if x.name != "t"] or likely
@@ -285,7 +285,7 @@ def _smaller_parts(
         return []
     # Unlike "min", "latency (ms)" is about something else.
     is_about_time = (
-        time_likelihood(part.name) >= Likelihood.DESCRIBES or part.name.lower() in UNIT_SPELLINGS
+        time_likelihood(part.name) >= TimeHint.DESCRIBES or part.name.lower() in UNIT_SPELLINGS
     )
     unit = unit or _resolution(column)
     if not is_about_time or (unit, part.unit) not in _NEXT_UNITS or _may_be_signal(table, part):

@@ -22,7 +22,7 @@ from ....numeric.core.units import TIME_UNITS, UNIT_SPELLINGS, unit_ratio
 from ..text import dates, numerals
 from .cells import TEXT, Content, Text
 from .columns import Column
-from .table import SKIP_ADVICE, LogOptions, Rows
+from .table import SKIP_ADVICE, KeptRows, LogOptions
 from .time_columns import TimeColumns
 
 # From this size on, a float has too few digits left for the gaps.
@@ -68,7 +68,7 @@ class Times:
         return ticks * float(self.tick.numerator) / float(self.tick.denominator)
 
 
-def read_times(rows: Rows, time: TimeColumns, options: LogOptions) -> tuple[Times, Text, str]:
+def read_times(rows: KeptRows, time: TimeColumns, options: LogOptions) -> tuple[Times, Text, str]:
     """Return the times in the plant's unit, the times as written, and the log's unit in words."""
     first, stamps = time.columns[0], rows.text(time.columns)
     if time.dated:
@@ -93,7 +93,7 @@ def read_times(rows: Rows, time: TimeColumns, options: LogOptions) -> tuple[Time
     return _with_parts(times, unit, rows, time, options) if unit else times, stamps, words
 
 
-def has_time(rows: Rows, time: TimeColumns) -> np.ndarray:
+def has_time(rows: KeptRows, time: TimeColumns) -> np.ndarray:
     """Flag the rows whose time can be read."""
     flags = np.ones(len(rows.lines), bool)
     if time.dated:
@@ -110,7 +110,7 @@ def _units_of_parts(time: TimeColumns, options: LogOptions) -> dict[Column, str]
 
 
 def _with_parts(
-    times: Times, unit: str, rows: Rows, time: TimeColumns, options: LogOptions
+    times: Times, unit: str, rows: KeptRows, time: TimeColumns, options: LogOptions
 ) -> Times:
     """Add the remaining columns to `times` in `unit`, and return the sum in the plant's unit."""
     larger = "d" if time.dated else unit
@@ -124,12 +124,12 @@ def _with_parts(
     return times.scaled(unit_ratio(unit, options.time_unit or unit))
 
 
-def _written_dates(rows: Rows, time: TimeColumns) -> Text:
+def _written_dates(rows: KeptRows, time: TimeColumns) -> Text:
     cells = rows.text(time.columns[: time.dated])
     return np.array(list(map(time.spelling.plain, cells)), TEXT) if time.spelling else cells
 
 
-def _typed_dates(rows: Rows, time: TimeColumns) -> np.ndarray | None:
+def _typed_dates(rows: KeptRows, time: TimeColumns) -> np.ndarray | None:
     """Return the nanoseconds of a typed date, clock or both, unless one of them is amiss."""
     columns = time.columns[: time.dated]
     cells = [rows.cells[x] for x in columns]
@@ -146,7 +146,7 @@ def _typed_dates(rows: Rows, time: TimeColumns) -> np.ndarray | None:
     return in_nanoseconds.astype(np.int64) if is_exact else None
 
 
-def _dated_times(rows: Rows, time: TimeColumns, options: LogOptions) -> Times:
+def _dated_times(rows: KeptRows, time: TimeColumns, options: LogOptions) -> Times:
     """Return dates or clocks, in nanoseconds."""
     where = partial(rows.place, time.columns[time.dated - 1])
     if (moments := _typed_dates(rows, time)) is not None:
@@ -183,7 +183,7 @@ def _past_midnight(clocks: np.ndarray, where: Callable[[int], str]) -> np.ndarra
     return clocks + day * np.cumsum(passes.astype(int) - (steps > day - TIME_UNITS["h"]))
 
 
-def _numeric_times(rows: Rows, column: Column) -> Times:
+def _numeric_times(rows: KeptRows, column: Column) -> Times:
     """Return a column of numbers, in its own unit."""
     cells, values, mark = rows.cells[column], rows.numbers(column), rows.mark
     if (bad := np.flatnonzero(~np.isfinite(values))).size:

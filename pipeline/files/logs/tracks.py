@@ -18,7 +18,7 @@ from .cells import TEXT, Text, as_text, number_and_unit
 from .column_names import is_value_name
 from .columns import Column
 from .sources import Source, key_columns, listed
-from .table import NO_DATA, LogOptions, LogTable, Rows
+from .table import NO_DATA, KeptRows, LogOptions, LogTable
 from .time_columns import TimeColumns
 from .times import Times, has_time, read_times
 
@@ -54,7 +54,7 @@ def read_track(sources: Sequence[Source], time: TimeColumns, options: LogOptions
     """Read `sources`, which have one table and one series."""
     signals = [source.column for source in sources]
     dated, numeric = time.columns[: time.dated], time.columns[time.dated :] + signals
-    rows = Rows(sources[0].table, dated, numeric, sources[0].series)
+    rows = KeptRows(sources[0].table, dated, numeric, sources[0].series)
     skipped = _skip_bad_lines(rows, time, signals) if options.skip_bad_lines else 0
     # A wrong column of times is the graver fault, so it is named first.
     times, stamps, unit = read_times(rows, time, options)
@@ -70,7 +70,7 @@ def read_track(sources: Sequence[Source], time: TimeColumns, options: LogOptions
     return _in_order(track, options.keep_last)
 
 
-def _skip_bad_lines(rows: Rows, time: TimeColumns, signals: list[Column]) -> int:
+def _skip_bad_lines(rows: KeptRows, time: TimeColumns, signals: list[Column]) -> int:
     """Drop the rows in which a cell that is used cannot be read, and count them."""
     is_good = has_time(rows, time)
     for column in signals:
@@ -80,7 +80,9 @@ def _skip_bad_lines(rows: Rows, time: TimeColumns, signals: list[Column]) -> int
     return int(np.count_nonzero(~is_good))
 
 
-def _refuse_another_table(rows: Rows, bad: np.ndarray, time: Column, signals: list[Column]) -> None:
+def _refuse_another_table(
+    rows: KeptRows, bad: np.ndarray, time: Column, signals: list[Column]
+) -> None:
     """Below a header with other names, the same columns hold something else."""
     if not (time.name and rows.table.header.rows):
         return
@@ -92,7 +94,7 @@ def _refuse_another_table(rows: Rows, bad: np.ndarray, time: Column, signals: li
             )
 
 
-def _values(rows: Rows, signals: list[Column]) -> Array:
+def _values(rows: KeptRows, signals: list[Column]) -> Array:
     values = np.column_stack([rows.numbers(x) for x in signals])
     if (bad := np.argwhere(np.isinf(values))).size:
         row, column = int(bad[0, 0]), signals[bad[0, 1]]
@@ -106,7 +108,7 @@ def _values(rows: Rows, signals: list[Column]) -> Array:
     return values
 
 
-def _why_unreadable(rows: Rows, column: Column, row: int) -> str:
+def _why_unreadable(rows: KeptRows, column: Column, row: int) -> str:
     """Say what is wrong with a cell. No remedy may cost the readings of other cells."""
     cell = rows.cell(column, row)
     start, unit = f"{rows.place(column, row)} is {cell[:60]!r}", number_and_unit(cell)[1]

@@ -14,7 +14,7 @@ from ..models import octave
 from ..models.workspace import Variable, listing
 from ..text.tables import SNIFFED_LINES, Row, Sheet, filled
 from .cells import Cells, as_text
-from .column_names import Likelihood, time_likelihood
+from .column_names import TimeHint, time_likelihood
 
 _Columns = dict[str, Cells]
 
@@ -37,7 +37,7 @@ def is_log(path: Path) -> bool:
     squares = {name for name, shape in shapes.items() if len(shape) == 2 and shape[0] == shape[1]}
     has_plant = "ABCD" in shapes or not squares.isdisjoint({"A", "a"})
     return not has_plant and any(
-        time_likelihood(name) >= Likelihood.DESCRIBES and max(shape, default=0) > 1
+        time_likelihood(name) >= TimeHint.DESCRIBES and max(shape, default=0) > 1
         for name, shape in shapes.items()
     )
 
@@ -55,7 +55,7 @@ def read_sheet(path: Path, wanted: Sequence[str], encoding: str | None) -> Sheet
     names = set(map(folded, wanted))
 
     def fitness(columns: _Columns) -> tuple[int, bool, int]:
-        has_time = any(time_likelihood(x) >= Likelihood.DESCRIBES for x in columns)
+        has_time = any(time_likelihood(x) >= TimeHint.DESCRIBES for x in columns)
         return sum(folded(x) in names for x in columns), has_time, sum(map(len, columns.values()))
 
     tables = [_shortened(x, names) for x in by_length.values() if len(x) > 1]

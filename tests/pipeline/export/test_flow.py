@@ -4,7 +4,7 @@ import numpy as np
 import oracles
 import pytest
 
-from intersample.pipeline.export.flow import Flow
+from intersample.pipeline.export.flow import FlowTable
 from intersample.pipeline.export.precision import DOUBLE, Sums
 
 HARD_FLOWS = {
@@ -24,7 +24,7 @@ HARD_FLOWS = {
 @pytest.mark.parametrize("name", HARD_FLOWS)
 def test_the_tables_give_each_entry_of_a_hard_flow(name):
     rows, columns = (N := HARD_FLOWS[name]).shape
-    flow, square = Flow.of(N, 1.0, DOUBLE), np.pad(N, [(0, columns - rows), (0, 0)])
+    flow, square = FlowTable.of(N, 1.0, DOUBLE), np.pad(N, [(0, columns - rows), (0, 0)])
     assert flow.halvings <= np.log2(max(1, *np.abs(np.linalg.eigvals(square)))) + 5
     times = np.array([1e-10, 1e-4, 0.123, 0.77, 1.0])
     found = np.tile(np.eye(columns)[-1], (len(times), 1))

@@ -93,7 +93,7 @@ def test_the_error_in_float_is_that_of_the_compiled_header(kind, design_of, buil
     design = design_of(kind)
     run = build(design, "float")
     observer = run.export.observer
-    record = trial.Record.seeded(observer, design.certificate, FLOAT)
+    record = trial.TrialRecord.seeded(observer, design.certificate, FLOAT)
     flags, *_, zhat = run([("i", record.zhat0), *calls_for(record.dt, record.y, record.u)])
     emulated = trial.emulated(observer, Tables.of(observer, design.certificate, FLOAT), record)
     assert zhat[2::2].tolist() == emulated.tolist()
