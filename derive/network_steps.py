@@ -63,7 +63,7 @@ def _outages(derived: Derivation) -> Section:
             Equation("b+", "b^+", derived.model.reserve_jump),
             Equation("V", "V", derived.model.V_outages),
             "In each condition from one sample to the next, the term that carries $P$ or $S$ over "
-            r"gains the weight $omega|\omega$. The bounds gain the factor $phi|\phi$.",
+            r"is multiplied by the weight $omega|\omega$, and the bounds by the factor $phi|\phi$.",
             Equation("omega", r"\omega", derived.outages.weight),
             Equation("phi", r"\phi", derived.outages.factor),
         ],

@@ -408,7 +408,8 @@ class Observer:
 
     def __repr__(self) -> str:
         norms = (f"|{name}|={np.linalg.norm(getattr(self, name), 2):.4g}" for name in "LFH")
-        clocks = [repr(self.schedule)] * bool(self.schedule) + [x.name for x in self.sensors]
+        clocks = [repr(self.schedule)] if self.schedule else []
+        clocks += [x.name for x in self.sensors]
         return f"Observer({self.plant!r}, {', '.join([*norms, *clocks])})"
 
 

@@ -63,21 +63,21 @@ def _by_beam(observer: Observer, c: Certificate, responses: Responses, state: in
         np.abs(responses.error[state] @ pushed).sum(1),
     )
     broken, reserves = clock.judge(waits.clip(clock.T1), np.full(len(waits), clock.burst), 0.0)
-    newest, words, hopes = (
+    newest, words, corrections = (
         waits,
         np.empty((1, 0)),
         steady.exactly(costates) / steady.roughly(costates),
     )
     for _ in range(_MOST_SAMPLES):
         # Rank by the error so far and to come. The rough guess is scaled as it was for the parent.
-        to_come = np.resize(hopes, len(totals)) * steady.roughly(costates)
+        to_come = np.resize(corrections, len(totals)) * steady.roughly(costates)
         ranked = np.argsort(-totals - to_come, kind="stable")
         kept = ranked[~np.ravel(broken)[ranked]][:_BEAM]
         words = np.c_[newest[kept], words[kept % len(words)]]
         costates, totals = costates[kept], totals[kept]
         if not to_come[kept].max() > _LEFT * totals.max():
             break
-        hopes = steady.exactly(costates) / steady.roughly(costates)
+        corrections = steady.exactly(costates) / steady.roughly(costates)
         gaps, reserves = np.broadcast_arrays(letters[:, None], np.ravel(reserves)[kept])
         broken, reserves = clock.judge(gaps, reserves, 0.0)
         newest, totals = gaps.ravel(), (totals + np.abs(costates @ added).sum(axis=-1)).ravel()

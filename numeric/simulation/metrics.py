@@ -73,7 +73,10 @@ class Trials:
         if problem.plant.nonlinear:
             return False
         seconds = plain_seconds(problem.plant.n_states, self.runs, self.samples)
-        return seconds > _patience(problem) and self.runs * self.samples <= _MOST_STEPS_IN_A_BLOCK
+        return (
+            seconds > _tolerable_seconds(problem)
+            and self.runs * self.samples <= _MOST_STEPS_IN_A_BLOCK
+        )
 
     def start(self, problem: Problem) -> tuple[Array, np.random.Generator]:
         """Return each run's first error, and the generator that goes on to draw the intervals."""
@@ -94,7 +97,7 @@ class Trials:
         else:
             tabulate = partial(maps_of, observer, weights, None, span, samples)
             seconds = plain_seconds(n, self.runs, samples)
-            maps, is_large = tabulated(tabulate, seconds, _patience(problem))
+            maps, is_large = tabulated(tabulate, seconds, _tolerable_seconds(problem))
             compiled_width = width if is_large else None
             follow_piece = partial(follow, maps, history=True, compiled_width=compiled_width)
         parts = []
@@ -119,7 +122,7 @@ def _from_rest(observer: Observer, weights: CostWeights, events: Events, error0:
     return nonlinear.follow(observer, weights, events, z0, error0, u, history=True)
 
 
-def _patience(problem: Problem) -> float:
+def _tolerable_seconds(problem: Problem) -> float:
     return _NEGLIGIBLE * problem.method.seconds_per_point(problem)
 
 

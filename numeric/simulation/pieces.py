@@ -44,14 +44,14 @@ def plain_seconds(states: int, runs: int, samples: int) -> float:
     return samples * (6e-5 + runs * (5e-8 * states + 2e-9 * states**2))
 
 
-def tabulated(tabulate: Callable[..., Maps], seconds: float, patience: float) -> tuple[Maps, bool]:
-    """Return the maps, and whether to compile: if NumPy would take over `patience` seconds.
+def tabulated(tabulate: Callable[..., Maps], seconds: float, tolerable: float) -> tuple[Maps, bool]:
+    """Return the maps, and whether to compile: if NumPy would take over `tolerable` seconds.
 
     `tabulate` is `maps_of`, with all but `in_jax` given. `seconds` is from `plain_seconds`.
     """
-    if seconds <= patience:
+    if seconds <= tolerable:
         maps = tabulate()
-        if not isinstance(maps.interval, Digits) or _SLOWER_BY_DIGITS * seconds <= patience:
+        if not isinstance(maps.interval, Digits) or _SLOWER_BY_DIGITS * seconds <= tolerable:
             return maps, False
     return tabulate(in_jax=True), True
 

@@ -175,7 +175,9 @@ def design_for_typical(problem: Problem, point: Point, gaps: list[Array], effort
 def possible_savings(design: Design, gaps: list[Array]) -> Array | None:
     """Return by what share, at most, tuning for `gaps` would lower each state's RMS error."""
     tuning = Tuning.of(design, gaps)
-    if (now := tuning.covariance(1)) is None or (tuned := tuning.covariance(0)) is None:
+    now = tuning.covariance(1)
+    tuned = None if now is None else tuning.covariance(0)
+    if now is None or tuned is None:
         return None
     return 1 - np.sqrt(tuned.diagonal() / now.diagonal())
 

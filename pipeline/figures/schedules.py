@@ -39,8 +39,8 @@ def schedule_figure(observer: Observer) -> Figure:
         panel.set_ylabel(f"gain on {style.literal(state)}")
     panels[-1].plot([], [], ":", color="black", label="F, for the first sample and a flagged one")
     panels[-1].set_xlabel("time since the last sample")
-    cut = (len(states), len(outputs)) != observer.F.shape
-    cells = f"{len(schedule.F)} cell{'s' * (len(schedule.F) > 1)}"
-    figure.suptitle(f"The jump gain, in {cells}" + " (the first few entries)" * cut)
+    cells = "1 cell" if len(schedule.F) == 1 else f"{len(schedule.F)} cells"
+    is_whole = (len(states), len(outputs)) == observer.F.shape
+    figure.suptitle(f"The jump gain, in {cells}" + ("" if is_whole else " (the first few entries)"))
     style.legend_below(figure)
     return figure
