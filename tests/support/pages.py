@@ -7,11 +7,8 @@ BLOCK = re.compile(r"^```(.*)\n((?s:.*?))^```$", re.MULTILINE)
 
 
 def run_page(page, run):
-    """Run Python blocks and intersample commands in order. A block with a title is a file.
-
-    Return what each command printed, by its name.
-    """
-    names, printed = {}, {}
+    """Run Python blocks and intersample commands in order. A block with a title is a file."""
+    names = {}
     for kind, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if title := re.search(r'title="(.*)"', kind):
             Path(title[1]).write_text(code, encoding="utf-8")
@@ -19,5 +16,4 @@ def run_page(page, run):
             exec(compile(code, page.name, "exec"), names)
         elif kind == "sh":
             for command in re.findall(r"^intersample (.*)", code, re.MULTILINE):
-                printed[command.split()[0]] = run(command).stdout
-    return printed
+                run(command)

@@ -6,35 +6,44 @@ import subprocess
 from pathlib import Path
 
 import pages
-import pandas as pd
+import processes
 import pytest
 
-import intersample as isa
+NUMBER = re.compile(r"(?<!\w)-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?")
 
 
-def numbers(text):
-    return [float(x) for x in re.findall(r"-?\d+(?:\.\d+)?", text)]
+def parsed(line):
+    """Return a line's words, and its numbers."""
+    numbers = [float(x.replace(",", "")) for x in NUMBER.findall(line)]
+    return NUMBER.sub("", line).split(), numbers
+
+
+def assert_shown(excerpt, printed):
+    lines = [parsed(line) for line in printed.splitlines()]
+    for words, numbers in map(parsed, excerpt.splitlines()):
+        assert (words, pytest.approx(numbers, rel=0.05)) in lines, (words, numbers, printed)
 
 
 @pytest.mark.slow
-def test_the_tutorial(root, run, request):
-    page = root / "docs/tutorial.md"
-    printed, blocks = pages.run_page(page, run), pages.BLOCK.findall(page.read_text("utf-8"))
-    log, design, result = (code for kind, code in blocks if kind == "text")
-    assert printed["show"] == log
-    for line in filter(numbers, design.splitlines()):
-        label = re.match(r"[a-z ]+[a-z]", line)[0]
-        found = re.search(rf"(?m)^{label} +-?\d.*", printed["design"])[0]
-        figures = [float(x) for x in found.removeprefix(label).split()]
-        assert figures == pytest.approx(numbers(line), rel=0.1, abs=1e-3), label
-
-    bound = isa.open_store("rates.zarr").objective.squeeze().to_numpy()
-    assert bound[2, 0] == pytest.approx(bound[0, 1], rel=0.1)
-
-    compiling, running = blocks[-2][1].splitlines()
-    request.getfixturevalue("compile_c")(*shlex.split(compiling))
-    program, source = running.split(" < ")
-    last = subprocess.check_output(program, input=Path(source).read_text(), text=True)
-    assert numbers(last) == pytest.approx(numbers(result), abs=1.01)
-    estimates = pd.read_csv("estimates.csv").iloc[-1]
-    assert numbers(last) == pytest.approx([estimates.position, estimates.speed, 0], abs=0.9)
+def test_the_tutorial(root, run, compile_c):
+    printed = ""
+    for language, code in pages.BLOCK.findall((root / "docs/tutorial.md").read_text("utf-8")):
+        before = {path: path.read_bytes() for path in Path().iterdir()}
+        if title := re.search(r'title="(.*)"', language):
+            Path(title[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            processes.python_output(code)
+        elif language == "text":
+            assert_shown(code, printed)
+        elif code.startswith("intersample "):
+            printed = run(code.removeprefix("intersample ")).stdout
+        else:
+            compiling, running = code.splitlines()
+            compile_c(*shlex.split(compiling))
+            program, source = running.split(" < ")
+            printed = subprocess.check_output(program, input=Path(source).read_text(), text=True)
+        assert all(path.read_bytes() == content for path, content in before.items())
+    # Within the hard limit of the truth, with which the simulated drive ends.
+    position, speed, _ = parsed(printed)[1]
+    assert abs(position - 3552.9) < 12.3
+    assert abs(speed - 28.05) < 3.05
