@@ -1,4 +1,10 @@
-"""The derived maps from one sample to the next, which design and simulation share."""
+"""The derived maps from one sample to the next, which design and simulation share.
+
+With the matrices of `derive.dynamics.SampledDynamics`, the error just before a sample is multiplied
+by Phi(T) over the next T, and that flow costs ``e' W(T) e``:
+
+    Phi(T) = error exp(N T) reset,        W(T) = the integral of Phi(s)' QF Phi(s) over [0, T].
+"""
 
 from collections.abc import Callable
 

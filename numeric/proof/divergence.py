@@ -1,4 +1,11 @@
-"""Prove that a repeated pattern of samples makes some error grow without bound."""
+"""Prove that a repeated pattern of samples makes some error grow without bound.
+
+One repetition multiplies the error by the monodromy matrix ``M = Phi(T_k) ... Phi(T_1)``. Computed
+eigenvalues prove nothing, so one of two tests shows in ball arithmetic that M is unstable:
+
+    Chetaev's:  M' X M > g^2 X  for some g > 1,  and  x' X x > 0  for some x;
+    the trace:  abs(trace(M^j)) > n  for some power j,  where M is n by n.
+"""
 
 import warnings
 from contextlib import suppress

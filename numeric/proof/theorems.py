@@ -1,4 +1,9 @@
-"""The paper's inequalities, rebuilt from the gains and checked for a stack of designs at once."""
+"""The paper's inequalities, rebuilt from the gains and checked for a stack of designs at once.
+
+V must be positive, fall along the flow by the cost, and fall at a sample by the cost. The flow
+condition is affine in the ratio mu of V's two weights, and mu is monotone in the timer. So it is
+checked at the two ends of mu alone, and needs no cells. docs/derivation.md has the matrices.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

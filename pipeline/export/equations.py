@@ -31,7 +31,7 @@ _OPEN_RANGE = math.pi
 _SPAN_MARGIN = 1 + 1e-6
 
 
-class Variable(NamedTuple):
+class Argument(NamedTuple):
     """A state or an input as f names it, its place in x, and the ends of its region, if finite."""
 
     name: str
@@ -59,7 +59,7 @@ class Equations:
     flow: NonlinearFlow
     linear: Array
     terms: dict[int, str]
-    variables: list[Variable]
+    variables: list[Argument]
     used: set[str]
     spans_per_time: float
     steps: int
@@ -79,7 +79,7 @@ class Equations:
             flow=flow,
             linear=precision.rounded(np.hstack([flow.A, flow.B]).T),
             terms={i: _printed(x, precision) for i, x in enumerate(f.flat()) if x != 0},
-            variables=[Variable(x.name, i, *ends[i]) for i, x in enumerate(z + u)],
+            variables=[Argument(x.name, i, *ends[i]) for i, x in enumerate(z + u)],
             used={x.name for x in f.free_symbols},
             spans_per_time=float(precision.rounded(1 / (longest * _SPAN_MARGIN))),
             steps=steps,

@@ -24,7 +24,10 @@ def interleaving(sensors, random, style, horizon):
 
 
 def attack_sensors(observer, c, *, rounds=12, seed=0):
-    """Assert every claim for all initial errors at once. Return the share of P that is reached."""
+    """Assert the cost, the envelope and any covariance, for all initial errors at once.
+
+    Return the share of P that is reached.
+    """
     plant, random, shares = observer.plant, np.random.default_rng(seed), []
     A, C, n = plant.A, plant.C, plant.n_states
     masks = [np.isin(plant.output_names, sensor.outputs) for sensor in c.sensors]

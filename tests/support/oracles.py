@@ -53,7 +53,7 @@ def added_noise(observer, noise, T):
 
 
 def attack(observer, certificate, points=400):
-    """Assert every claim of a certificate on a dense grid and along adversarial sequences."""
+    """Assert the cost, the envelope and any covariance, on a grid and on adversarial sequences."""
     c, T = certificate, np.linspace(certificate.T1, certificate.T2, points)
     Phi, Q = transition(observer, T), stage_costs(observer, c.QF, c.QJ, T)
     unit = np.linalg.inv(np.linalg.cholesky(c.P)).T
