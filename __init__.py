@@ -1,11 +1,11 @@
-"""Certified observers for linear plants that are sampled at irregular times."""
+"""Certified observers for plants that are sampled at irregular times."""
 
 from importlib import import_module as _import_module
 
 from lazy_loader import attach_stub as _attach_stub
 from wrapt import when_imported as _when_imported
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The names of __init__.pyi load on first use, because JAX, cvxpy and dask take seconds.
 __getattr__, _, _names = _attach_stub(__name__, __file__)

@@ -6,6 +6,8 @@ from pathlib import Path
 import interface
 import pytest
 
+import intersample as isa
+
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
 
 
@@ -25,3 +27,9 @@ def test_every_released_command_still_has_its_flags(release):
     today = dict(interface.commands())
     for name, flags in json.loads(release.read_text(encoding="utf-8"))["commands"].items():
         assert flags.items() <= today[name].items(), name
+
+
+def test_the_citation_and_the_record_of_the_interface_are_of_this_version():
+    citation = Path(__file__).parents[1].joinpath("CITATION.cff").read_text(encoding="utf-8")
+    assert f"\nversion: {isa.__version__}\n" in citation
+    assert RELEASES[-1].stem == isa.__version__
