@@ -17,17 +17,18 @@ from ..core.method import Effort, Tick
 from ..core.options import Point
 from ..core.problem import Problem
 from ..core.results import Certificate
-from ..core.systems import Observer
+from ..core.systems import Noise, Observer
 from ..core.timing import Timing
 from ..engine.descent import Descent, Stopping
 from ..engine.measures import ErrorCovariance
 from ..linalg.scaling import root
 from ..linalg.solvers import Outcome
 from ..nonlinear.affine import Affine, AffineProgram
-from ..nonlinear.certificate import MARGINS, SURPLUS, first_guess
+from ..nonlinear.certificate import MARGINS, SURPLUS, guess_for
 from ..nonlinear.method import LEAST_PIECES
 from ..nonlinear.program import LEAST_MARGIN, Task, is_well_scaled
 from ..nonlinear.setting import Frame, Setting
+from ..nonlinear.synthesis import candidate_gains
 from ..nonlinear.terms import (
     largest,
     require_above,
@@ -251,7 +252,7 @@ class _GainDescent(Descent[_GainsAndEllipsoid, Array]):
         F = near.F if gains is None else gains
         found = self.search.found_for(F, near.program.importance, self.multipliers)
         if found and self.decay:
-            bound = self.decay.least_bound(F, first_guess(self.decay.setting))
+            bound = self.decay.least_bound(F, guess_for(self.decay.setting, F))
             return None if isinstance(bound, Outcome) else found
         return found
 
@@ -266,26 +267,31 @@ class _GainDescent(Descent[_GainsAndEllipsoid, Array]):
 
 
 def best_nonlinear_observers(problem: Problem, point: Point, effort: Effort) -> list[Observer]:
-    """Start from the design for the cost, and improve its gains at each set of multipliers."""
-    plain = problem.method.design(problem.for_method, point, effort)
-    timing, importance = plain.certificate.timing, problem.QF.diagonal()
+    """Start from the gains for noise of the same size. Improve them at each set of multipliers."""
+    assert problem.disturbance is not None
+    timing, importance = problem.timing_at(point), problem.QF.diagonal()
+    process, sensor = problem.disturbance.limits(problem.plant)
+    noise = Noise(process=np.diag(process**2 * timing.T2), sensor=np.diag(sensor**2))
+    asked = point.applied().get("decay", 0.0)
+    setting = Setting(replace(problem, noise=noise), point.ranges, timing.sensors, asked)
+    first = next(candidate_gains(setting, replace(effort, first_found=True)))
+    plain = Observer(problem.plant, F=first.F, sensors=timing.sensors)
     if effort.first_found:
-        return [plain.observer]
-    search = CornerSearch(problem, plain.observer, timing, effort.tick, None)
-    rate = point.applied().get("decay", 0.0) * SURPLUS**2
-    decay = Task(Setting(problem, point.ranges, timing.sensors, rate), False, effort.tick)
+        return [plain]
+    search = CornerSearch(problem, plain, timing, effort.tick, None)
+    decay = Task(replace(setting, decay=asked * SURPLUS**2), False, effort.tick) if asked else None
     best: _GainsAndEllipsoid | None = None
 
     def judged(multipliers: Multipliers) -> Trial | None:
         nonlocal best
-        found = search.found_for(best.F if best else plain.observer.F, importance, multipliers)
+        found = search.found_for(best.F if best else plain.F, importance, multipliers)
         if found is None:
             return None
-        found = _GainDescent(search, multipliers, decay if rate else None).descend(found)
+        found = _GainDescent(search, multipliers, decay).descend(found)
         best = found if best is None or found.objective < best.objective else best
         return _trial(found, multipliers)
 
     start = Multipliers.within(problem, timing, 0.3 / timing.longest_period)
     if trial := first_feasible(judged, start, attempts=8):
         least(judged, trial, tolerance=0.01, steps=8)
-    return [replace(plain.observer, F=best.F) if best else plain.observer]
+    return [replace(plain, F=best.F) if best else plain]

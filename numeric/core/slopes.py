@@ -103,6 +103,16 @@ def _with_constants_computed(tree: Tree) -> Tree:
     return tree
 
 
+def lost_slopes(terms: NonlinearTerms) -> list[tuple[int, int]]:
+    """List the entries of the Jacobian whose range holds zero only because a state is clipped."""
+    ranges = {
+        (i, j): tight_enclosure(tree, _box_for(tree, terms))
+        for (i, j), tree in terms.slope_trees().items()
+        if terms.ranges[j] != EVERYWHERE
+    }
+    return [place for place, (low, high) in ranges.items() if low > 0 or high < 0]
+
+
 def _box_for(tree: Tree, terms: NonlinearTerms) -> Box:
     used = names_in(tree)
     return {name: x for name, x in zip(terms.names, terms.ranges, strict=True) if name in used}

@@ -5,13 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.checks import Array
+from ..core.clocks import Sensor
 from ..core.method import Tick
 from ..core.results import Certificate
 from ..core.rounding import upper_trace
 from ..core.systems import Observer
+from ..engine.measures import ErrorCost
 from ..linalg.scaling import inverse_root, typical_cost
 from ..linalg.solvers import Outcome
 from ..proof.corners import CornerInequalities, why_unproved
+from ..sensors.averages import guessed_bound
+from ..sensors.network import Network
 from .affine import Affine, AffineProgram
 from .program import LEAST_MARGIN, Bound, Task
 from .setting import Frame, Setting
@@ -29,6 +33,14 @@ def first_guess(setting: Setting) -> Array:
     """Guess the size of the Lyapunov matrix, from the plant at the centre of the box."""
     central = replace(setting.problem, plant=setting.central_plant)
     return typical_cost(central, setting.longest, setting.decay)
+
+
+def guess_for(setting: Setting, F: Array) -> Array:
+    """The same for given gains, from what they cost that plant at the longest gaps."""
+    central = replace(setting.problem, plant=setting.central_plant)
+    sensors = setting.sensors or (Sensor(central.plant.output_names, *setting.ranges[0]),)
+    network = Network(central, sensors, ErrorCost.of(central), setting.decay)
+    return guessed_bound(network, F, first_guess(setting))
 
 
 def certificate_for(setting: Setting, F: Array, guess: Array, tick: Tick) -> Certificate | Outcome:

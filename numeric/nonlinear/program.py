@@ -65,6 +65,9 @@ class Task:
             found = self._solved(Frame(self.setting, basis), F)
             if isinstance(found, Outcome):
                 return best if isinstance(best, Bound) else found
+            if isinstance(best, Bound) and found.objective > _WELL_SCALED * best.objective:
+                # The margin, and not the load, is what sets the size. It would grow without end.
+                return Outcome.FAILED
             best, guess = found, found.typical
             if is_well_scaled(basis.T @ guess @ basis):
                 break

@@ -13,19 +13,22 @@ from ..core.checks import Array
 from ..core.errors import DesignError
 from ..core.method import Effort
 from ..engine.descent import Descent, Stopping
-from ..engine.measures import ErrorCost
+from ..engine.measures import objective_of
 from ..linalg.solvers import Outcome
 from ..sensors.method import Sensors
-from .certificate import first_guess
+from .certificate import guess_for
 from .method import LEAST_PIECES
 from .program import Bound, Task
 
 
-def searched_gains(task: Task, effort: Effort) -> Bound | None:
-    """Return gains with their bound, or None. Fine knots are for where coarse ones find nothing."""
+def searched_gains(task: Task, effort: Effort) -> Bound | Outcome:
+    """Return gains with their bound. Fine knots are for where coarse ones find nothing.
+
+    FAILED says that not even the centre of the box got a bound, though it has gains.
+    """
     if (F := _central_gains(task, effort)) is None:
-        return None
-    start = Bound(F, math.inf, [first_guess(task.setting)[None]], {})
+        return Outcome.INFEASIBLE
+    start = Bound(F, math.inf, [guess_for(task.setting, F)[None]], {})
     coarse = replace(task.setting, pieces=2 * LEAST_PIECES)
     is_finer = len(task.setting.knots[0]) > len(coarse.knots[0])
     discounts = (0.0, 0.5, 1.0)
@@ -37,16 +40,16 @@ def searched_gains(task: Task, effort: Effort) -> Bound | None:
             if not discount:
                 return descent.descend(start)
             discounts = (0.0, discount)
-    return None
+    return Outcome.FAILED if math.isinf(start.objective) else Outcome.INFEASIBLE
 
 
 def _central_gains(task: Task, effort: Effort) -> Array | None:
     """Return the best gains for the linear plant at the centre of the box."""
     setting, linear = task.setting, Sensors()
-    problem = replace(setting.problem, plant=setting.central_plant, method=linear, noise=None)
+    problem = replace(setting.problem, plant=setting.central_plant, method=linear)
     point = linear.point.at(setting.ranges, decay=setting.decay)
     try:
-        return linear.best_gains(problem, point, ErrorCost.of(problem), effort).observer.F
+        return linear.best_gains(problem, point, objective_of(problem), effort).observer.F
     except DesignError:
         return None
 
