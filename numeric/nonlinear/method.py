@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ..core.errors import InputError
 from ..core.method import SQUARE, Effort, Method, Part
 from ..core.options import Ranges
 from ..core.timing import Timing
-from ..sensors.method import SensorsPoint
+from ..sensors.method import Sensors, SensorsPoint
 
 if TYPE_CHECKING:
     from ..core.checks import Array
@@ -102,6 +102,19 @@ class Nonlinear(Method[NonlinearPoint]):
 
     def envelope_parts(self, problem: Problem, X: str) -> tuple[Part, ...]:
         return (_at_corners(f"{X}_decay", f"decay condition of {X}", problem),)
+
+    def has_a_weak_rate(self, problem: Problem) -> bool:
+        return True
+
+    def slowest_decay(self, observer: Observer, timing: Timing) -> float:
+        """Hold the slopes at one corner after another. Slopes that switch may be slower still."""
+        from ..engine.slowest import slowest_decay
+
+        plant = observer.plant
+        assert plant.slopes is not None
+        linear = (replace(plant, A=plant.A + x, nonlinear=None) for x in plant.slopes.corners())
+        judge = Sensors().slowest_decay if observer.sensors else slowest_decay
+        return min(judge(replace(observer, plant=x), timing) for x in linear)
 
     def slow_from_states(self, problem: Problem) -> int:
         return 0 if LEAST_PIECES * _work_per_piece(problem) > 4 * _USUAL_WORK else 30
