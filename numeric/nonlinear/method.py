@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 
 LEAST_PIECES, MOST_PIECES = 12, 96
 # In the units of `_work_per_piece`. The first is about ten seconds for each solve, and the second
-# about five minutes.
-_USUAL_WORK, _MOST_WORK = 2.4e5, 8e6
+# about three minutes.
+_USUAL_WORK, _MOST_WORK = 2.4e5, 4e6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,8 +79,8 @@ class Nonlinear(Method[NonlinearPoint]):
             raise InputError(
                 f"The Jacobian of the nonlinear terms has {varying} entries that vary, so its box "
                 f"has {2**varying} corners. With {problem.plant.n_states} states, a design would "
-                "take hours. Leave out the smaller terms and give their size as disturbance=, or "
-                "choose states in which each term depends on fewer of them."
+                "take hours. Leave out the smaller terms and give their size as disturbance=, "
+                "choose states in which each term depends on fewer of them, or reduce the model."
             )
 
     def parts(self, problem: Problem) -> tuple[Part, ...]:

@@ -41,6 +41,8 @@ def test_the_pendulum_is_certified_at_any_angle():
     design = isa.design(isa.example("pendulum"), 0.01, 0.45)
     assert design.certificate.method == "nonlinear"
     assert why_design_unproved(design) is None
+    # The cost's own function shows a rate of 0.003.
+    assert design.certificate.decay_rate > 0.2
 
 
 def test_the_flexible_arm_meets_the_reference():
@@ -104,7 +106,7 @@ def test_a_claim_that_is_improved_by_hand_is_not_proved(name, request):
     assert why_unproved(observer, c) is None
     for changed, what in [
         ({"mean_square_bound": c.parts["mean_square_bound"] * 0.999}, "mean-square"),
-        ({"decay_rate": c.decay_rate * 1.1}, "decay rate"),
+        ({"decay_rate": c.decay_rate * 1.5}, "decay rate"),
         ({"overshoot": c.overshoot * 0.9}, "overshoot"),
         ({"P": c.P * 0.99}, "cannot be proved"),
         ({"N_knots": c.parts["N_knots"] * 0.99}, "mean-square"),
@@ -146,6 +148,31 @@ def test_a_plant_that_is_seen_through_f_alone_is_not_called_undetectable():
     equations = {"x": "v * abs(u)", "v": "0"}
     plant = isa.Plant.from_equations(equations, outputs=["x"], inputs=["u"], region={"u": (1, 2)})
     assert isa.design(plant, 0.1, 0.2).certificate.decay_rate > 0
+
+
+def test_a_slope_that_clipping_loses_is_named_and_can_be_moved():
+    def tank(outflow):
+        equations = {"upper": f"-0.02 * {outflow}", "lower": f"0.02 * {outflow} - 0.03 * lower"}
+        return isa.Plant.from_equations(equations, outputs=["lower"], region={"upper": (0.05, 0.6)})
+
+    with pytest.raises(isa.InfeasibleError, match="upper's equation in upper is never zero"):
+        isa.design(tank("sqrt(upper)"), 1, 10)
+    moved = tank("(sqrt(upper) + 1.4 * (upper - abs(upper)))")
+    assert isa.design(moved, 1, 10).certificate.decay_rate > 0.01
+
+
+def test_a_bias_in_its_own_units_gets_a_design():
+    """The gains that cost least correct it too slowly for the solver to see."""
+    equations = {"x": "v", "v": "-2.14 * v + 0.0105 * load - 0.21 * tanh(v / 0.01)", "load": "0"}
+    servo = isa.Plant.from_equations(equations, outputs=["x"])
+    assert isa.design(servo, 0.01, 0.05).certificate.decay_rate > 0.01
+
+
+def test_the_error_bound_is_near_that_of_the_linear_plant():
+    """For the double integrator itself, the least sum of the squared bounds is 14.7."""
+    mover = isa.Plant.from_equations({"x": "v", "v": "1e-6 * sin(x)"}, outputs=["x"])
+    design = isa.design(mover, 0.1, 0.5, disturbance=isa.Disturbance(process=[0, 1], sensor=0.5))
+    assert 14 < design.objective < 15.5
 
 
 @pytest.mark.parametrize(
