@@ -78,7 +78,7 @@ def certify_nonlinear(
     problem: Problem, observer: Observer, point: NonlinearPoint, effort: Effort
 ) -> Verdict:
     """Look for a proof. Slopes under which the error diverges need not be the plant's own."""
-    setting = Setting(problem, point.ranges, observer.sensors)
+    setting = Setting(problem, point.ranges, observer.sensors, point.decay or 0.0)
     found = certificate_for(setting, observer.F, guess_for(setting, observer.F), effort.tick)
     if not isinstance(found, Outcome):
         message = f"While the state is in the region, the error converges {found.timing}."

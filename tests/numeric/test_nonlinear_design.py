@@ -175,6 +175,14 @@ def test_the_error_bound_is_near_that_of_the_linear_plant():
     assert 14 < design.objective < 15.5
 
 
+def test_a_decay_rate_is_kept_beside_an_error_bound():
+    plant = isa.Plant.from_equations({"x": "-x + 0.5 * sin(x)"}, outputs=["x"])
+    bounds = isa.Disturbance(process=0.01, sensor=1)
+    design = isa.design(plant, 0.1, 0.2, disturbance=bounds, decay=3)
+    assert design.certificate.decay_rate >= 3
+    assert why_design_unproved(design) is None
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
