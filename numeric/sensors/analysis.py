@@ -38,8 +38,9 @@ FINE = 4
 # Each attempt starts from the last one's scaling, with a wider margin against rounding.
 _MARGINS = LEAST_MARGIN * np.array([1, 1, 30, 1e3])
 _DUALITY_GAP = 1e-5
-# Estimates are backed off by this share, so that they can be proved.
-_BACK_OFF = 2e-3
+# The envelope is backed off by these shares in turn, until it can be proved. In mixed units, its
+# rate may rest on the margin alone, which leaves the first too little room.
+_BACK_OFFS = (2e-3, 0.5)
 
 
 def certify_sensors(
@@ -110,17 +111,22 @@ def _proved(
         if not all(is_positive_definite(bound.X) for bound in bounds):
             continue
         guesses = [bound.X for bound in bounds[::-1]]
-        certificate = _assembled(network, knots, *bounds)
-        if certificate and not why_unproved(observer, certificate, network.problem.claims):
-            return certificate
+        for back_off in _BACK_OFFS:
+            certificate = _assembled(network, knots, back_off, *bounds)
+            if certificate and not why_unproved(observer, certificate, network.problem.claims):
+                return certificate
     return Outcome.FAILED
 
 
 def _assembled(
-    network: Network, knots: list[Array], cost: ClockBound, noise: ClockBound | None = None
+    network: Network,
+    knots: list[Array],
+    back_off: float,
+    cost: ClockBound,
+    noise: ClockBound | None = None,
 ) -> Certificate | None:
     parts, unit = dict(cost.parts), inverse_root(cost.X)
-    rate = np.linalg.eigvalsh(-unit.T @ parts["flow"].sum(axis=0) @ unit)[0] / 2 * (1 - _BACK_OFF)
+    rate = np.linalg.eigvalsh(-unit.T @ parts["flow"].sum(axis=0) @ unit)[0] / 2 * (1 - back_off)
     if rate > network.decay:
         parts["decay"] = parts["flow"] + 2 * rate * parts["upper"]
     try:
@@ -130,7 +136,7 @@ def _assembled(
         return None
     if not max(rate, network.decay) > 0:
         return None
-    overshoot = np.sqrt(np.linalg.eigvalsh(cost.X)[-1] / least) * (1 + _BACK_OFF)
+    overshoot = np.sqrt(np.linalg.eigvalsh(cost.X)[-1] / least) * (1 + back_off)
     named = {f"P_{role}": x for role, x in parts.items()} | {"knots": np.concatenate(knots)}
     if noise:
         named |= {f"S_{role}": noise.parts[role] for role in ("knots", "upper", "flow", "jump")}

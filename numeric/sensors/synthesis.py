@@ -7,6 +7,7 @@ docs/networks.md has more.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -31,8 +32,12 @@ from .network import Network
 _SHARES = (0.7, 0.45, 0.2)
 # A step back must lower the mean variance by this share to be tried.
 _WORTHWHILE = 5e-3
+# All steps back may raise the bound by this factor. `typical` is for those who would give more.
+_MOST_RISE = 1.1
 # Gains whose bound is this many times their mean variance are near the edge of having one.
 _NEAR_THE_EDGE = 2.0
+# Up to this many knots in all, a solve takes hardly longer than with the fewest.
+_CHEAP_KNOTS = 30
 
 
 def design_sensors(problem: Problem, point: SensorsPoint, tick: Tick) -> Design:
@@ -77,11 +82,20 @@ def _candidates(network: Network, tick: Tick, *, blends: bool) -> Iterator[Candi
     of_cost = network.bounding(ErrorCost.of(network.problem)) if has_noise else network
     # The covariance has no decay condition, so with both the cost's must hold beside it.
     networks = [network, of_cost] if has_noise and network.decay else [network]
+    # Under noise the first is the filter for the true noise, which usually needs no rival.
     starts = [_start(networks, F) for F in filter_gains(network)]
     alone = [_start(networks, F) for F in lone_gains(network)]
     descents = [ClockDescent(networks, network.knots(fineness), tick) for fineness in (1, 2, FINE)]
-    for descent in descents:
-        found = _from_filters(descent, starts)
+    for descent, finer in zip_longest(descents, descents[1:]):
+        kalman = descent.bounded(*starts[0]) if has_noise and starts else None
+        is_sound = kalman is not None and _is_near_its_mean(network, kalman, starts[0][1][0])
+        # Too few knots can be the cause, and would then mislead the descent.
+        if has_noise and not is_sound and finer and sum(map(len, finer.knots)) <= _CHEAP_KNOTS:
+            continue
+        others = [] if is_sound else [_start(networks, F) for F in cautious_gains(network)]
+        if kalman is None:
+            others += starts[1:] if has_noise else starts
+        found = descent.from_best_of(others, kalman)
         if found and blends and (blend := _blended(descent, starts[0][0], found)) is not found:
             yield blend
         if found := found or descent.from_best_of(alone):
@@ -93,19 +107,8 @@ def _candidates(network: Network, tick: Tick, *, blends: bool) -> Iterator[Candi
         yield from filter(None, (descent.from_best_of([start]) for descent in descents[1:]))
 
 
-def _from_filters(
-    descent: ClockDescent, starts: list[tuple[Array, list[Array]]]
-) -> Candidate | None:
-    """Descend from the best filter. Under noise that is usually the first, for the true noise."""
-    network = descent.networks[0]
-    if not (starts and network.measure.goes_forwards):
-        return descent.from_best_of(starts)
-    (F, guesses), made_up = starts[0], starts[1:]
-    kalman, mean = descent.bounded(F, guesses), np.vdot(network.measure.weight, guesses[0])
-    if kalman and kalman.bounds[0].objective < _NEAR_THE_EDGE * mean:
-        return descent.descend(kalman)
-    cautious = [_start(descent.networks, F) for F in cautious_gains(network)]
-    return descent.from_best_of(cautious if kalman else cautious + made_up, kalman)
+def _is_near_its_mean(network: Network, found: Candidate, mean: Array) -> bool:
+    return found.bounds[0].objective < _NEAR_THE_EDGE * float(np.vdot(network.measure.weight, mean))
 
 
 def _start(networks: Sequence[Network], F: Array) -> tuple[Array, list[Array]]:
@@ -128,6 +131,8 @@ def _blended(descent: ClockDescent, kalman: Array, found: Candidate) -> Candidat
             break
         trial = descent.bounded(F, best.guesses)
         if not trial or trial.merit - best.merit > math.log(variance / lower):
+            break
+        if trial.merit - found.merit > math.log(_MOST_RISE):
             break
         best, variance = trial, lower
     return best

@@ -133,7 +133,7 @@ class IndependentGaps(MeanVariance):
         )
         self.model, self._groups, self._chances = model, keys % count, sizes / len(gaps)
         self._E, self._D = model.flow(np.bincount(key_of, gaps) / sizes)
-        self.shares = np.bincount(self._groups, self._chances, count)
+        self.shares = np.bincount(self._groups, self._chances, count).astype(float)
 
     def means(self, F: Array) -> Means | None:
         model, chances, (count, n, _) = self.model, self._chances, self._E.shape

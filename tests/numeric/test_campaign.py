@@ -19,7 +19,7 @@ RANGES = np.array([[0.3, 0.6], [0.1, 0.2]])
 
 @pytest.fixture(scope="module")
 def campaign(root):
-    names = "oracle", "plants", "rivals", "timetables"
+    names = "oracle", "plants", "rivals", "timetables", "trial", "variances"
     names += tuple(f"families.{x}" for x in ("outages", "schedules", "sensors"))
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(root / "benchmarks/campaign")
@@ -100,6 +100,32 @@ def test_the_oracle_finds_a_table_only_where_there_is_one(campaign, plant):
 def test_the_oracle_finds_a_clock_sum_only_where_there_is_one(campaign, network, gain, converges):
     found = campaign.rivals.finds_clock_sum(network.drawn, gain * np.eye(2), network.masks, RANGES)
     assert found == converges
+
+
+@pytest.mark.parametrize("structure", ["jump", "scheduled"])
+def test_a_design_for_noise_is_held_to_the_oracles_own(campaign, structure):
+    A, C = [[-0.01, -8e4], [0, 0]], [[1, 0]]
+    options = {
+        "noise": isa.Noise(process=np.diag([100, 1e-9]), sensor=2500),
+        "structure": structure,
+    }
+    vessel = replace(drawn(campaign, A, C, 0.5, 6), units=np.array([100, 1e-4]))
+    least = campaign.variances.least_for_one_clock(vessel, 6, options)
+    found = isa.design(isa.Plant(A, C), 0.5, 6, **options)
+    assert found.objective == pytest.approx(least, rel=0.02)
+    trial = campaign.trial.Trial(np.random.default_rng(0), 20)
+    assert trial.against(found, least).name == "CERTIFIED"
+    for poor in (replace(found, objective=1.26 * least), isa.InfeasibleError("none")):
+        assert trial.against(poor, least).name == "AVOIDABLE"
+
+
+def test_precise_sensors_of_a_chain_are_not_tuned_on_too_few_knots(campaign):
+    """Integrators get the fewest knots, on which the Kalman gains look far worse than they are."""
+    chain = drawn(campaign, [[0, 1], [0, 0]], [[1, 0], [1, -0.5]], 1, 1)
+    network = campaign.sensors.Network(chain, np.eye(2, dtype=bool), np.array([[1, 1], [0.6, 0.8]]))
+    options = {"noise": isa.Noise(process=np.diag([0, 1]), sensor=np.diag([1e-4, 1e-2]))}
+    assert isa.design(network.plant, sensors=network.sensors, **options).objective < 2.6
+    assert campaign.variances.least_for_sensors(network, options) > 2.4
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the campaign's CPU timer needs POSIX")
