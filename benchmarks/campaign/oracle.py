@@ -119,15 +119,16 @@ def matrices(noise, n, p):
 def false_claim(loop, c):
     """Name a claim of the certificate `c` that fails on a grid of intervals."""
     T, Phi, cost = loop.maps(c.T1, c.T2, QF=c.QF)
-    carried = Phi.mT @ c.P @ Phi
+    # The envelope may have a matrix of its own.
+    X = c.parts.get("envelope_P", c.P)
     # The envelope is tightest just after a sample, and in the transients that follow it.
     spans = [loop.maps(0, c.T2 * share, 20) for share in (1, 1e-2, 1e-5)]
     s, within = (np.concatenate([span[i] for span in spans]) for i in (0, 1))
     ratios = {
-        "the cost": relative(carried + cost + c.QJ, c.P),
+        "the cost": relative(Phi.mT @ c.P @ Phi + cost + c.QJ, c.P),
         "the trace": np.trace(wide(c.X0) @ c.P) / c.cost_bound,
-        "the rate": relative(carried, c.P) * np.exp(2 * c.decay_rate * T),
-        "the overshoot": relative(within.mT @ within, c.P / np.linalg.norm(c.P, 2))
+        "the rate": relative(Phi.mT @ X @ Phi, X) * np.exp(2 * c.decay_rate * T),
+        "the overshoot": relative(within.mT @ within, X / np.linalg.norm(X, 2))
         * np.exp(2 * c.decay_rate * s)
         / c.overshoot**2,
     }

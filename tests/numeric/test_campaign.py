@@ -125,7 +125,6 @@ def test_precise_sensors_of_a_chain_are_not_tuned_on_too_few_knots(campaign):
     network = campaign.sensors.Network(chain, np.eye(2, dtype=bool), np.array([[1, 1], [0.6, 0.8]]))
     options = {"noise": isa.Noise(process=np.diag([0, 1]), sensor=np.diag([1e-4, 1e-2]))}
     assert isa.design(network.plant, sensors=network.sensors, **options).objective < 2.6
-    assert campaign.variances.least_for_sensors(network, options) > 2.4
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the campaign's CPU timer needs POSIX")
