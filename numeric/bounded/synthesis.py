@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.checks import Array
+from ..core.disturbance import Disturbance
 from ..core.errors import DesignError
 from ..core.method import Effort
 from ..core.options import FREE_GAINS, Point
 from ..core.problem import Problem
-from ..core.systems import Observer
+from ..core.systems import Observer, Plant
 from ..engine.method import EngineMethod
 from ..exact.method import Exact, ExactPoint
 from ..linalg.solvers import Outcome
@@ -37,6 +38,7 @@ _TOLERANCE, _STEPS = 4e-3, 12
 _TURNS, _WORTH_A_TURN = 5, 0.01
 # Each state's own multipliers may change the order of gains whose objectives are this close.
 _CLOSE = math.log(1.03)
+_UNUSED = 0.1  # The share of its first multiplier that a sensor without a gain keeps.
 _POINTS = 9  # The least number of intervals at which one cell is designed.
 _ONE_CELL_UP_TO_STATES = 12  # Beyond this, its dense program takes longer than all the rest.
 
@@ -89,6 +91,39 @@ class _GainSearch:
         is_small = problem.plant.n_states <= _ONE_CELL_UP_TO_STATES
         if found and is_constant_jump and is_small and not self.effort.first_found:
             found += self.best_from(found[-1].trial.multipliers, self.as_one_cell)
+        if found and timing.sensors and not self.effort.first_found:
+            # A sensor with a small multiplier gets no gain, and without a gain it gets no larger
+            # multiplier. So the search can miss a sensor that does better even by itself.
+            alone = [x for i in range(len(timing.sensors)) for x in self._alone(i, start)]
+            best = min(found + alone, key=lambda x: x.trial.value)
+            if best is not found[0]:
+                found += [best, *self.best_from(best.trial.multipliers, self.by_method)]
+        return found
+
+    def _alone(self, i: int, start: Multipliers) -> list[_Found]:
+        """Design for one sensor, and give the others no gain and next to no multiplier."""
+        plant, own, sensor = self.problem.plant, start.masks[i], start.timing.sensors[i]
+        process, readings = start.limits
+        if not (process.any() or readings[own].any()):
+            return []
+        problem = replace(
+            self.problem,
+            plant=Plant(plant.A, plant.C[own]),
+            method=Exact(),
+            structure="jump",
+            sensors=(),
+            disturbance=Disturbance(process=process, sensor=readings[own]),
+        )
+        point, found = ExactPoint(T1=sensor.T1, T2=sensor.T2, **self.point.applied()), []
+        for observer, trial in _GainSearch(problem, point, self.effort).candidates()[-1:]:
+            F, odds = np.zeros(plant.C.T.shape), _UNUSED * start.odds
+            F[:, own], odds[own] = observer.F, trial.multipliers.odds
+            multipliers = replace(start, alphas=trial.multipliers.alphas, odds=odds)
+            with_all = Observer(plant, F=F, sensors=start.timing.sensors)
+            search = search_for(self.problem, with_all, start.timing, self.effort.tick)
+            judged = partial(search.judged, self.problem.QF.diagonal())
+            if on_clocks := first_feasible(judged, multipliers, attempts=2):
+                found.append(_Found(with_all, least(judged, on_clocks, tolerance=_CLOSE, steps=3)))
         return found
 
     def best_from(self, start: Multipliers, propose: _Proposer, attempts: int = 1) -> list[_Found]:

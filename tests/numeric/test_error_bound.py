@@ -149,6 +149,14 @@ def test_the_design_beats_the_gains_for_noise_and_certify_agrees_with_it(design)
     assert again.error_bound == pytest.approx(design.certificate.error_bound, 0.01)
 
 
+def test_a_fast_coarse_sensor_is_not_passed_over():
+    """It keeps a drift within 0.5 + 0.3, and the slow fine one within 0.05 + 1."""
+    sensors = [isa.Sensor("y1", 0.2, 0.3), isa.Sensor("y2", 0.5, 1)]
+    limits = isa.Disturbance(process=1, sensor=[0.5, 0.1])
+    d = isa.design(isa.Plant(0, [[1], [2]]), sensors=sensors, disturbance=limits)
+    assert d.certificate.error_bound[0] < 0.85
+
+
 def test_the_longest_gap_for_an_error():
     """A state that drifts is off by v + w T, and an ellipsoid loses a little of that."""
     observer, limits = isa.Observer(isa.Plant(0, 1), F=1), isa.Disturbance(process=2, sensor=0.1)
