@@ -41,7 +41,7 @@ _ETAS = (-2.0, -4.0, -1.0, 0.0, 1.0)
 _LOWEST, _HIGHEST = _Place(-6.0, -5.0), _Place(1.5, 3.0)
 # The objective is far flatter in eta. The last step moves delta by 7%.
 _STEPS = ((0.5, 1.0), (0.25, 1.0), (0.125, 0.5), (0.0625, 0.25), (0.03125, 0.25))
-# A step must gain this share of the objective, which is more than the margins cost.
+# A step must save this share of the objective, which is more than the margins cost.
 _WORTHWHILE = 2e-4
 # The other solvers are slow. They get only the first one's breakdowns, until this many defeat them.
 _MOST_DEFEATS = 3
