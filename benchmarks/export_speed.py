@@ -68,7 +68,7 @@ def last_estimates(design, record, rows=600):
         x, P = E @ np.r_[x, u], E[:, :n] @ (P @ E[:, :n].T + G[:n, n:])
         K = np.linalg.solve(C @ P @ C.T + SENSOR * np.eye(len(C)), C @ P).T
         x, P = x + K @ (y - C @ x), (P + P.T) / 2 - K @ C @ P
-    own = isa.estimate(design, dts.cumsum(), ys, u=np.roll(us, -1, axis=0)).posterior[-1]
+    own = isa.estimate(design.observer, dts.cumsum(), ys, u=np.roll(us, -1, axis=0)).posterior[-1]
     return np.array([own, x, x])
 
 
