@@ -17,7 +17,7 @@ from ..proof.corners import CornerInequalities, why_unproved
 from ..sensors.averages import guessed_bound
 from ..sensors.network import Network
 from .affine import Affine, AffineProgram
-from .program import LEAST_MARGIN, Bound, Task
+from .program import LEAST_MARGIN, CornerBound, Task
 from .setting import Frame, Setting
 from .terms import require_above, require_flow, stacked
 
@@ -70,7 +70,7 @@ def certificate_for(setting: Setting, F: Array, guess: Array, tick: Tick) -> Cer
     return Outcome.FAILED
 
 
-def _of_cost(setting: Setting, cost: Bound, margin: float) -> Certificate | None:
+def _of_cost(setting: Setting, cost: CornerBound, margin: float) -> Certificate | None:
     problem, frame = setting.problem, Frame(setting, inverse_root(cost.typical))
     terms = [frame.form_in(X) for X in cost.terms]
     decay, floor = _fastest_decay(frame, terms, margin), _highest_floor(frame, terms, margin)
@@ -131,7 +131,7 @@ def _highest_floor(frame: Frame, terms: list[Array], margin: float) -> Array | N
     return None if isinstance(x, Outcome) else frame.form_out(stacked(lower, x, frame.n))
 
 
-def _with_mean_square(observer: Observer, c: Certificate, noise: Bound) -> Certificate:
+def _with_mean_square(observer: Observer, c: Certificate, noise: CornerBound) -> Certificate:
     parts = dict(c.parts) | {f"N_{role}": x for role, x in noise.parts.items() if len(x)}
     bound = CornerInequalities(observer, replace(c, parts=parts)).for_noise().noise_rate()
     # The surplus lets a bound that is scaled with its function be proved again.

@@ -27,7 +27,7 @@ _RESCALINGS = 4
 
 
 @dataclass(frozen=True)
-class Bound:
+class CornerBound:
     """A solution, not yet proved, in the plant's own units. `parts` are a certificate's."""
 
     F: Array
@@ -54,18 +54,18 @@ class Task:
     tick: Tick
     margin: float = LEAST_MARGIN
 
-    def least_bound(self, F: Array | None, guess: Array) -> Bound | Outcome:
+    def least_bound(self, F: Array | None, guess: Array) -> CornerBound | Outcome:
         """Solve for the gains `F`, or with one clock for the best gains, given None.
 
         `guess` is the Lyapunov matrix's size. While it was far off, the solution takes its place.
         """
-        best: Bound | Outcome = Outcome.FAILED
+        best: CornerBound | Outcome = Outcome.FAILED
         for _ in range(_RESCALINGS):
             basis = inverse_root(guess)
             found = self._solved(Frame(self.setting, basis), F)
             if isinstance(found, Outcome):
-                return best if isinstance(best, Bound) else found
-            if isinstance(best, Bound) and found.objective > _WELL_SCALED * best.objective:
+                return best if isinstance(best, CornerBound) else found
+            if isinstance(best, CornerBound) and found.objective > _WELL_SCALED * best.objective:
                 # The margin, and not the load, is what sets the size. It would grow without end.
                 return Outcome.FAILED
             best, guess = found, found.typical
@@ -73,14 +73,14 @@ class Task:
                 break
         return best
 
-    def step_from(self, start: Bound, damping: float) -> Bound | Outcome:
+    def step_from(self, start: CornerBound, damping: float) -> CornerBound | Outcome:
         """Return better gains than those of `start`, with the bound that they promise."""
         frame = Frame(self.setting, inverse_root(start.typical))
         return self._solved(frame, start.F, start.terms, damping)
 
     def _solved(
         self, frame: Frame, F: Array | None, around: Sequence[Array] = (), damping: float = 1.0
-    ) -> Bound | Outcome:
+    ) -> CornerBound | Outcome:
         self.tick()
         program, problem = AffineProgram(self.margin), self.setting.problem
         terms = unknown_terms(program, frame)
@@ -103,7 +103,7 @@ class Task:
             return x
         values = {role: frame.form_out(stacked(X, x, frame.n)) for role, X in parts.items()}
         values["flow"] = values["flow"] / frame.time
-        found = Bound(
+        found = CornerBound(
             F=gains.found(x),
             objective=objective.at(x).item(),
             terms=[frame.form_out(X.at(x)) for X in terms],

@@ -18,17 +18,17 @@ from ..linalg.solvers import Outcome
 from ..sensors.method import Sensors
 from .certificate import guess_for
 from .method import LEAST_PIECES
-from .program import Bound, Task
+from .program import CornerBound, Task
 
 
-def searched_gains(task: Task, effort: Effort) -> Bound | Outcome:
+def searched_gains(task: Task, effort: Effort) -> CornerBound | Outcome:
     """Return gains with their bound. Fine knots are for where coarse ones find nothing.
 
     FAILED says that not even the centre of the box got a bound, though it has gains.
     """
     if (F := _central_gains(task, effort)) is None:
         return Outcome.INFEASIBLE
-    start = Bound(F, math.inf, [guess_for(task.setting, F)[None]], {})
+    start = CornerBound(F, math.inf, [guess_for(task.setting, F)[None]], {})
     coarse = replace(task.setting, pieces=2 * LEAST_PIECES)
     is_finer = len(task.setting.knots[0]) > len(coarse.knots[0])
     discounts = (0.0, 0.5, 1.0)
@@ -55,7 +55,7 @@ def _central_gains(task: Task, effort: Effort) -> Array | None:
 
 
 @dataclass(frozen=True)
-class CornerDescent(Descent[Bound, Array]):
+class CornerDescent(Descent[CornerBound, Array]):
     """Its discount is the share of the box of slopes that is left out."""
 
     task: Task
@@ -66,11 +66,13 @@ class CornerDescent(Descent[Bound, Array]):
     shares = (0.0, 0.4, 0.7, 0.9)
     most_discounts, most_idle_discounts = 10, 2
 
-    def judged(self, near: Bound, gains: Array | None, discount: float) -> Bound | None:
+    def judged(self, near: CornerBound, gains: Array | None, discount: float) -> CornerBound | None:
         found = self._at(discount).least_bound(near.F if gains is None else gains, near.typical)
         return None if isinstance(found, Outcome) else found
 
-    def model(self, trial: Bound, discount: float) -> Callable[[float], tuple[Array | None, float]]:
+    def model(
+        self, trial: CornerBound, discount: float
+    ) -> Callable[[float], tuple[Array | None, float]]:
         def step(damping: float) -> tuple[Array | None, float]:
             found = self._at(discount).step_from(trial, damping)
             if isinstance(found, Outcome):
@@ -79,7 +81,7 @@ class CornerDescent(Descent[Bound, Array]):
 
         return step
 
-    def is_done(self, trial: Bound) -> bool:
+    def is_done(self, trial: CornerBound) -> bool:
         return self.any_will_do
 
     def _at(self, discount: float) -> Task:

@@ -13,7 +13,7 @@ from ..engine.results import design_of
 from ..linalg.solvers import Outcome
 from .certificate import SURPLUS, certificate_for, first_guess, guess_for
 from .method import NonlinearPoint
-from .program import Bound, Task
+from .program import CornerBound, Task
 from .search import searched_gains
 from .setting import Setting
 
@@ -34,7 +34,7 @@ def design_nonlinear(problem: Problem, point: NonlinearPoint, effort: Effort) ->
     raise _failure(setting)
 
 
-def candidate_gains(setting: Setting, effort: Effort) -> Iterator[Bound]:
+def candidate_gains(setting: Setting, effort: Effort) -> Iterator[CornerBound]:
     """Yield the best gains, and then some that converge faster. Raise if there are none at all.
 
     In mixed units, the best gains may correct some state so slowly that the solver cannot tell
@@ -49,7 +49,7 @@ def candidate_gains(setting: Setting, effort: Effort) -> Iterator[Bound]:
             found = searched_gains(task, effort)
         else:
             found = task.least_bound(None, first_guess(faster))
-        if isinstance(found, Bound):
+        if isinstance(found, CornerBound):
             has_found = True
             yield found
             continue
