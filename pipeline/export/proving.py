@@ -50,7 +50,7 @@ def _rounded(observer: Observer, precision: Precision) -> Observer:
 
 
 def _candidates(problem: Problem, observer: Observer, c: Certificate) -> Iterator[Certificate]:
-    """Propose certificates, from the strongest down. Only the last needs a solver."""
+    """Propose certificates, from the strongest down. Only the last ones need a solver."""
     yield c
     for share in _CONCESSIONS:
         looser = c
@@ -59,16 +59,19 @@ def _candidates(problem: Problem, observer: Observer, c: Certificate) -> Iterato
         yield looser
     from ...numeric.certify import certify
 
-    verdict = certify(
-        observer,
-        *((None, None) if c.sensors else (c.T1, c.T2)),
-        mean_interval=c.mean_interval,
-        burst=c.burst,
-        QF=c.QF,
-        QJ=c.QJ,
-        X0=c.X0,
-        disturbance=c.disturbance,
-        progress=False,
-    )
-    if verdict.certificate:
-        yield verdict.certificate
+    # The bound for noise is the last thing to give up.
+    for noise in (c.noise, None) if c.noise else (None,):
+        verdict = certify(
+            observer,
+            *((None, None) if c.sensors else (c.T1, c.T2)),
+            mean_interval=c.mean_interval,
+            burst=c.burst,
+            QF=c.QF,
+            QJ=c.QJ,
+            X0=c.X0,
+            noise=noise,
+            disturbance=c.disturbance,
+            progress=False,
+        )
+        if verdict.certificate:
+            yield verdict.certificate

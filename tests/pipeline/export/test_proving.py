@@ -43,8 +43,17 @@ def test_gains_that_moved_get_a_certificate_for_the_same_sampling(
     monkeypatch.setattr(proving, "_rounded", lambda o, _: replace(o, F=o.F * factor))
     observer, c = proving.proved(design := design_of(kind), FLOAT)
     assert_holds(observer, c)
-    for name in ("T1", "T2", "sensors", "mean_interval", "burst"):
+    for name in ("T1", "T2", "sensors", "mean_interval", "burst", "noise"):
         assert getattr(c, name) == getattr(design.certificate, name)
+
+
+@pytest.mark.slow
+def test_a_nonlinear_design_keeps_its_bound_for_noise_in_float():
+    noise = isa.Noise(process=[0, 0.01], sensor=1e-6)
+    design = isa.design(isa.example("pendulum"), 0.05, 0.2, noise=noise)
+    observer, c = proving.proved(design, FLOAT)
+    assert why_unproved(observer, c) is None
+    assert c.parts["mean_square_bound"] == pytest.approx(design.objective, rel=0.01)
 
 
 def test_gains_that_diverge_once_rounded_are_refused():
