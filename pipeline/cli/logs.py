@@ -148,9 +148,11 @@ def log_fields(log: "Log", groups: Sequence[Sequence[str]]) -> dict[str, object]
     }
 
 
-def log_text(log: "Log", groups: Sequence[Sequence[str]]) -> str:
-    """Lay out what `log_fields` says."""
-    rows = [[f"{role} from", ", ".join(names)] for role, names in log.columns.items() if names]
+def log_text(log: "Log", groups: Sequence[Sequence[str]], *, has_plant: bool = True) -> str:
+    """Lay out what `log_fields` says. Only a plant tells the outputs from the inputs."""
+    labels = {} if has_plant else {"outputs": "signals"}
+    columns = {labels.get(role, role): names for role, names in log.columns.items() if names}
+    rows = [[f"{role} from", ", ".join(names)] for role, names in columns.items()]
     rows.insert(1, ["log's unit", log.unit])
     merged = f", merged into {len(log.t):,}" if len(log.t) < log.rows_used else ""
     dropped = "; ".join(f"{count:,} ({reason})" for reason, count in log.dropped.items())

@@ -83,7 +83,7 @@ def test_every_command_says_what_it_took(run):
         assert [" ".join(line.split()) for line in text.splitlines()[:6]] == [
             "time from millis",
             "log's unit ms, as the log states",
-            "outputs from level",
+            "signals from level" if command.startswith("show") else "outputs from level",
             "rows 4 used, from line 3",
             "dropped 1 (no data); 1 (a repeated time)",
             "samples 3, with gaps from 0.1 to 0.25 s",

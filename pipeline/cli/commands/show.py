@@ -34,7 +34,7 @@ def command(source: str, more: tuple[str, ...], columns: Given, reading: Given) 
     if not is_store and (not is_plant_file(source) or vectors.is_log(as_path(source))):
         log = logs.read([source, *more], None, columns, reading)
         fields = logs.log_fields(log, log.groups())
-        answer({"status": "ok"} | fields, logs.log_text(log, log.groups()))
+        answer({"status": "ok"} | fields, logs.log_text(log, log.groups(), has_plant=False))
     if extra := [*more, *(f"--{name.replace('_', '-')}" for name in columns)]:
         raise InputError(f"{source} is no log, so {extra[0]} does not go with it. Leave it out.")
     if is_store:
