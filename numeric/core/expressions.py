@@ -333,7 +333,9 @@ class _Parser:
     def _refuse(self, expected: str) -> NoReturn:
         token = self._next
         found = "ends" if token.kind == "end" else f"has {reprlib.repr(token.text)}"
-        shown = self.text[max(0, token.position - 40) : token.position + 20].strip()
+        start, end = max(0, token.position - 40), token.position + 40
+        before, after = "..." if start else "", "..." if end < len(self.text) else ""
+        shown = f"{before}{self.text[start:end].strip()}{after}"
         raise InputError(
             f"{shown!r} {found} at character {token.position + 1}, where it needs {expected}."
         )

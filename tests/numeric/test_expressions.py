@@ -86,6 +86,7 @@ def test_matlab_brackets(text, expected):
         ("sinn(a)", "Did you mean 'sin'"),
         ("max(a)", "max takes 2 arguments, not 1"),
         ("2 a", "has 'a' at character 3, where it needs an operator"),
+        ("a+" * 30 + "2 a" + "+a" * 30, r"'\.\.\.[a+]+2 [a+]+\.\.\.' has 'a' at character 63"),
         ("a.real", "has '.' at character 2"),
         ("__import__('os')", "where it needs a number"),
         ("[a]", "where it needs a number"),
