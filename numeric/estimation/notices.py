@@ -123,7 +123,15 @@ def _uncovered_gaps(result: Estimate, runner: Runner) -> Iterator[str]:
         if names:
             shares = [f"{n} of {name!r}" for name, n in zip(names, counts, strict=True) if n]
             text += f" ({', '.join(shares)})"
-        yield f"{text}, so the guarantee does not cover them."
+        text += ", so the guarantee does not cover them."
+        if not names and runner.clocks[0].mean_interval is None:
+            gaps = np.diff(result.t[result.sampled])
+            if gaps.size:
+                text += (
+                    f" The gaps here are from {gaps.min():g} to {gaps.max():g}: design with a T1"
+                    " and a T2 that leave room around that."
+                )
+        yield text
     for i, name in enumerate(names):
         rows, is_silent = result.sampled_by_sensor[:, i], result.overdue[-1, i]
         if is_silent and rows.any():

@@ -49,6 +49,7 @@ class EstimateSummary:
             fields |= {
                 "std": e.std[-1],
                 "inconsistent_outputs": self._inconsistent_outputs(),
+                "mean_nis": self._mean_nis(),
                 "rejected": int(e.rejected.sum()),
                 "rejected_lines": lines[e.rejected.any(axis=1)],
             }
@@ -118,6 +119,16 @@ class EstimateSummary:
             yield ["residuals", f"much larger than the noise allows, in {', '.join(failing)}"]
         else:
             yield ["residuals", "no larger than the noise allows"]
+        if (mean := self._mean_nis()) is not None:
+            yield ["mean NIS", f"{mean:.3g}, where 1 is expected"]
+
+    def _mean_nis(self) -> float | None:
+        """Average the rows with no rejection. Without std0, the first error could swamp them."""
+        e = self.estimate
+        if e.nis is None or not self.has_std0:
+            return None
+        taken = e.nis[~e.rejected.any(axis=1) & ~np.isnan(e.nis)]
+        return float(taken.mean()) if taken.size else None
 
     def _claims_that_lapse(self) -> Iterator[str]:
         e = self.estimate

@@ -115,6 +115,11 @@ def with_files(run, designed):
     return run
 
 
+def test_a_gap_outside_the_range_comes_with_the_range_to_design_for(designed):
+    with pytest.warns(UserWarning, match="The gaps here are from 0.25 to 1.5: design with a T1"):
+        isa.estimate(designed, [0, 0.25, 1, 1.75], [0, 0, np.nan, 0])
+
+
 @pytest.mark.slow
 def test_the_command_writes_what_estimate_returns(with_files, designed):
     line = "estimate d.json log.csv --std0 '[1e4 10]' --gate 4 -o out.csv"
@@ -139,6 +144,9 @@ def test_the_command_writes_what_estimate_returns(with_files, designed):
     np.testing.assert_allclose(out.T, list(expected.values()), rtol=1e-9, atol=1e-9)
     assert (answer["rejected_lines"], answer["certified_from"]) == ([102], est.certified_from)
     assert {"rejected 1, on line 102", "residuals no larger than the noise allows"} <= set(text)
+    mean_nis = np.delete(est.nis, 100).mean()
+    assert answer["mean_nis"] == pytest.approx(mean_nis)
+    assert f"mean NIS {mean_nis:.3g}, where 1 is expected" in text
     assert text[-4:-2] == [
         "The certificate holds whenever the samples are 0.05 to 1 apart. It assumes an exact model,"
         " known inputs, white noise as given for the variance bound, and no noise for the rest.",
