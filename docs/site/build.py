@@ -12,11 +12,13 @@ import sys
 import tempfile
 from pathlib import Path
 
+import click
 import nbformat
 from sphinx.cmd.build import build_main
 
 import intersample as isa
 from intersample import derive
+from intersample.pipeline.cli import COMMANDS, cli
 
 ROOT = Path(__file__).parents[2]
 FENCE = re.compile(r"^```(\w*)(.*)\n((?s:.*?))^```$", re.MULTILINE)
@@ -37,6 +39,7 @@ def build(output: Path, root: Path = ROOT) -> int:
         shutil.copy(root / "LICENSE", source)
         for page in (source / "docs").glob("*.md"):
             write(page, for_sphinx(read(page)))
+        write(source / "docs/cli.md", read(source / "docs/cli.md") + options_of_the_commands())
         readme = read(root / "README.md")
         write(source / "index.md", for_sphinx(readme) + menu(readme, source / "docs"))
         write_examples(root / "examples", source)
@@ -66,6 +69,18 @@ def menu(readme: str, docs: Path) -> str:
         entries.setdefault(page.stem, f"docs/{page.stem}")
     lines = "\n".join([*entries.values(), "examples", "reference/index"])
     return f"\n```{{toctree}}\n:hidden:\n\n{lines}\n```\n"
+
+
+def options_of_the_commands() -> str:
+    """Quote each command's --help, so that a search finds every flag."""
+    group = click.Context(cli, info_name="intersample", terminal_width=88)
+    lines = ["\n## Every option"]
+    for name in COMMANDS:
+        command = cli.get_command(group, name)
+        assert command is not None
+        text = command.get_help(click.Context(command, group, name))
+        lines += [f"### intersample {name}", f"```text\n{text}\n```"]
+    return "\n\n".join(lines) + "\n"
 
 
 def write_examples(examples: Path, source: Path) -> None:
