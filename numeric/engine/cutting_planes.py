@@ -31,6 +31,7 @@ from .scanning import minima
 _SHORTFALL, _MARGIN_COST, _SPARE = 4e-4, 2e-4, 1e-4
 _QUICK_SHORTFALL, _QUICK_ROUNDS = 5e-3, 10  # For an estimate.
 _WIDEST_MARGIN = 1e-2  # If so much room does not absorb the rounding, nothing will.
+_WORTH_TRIMMING = 0.02  # A bound that grew by more, against rounding, is tried with less.
 _SETTLED = 1e-3  # A rough answer is believed once it repeats this closely.
 _ROUNDS, _MOST_RESTARTS = 30, 3  # Only to end a search that makes no headway.
 
@@ -173,12 +174,19 @@ class CuttingPlanes:
         allowed = max(_QUICK_SHORTFALL if self._is_quick else _SHORTFALL, 1e3 * needed)
         if not settled or factor >= 1 + allowed:
             return None, places
-        grown = bound.grown(factor * (1 + _SPARE + 100 * needed))
+        spare = _SPARE + 100 * needed
+        grown = bound.grown(factor * (1 + spare))
         if self.rigour is not Rigour.PROVED:
             return grown, places
         result = with_proof(grown)
         if isinstance(result, Bound) and needed > LEAST_MARGIN:
             result = _with_decay(result)
+        while isinstance(result, Bound) and spare > _WORTH_TRIMMING:
+            spare /= 2
+            trimmed = with_proof(bound.grown(factor * (1 + spare)))
+            if not (isinstance(trimmed, Bound) and isinstance(_with_decay(trimmed), Bound)):
+                break
+            result = trimmed
         return (result, places) if isinstance(result, Bound) else (None, np.r_[places, result])
 
 
