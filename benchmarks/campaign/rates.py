@@ -12,16 +12,19 @@ import os
 os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 import argparse
-import time
 import warnings
+from functools import partial
 
 import numpy as np
 import oracle
 import plants
 import timetables
 from families import designs, outages, schedules, sensors
+from trial import Trial
 
 import intersample as isa
+
+SECONDS = 20
 
 
 def some_noise(random, drawn):
@@ -51,40 +54,46 @@ def slowest_on_one_clock(d, random):
     return min(rate_of(Phi[k], T[k]) for k in words)
 
 
-def for_sensors(random):
+def for_sensors(trial):
+    random = trial.random
     network = sensors.draw(random)
-    d = isa.design(network.plant, sensors=network.sensors, **some_noise(random, network.drawn))
+    d = trial.call(
+        isa.design, network.plant, sensors=network.sensors, **some_noise(random, network.drawn)
+    )
     rounds = timetables.periodic(network.ranges, random, 60)
     return d, lambda: min(
         (-network.growth(d.observer.F, *x) / x[1].sum() for x in rounds), default=np.nan
     )
 
 
-def for_a_schedule(random):
+def for_a_schedule(trial):
+    random = trial.random
     drawn = plants.draw(random, schedules.MOST_STATES)
     plant, noise = isa.Plant(drawn.A, drawn.C), some_noise(random, drawn)
-    d = isa.design(plant, drawn.T1, drawn.T2, structure="scheduled", **noise)
+    d = trial.call(isa.design, plant, drawn.T1, drawn.T2, structure="scheduled", **noise)
     return d, lambda: slowest_on_one_clock(d, random)
 
 
-def for_a_mean(random):
+def for_a_mean(trial):
+    random = trial.random
     drawn, T2, assumed = outages.draw(random)
     plant, noise = isa.Plant(drawn.A, drawn.C), some_noise(random, drawn)
-    d = isa.design(plant, drawn.T1, T2, **assumed, **noise)
+    d = trial.call(isa.design, plant, drawn.T1, T2, **assumed, **noise)
     return d, lambda: slowest_on_one_clock(d, random)
 
 
-def measured(design, random):
+def measured(design, trial):
     """Return the ratio, whether the envelope has a function of its own, and the design's time."""
-    start = time.process_time()
-    d, slowest = design(random)
-    c, seconds = d.certificate, time.process_time() - start
+    d, slowest = design(trial)
+    if isinstance(d, Exception):
+        return None
+    c = d.certificate
     least = slowest()
     if c.decay_rate > least * (1 + oracle.TOLERANCE):
         raise SystemExit(f"False claim: {c!r} decays at {least:g} only.")
     most_claimed = np.log(1000) / c.timing.longest_gap
     ratio = np.minimum(1, c.decay_rate / np.minimum(least, most_claimed))
-    return ratio, "envelope_P" in c.parts, seconds
+    return ratio, "envelope_P" in c.parts, trial.seconds
 
 
 def main():
@@ -99,10 +108,10 @@ def main():
     for index, (name, design) in enumerate(families.items()):
         rows = []
         for number in range(options.cases):
-            try:
-                rows.append(measured(design, np.random.default_rng([options.seed, index, number])))
-            except (isa.DesignError, isa.InputError):
-                continue  # The campaign judges refusals.
+            trial = Trial(np.random.default_rng([options.seed, index, number]), SECONDS)
+            # The campaign judges the designs that are refused, or run out of time.
+            if isinstance(row := trial.judged(partial(measured, design)), tuple):
+                rows.append(row)
         ratios, is_own, seconds = np.transpose(rows)
         # Sensors with fixed periods may have no timetable that repeats.
         ratios = ratios[np.isfinite(ratios)]

@@ -80,8 +80,8 @@ def _certified_when_shifted(
         problem.without_loads,
         plant=shifted.plant,
         QF=identity,
-        # QJ is also the floor of a function of one clock, and so limits its overshoot.
-        QJ=(0.3 * c.T2 if plant.nonlinear else 0.01 * c.T1) * identity,
+        # QJ is a floor under the function just before a sample, and so limits its overshoot.
+        QJ=0.3 * c.T2 * identity,
         X0=identity,
     )
     timing = {"mean_interval": c.mean_interval, "burst": c.burst} if c.mean_interval else {}
