@@ -325,9 +325,10 @@ class Observer:
     -----
     .. math::
 
-        \dot{\hat z} &= A \hat z + B u + L \theta, & \dot\theta &= H \theta
-            && \text{between samples,} \\
-        \hat z^+ &= \hat z + F r, & \theta^+ &= (I - C F)\, r && \text{at a sample.}
+        \dot{\hat z} &= A \hat z + B u + L \theta \\
+        \dot\theta &= H \theta \\
+        \hat z^+ &= \hat z + F r \\
+        \theta^+ &= (I - C F)\, r
 
     Examples
     --------
