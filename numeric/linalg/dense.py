@@ -45,7 +45,7 @@ def bands_of(cones: Cones, is_used: np.ndarray) -> tuple[Band, ...]:
     bands = []
     for group, ((count, _), place) in enumerate(zip(cones.groups, cones.slices, strict=True)):
         each = is_used[place].reshape(count, -1, is_used.shape[1])
-        used = (cone.any(axis=0) for cone in each)
+        used = (np.asarray(cone.any(axis=0)) for cone in each)
         spans = [(x.argmax(), len(x) - x[::-1].argmax()) for x in used]
         first, length = 0, each.shape[1]
         for span, alike in groupby(spans):
