@@ -106,7 +106,9 @@ class Envelope(Claim):
     def for_a_schedule(self, cells: CellInequalities, c: Certificate) -> Iterator[Obligation]:
         """``J' R J < P``, ``exp(2 r T) E' J' R J E < R``, and ``exp(2 r s) E' E < k^2 R / |P|``."""
         R = c.parts["P_after"]
-        yield Obligation(_OVERSHOOT, cells.first_sample_holds(R, c.P, c.QJ))
+        yield Obligation(
+            f"{_OVERSHOOT} at the first sample", cells.first_sample_holds(R, c.P, c.QJ)
+        )
         yield from (Obligation(_RATE, *cell) for cell in cells.decay(R, c.decay_rate))
         for cell in cells.excursion(R, c.P, c.decay_rate, c.overshoot):
             yield Obligation(_OVERSHOOT, *cell)

@@ -163,26 +163,29 @@ def test_the_least_float_as_T1_does_not_overflow_the_search():
     assert isa.certify(isa.Observer(TWINS, F=3 * np.eye(2)), sensors=sensors).witness
 
 
-def test_the_sum_over_the_clocks_meets_the_conditions_without_the_bounds_on_its_terms():
+@pytest.mark.parametrize("own", ["", "envelope_"], ids=["cost", "envelope"])
+def test_the_sum_over_the_clocks_meets_the_conditions_without_the_bounds_on_its_terms(own):
     plant = isa.Plant([[0.2, -1.01], [1, 0]], [[0.5, -1], [1, 0]])
     sensors = [isa.Sensor("y1", 0.5, 0.7), isa.Sensor("y2", 0.4, 0.4)]
     observer = isa.Observer(plant, F=[[0.1, 0.6], [-0.6, 0.2]])
     c = isa.certify(observer, sensors=sensors).certificate
-    second = np.flatnonzero(c.parts["knots"] == 0)[1:]
-    knots, terms = (np.split(c.parts[name], second) for name in ("knots", "P_knots"))
+    second = np.flatnonzero(c.parts[f"{own}knots"] == 0)[1:]
+    knots, terms = (np.split(c.parts[own + name], second) for name in ("knots", "P_knots"))
+    bound, QJ = (c.parts["envelope_P"], 0) if own else (c.P, c.QJ)
     slopes = [
         np.diff(X, axis=0) / np.diff(x)[:, None, None] for x, X in zip(knots, terms, strict=True)
     ]
     for at in itertools.product(*(range(len(x)) for x in knots)):
         P = terms[0][at[0]] + terms[1][at[1]]
-        negative = [P - c.P, np.linalg.norm(c.P, 2) / c.overshoot**2 * np.eye(2) - P]
+        least = np.linalg.norm(bound, 2) / c.overshoot**2 if own else 0
+        negative = [P - bound, least * np.eye(2) - P]
         beside = (x[max(k - 1, 0) : k + 1] for x, k in zip(slopes, at, strict=True))
         for rates in itertools.product(*beside):
             flow = P @ plant.A + plant.A.T @ P + sum(rates)
-            negative += [flow + c.QF, flow + 2 * c.decay_rate * P]
+            negative.append(flow + (2 * c.decay_rate * P if own else c.QF))
         for i in (i for i in (0, 1) if knots[i][at[i]] >= sensors[i].T1):
             J = np.eye(2) - np.outer(observer.F[:, i], plant.C[i])
-            negative.append(J.T @ (P - terms[i][at[i]] + terms[i][0]) @ J + c.QJ - P)
+            negative.append(J.T @ (P - terms[i][at[i]] + terms[i][0]) @ J + QJ - P)
         assert np.linalg.eigvalsh(negative).max() < 0
 
 

@@ -46,4 +46,4 @@ def test_the_tutorial(root, run, compile_c):
     # Within the hard limit of the truth, with which the simulated drive ends.
     position, speed, _ = parsed(printed)[1]
     assert abs(position - 3552.9) < 12.3
-    assert abs(speed - 28.05) < 3.05
+    assert abs(speed - 28.05) < 3.02
