@@ -66,4 +66,5 @@ def test_a_single_period_is_not_shown_as_an_empty_range(run):
     period = 2 / 3
     design = isa.design(isa.example("oscillator"), period, period)
     assert f"T=[{period}, {period}]" in repr(design)
-    assert run(f"design oscillator --T1 {period} --T2 {period}").stdout.count(str(period)) == 2
+    printed = run(f"design oscillator --T1 {period} --T2 {period}").stdout
+    assert printed.count(str(period)) == 4  # In the table, and in the sentence below it.
