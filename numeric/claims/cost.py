@@ -68,7 +68,8 @@ class Cost(Claim):
         yield from (Obligation(_WHAT, *cell) for cell in cells.cost(R, c.QF, c.QJ))
 
     def for_sensors(self, clocks: ClockInequalities, c: Certificate) -> Iterator[Obligation]:
-        """``X < P``, ``dX/dt + A' X + X A + QF < 0``, and ``J' X+ J + QJ < X``."""
+        """``0 < X < P``, ``dX/dt + A' X + X A + QF < 0``, and ``J' X+ J + QJ < X``."""
+        yield from clocks.positive(_WHAT, "P")
         yield from clocks.below(_WHAT, "P", c.P)
         yield from clocks.flow(_WHAT, "P", clocks.derived.cost_flow, "P_flow")
         yield from clocks.jumps(_WHAT, "P", clocks.derived.cost_jump)

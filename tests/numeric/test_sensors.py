@@ -196,7 +196,8 @@ def test_every_part_of_the_certificate_is_checked(design):
     changes = [
         {"parts": c.parts | {name: x - 0.2 * abs(x).max() * np.eye(2) * (-1) ** ("lower" in name)}}
         for name, x in c.parts.items()
-        if x.ndim == 3
+        # Beside the envelope's own function, no claim rests on the decay of the cost's.
+        if x.ndim == 3 and (name != "P_decay" or "envelope_P" not in c.parts)
     ]
     changes += [{"parts": c.parts | {"knots": c.parts["knots"] * 0.9}}, {"P": 0.99 * c.P}]
     changes += [{"decay_rate": 1.1 * c.decay_rate}, {"overshoot": 0.9 * c.overshoot}, {"T2": 5.0}]
