@@ -46,7 +46,7 @@ def test_the_header_holds_the_very_gains_that_were_proved(kind, design_of):
 def test_the_header_claims_only_what_holds_after_rounding():
     """In float F is not quite 1 / 3, and the plant magnifies what that leaves by 1.5e7."""
     design = isa.design(isa.Plant(16.5, 3), 0.5, 1, noise=isa.Noise(process=1, sensor=1))
-    with pytest.warns(UserWarning, match="decay_rate is 0.82.*cost_bound.*no variance_bound"):
+    with pytest.warns(UserWarning, match="decay_rate is 0.82.*cost_bound.*variance_bound is"):
         export = design.export("observer.h", precision="float")
     c, comment = export.certificate, comment_of(export)
     stated = re.search(r"<= (\S+) \* exp\(-(\S+) .*? at most (\S+) on average", comment).groups()
@@ -55,8 +55,11 @@ def test_the_header_claims_only_what_holds_after_rounding():
     assert 1 <= c.decay_rate / rate < 1.0001
     assert 1 <= cost / c.cost_bound < 1.0001
     assert 1 < -(16.5 + np.log(3 * float(np.float32(1 / 3)) - 1)) / rate < 1.01
-    assert "design's noise" not in comment
-    assert "design's noise" in comment_of(design.export("observer.h"))
+    # What rounding leaves carries a part of the variance over to the next sample.
+    left, F, growth = 1 - 3 * float(np.float32(1 / 3)), 1 / 3, np.exp(33)
+    least = (growth * F**2 + (growth - 1) / 33) / (1 - growth * left**2)
+    variance = float(re.search(r"at most (\S+) in the long run", comment)[1])
+    assert 1.1 * design.objective < least <= variance < 1.01 * least
 
 
 def test_a_refusal_leaves_an_earlier_header():
