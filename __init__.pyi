@@ -21,8 +21,8 @@ from .numeric.core.systems import Observer as Observer
 from .numeric.core.systems import Plant as Plant
 from .numeric.design import design as design
 from .numeric.estimation.live import LiveObserver as LiveObserver
-from .numeric.estimation.result import Estimate as Estimate
 from .numeric.estimation.recorded import estimate as estimate
+from .numeric.estimation.result import Estimate as Estimate
 from .numeric.fitting.fit import NoiseFit as NoiseFit
 from .numeric.fitting.fit import fit_noise as fit_noise
 from .numeric.limit import max_interval as max_interval
