@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick quick-tests lint docs wheel generated
+.PHONY: demo test quick lint style docs wheel generated
 
 demo: .venv/installed
 	$(BIN)/intersample demo
@@ -9,17 +9,16 @@ demo: .venv/installed
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal
 
-# For use between commits. It leaves out the tests that are marked slow.
-quick: .venv/installed-dev
-	$(MAKE) -j 2 lint quick-tests
+# For use between commits. It leaves out pyright, and the tests that are marked slow.
+quick: style
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
-quick-tests:
-	$(BIN)/pytest -q -m "not slow"
+lint: style
+	$(BIN)/pyright
 
-lint: .venv/installed-dev
+style: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/pyright
 
 # The manual as a site, in build/site/index.html. A warning fails it.
 docs: .venv/installed-dev

@@ -45,6 +45,7 @@ def test_from_plant_to_estimates(in_tmp_path):
     assert Path("motor_estimates.png").is_file()
 
 
+@pytest.mark.slow
 def test_changed_observer(in_tmp_path):
     runpy.run_path(str(ROOT / "examples/changed_observer.py"))
     assert r"\mathsf{F}_{22} &= -3 I + H + C L" in Path("leaky_observer.md").read_text()

@@ -79,6 +79,7 @@ def arguments():
         "--questions", default="", help="Only questions whose name holds this text."
     )
     parser.add_argument("--only", nargs="+", metavar="QUESTION:NUMBER", help="Replay these cases.")
+    parser.add_argument("--without", nargs="+", default=[], help="No question that holds these.")
     parser.add_argument("--shard", default="1/1", help="Run the i-th of n shares, as i/n.")
     parser.add_argument("--limit", type=float, default=20, help="CPU seconds for one call.")
     parser.add_argument("--log", type=Path, help="A file that keeps each result.")
@@ -96,6 +97,7 @@ def main():
         cases = [(name, int(number)) for name, number in (x.split(":") for x in options.only)]
     else:
         chosen = [question for name, question in questions.items() if options.questions in name]
+        chosen = [x for x in chosen if not any(text in x.name for text in options.without)]
         if not chosen:
             raise SystemExit(
                 f"No question holds {options.questions!r}. They are {', '.join(questions)}."

@@ -145,6 +145,7 @@ def checked_verdict(seed):
     return verdict
 
 
+@pytest.mark.slow
 def test_a_solver_s_error_is_inconclusive_and_not_unstable(table_rows, monkeypatch):
     for name in ("_clarabel", "_scs"):
         monkeypatch.setattr(solvers, name, lambda _: 1 / 0)

@@ -150,6 +150,7 @@ def test_the_second_solver_settles_a_breakdown(plant, break_down):
         isa.design(plant, 0.5, 1.1, eta=1e-4)
 
 
+@pytest.mark.slow
 def test_a_hard_point_gives_the_other_solvers_only_a_budget(tamper):
     """At 8 states, SCS would go on for 50,000 iterations in each round."""
     spent = dict.fromkeys((sdp.DENSE, "clarabel", "scs"), 0)

@@ -66,6 +66,7 @@ def test_a_table_that_starts_a_rounding_error_late_covers_the_range():
     assert isa.certify(tabled([0.1 + 0.2, 0.5], [0.9], first=-9), 0.3, 0.5)
 
 
+@pytest.mark.slow
 def test_a_small_burst_spares_a_table_the_intervals_that_cannot_occur():
     observer = tabled([0.5, 1.1, 1.6], [0.9, 0.95], first=0)
     verdict = isa.certify(observer, 0.5, 10, mean_interval=1.1, burst=0.5)

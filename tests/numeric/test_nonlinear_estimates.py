@@ -12,6 +12,7 @@ NOISE = isa.Noise(process=[0, 0.05], sensor=1e-4)
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_a_record_and_live_updates_follow_the_equations(name):
     case = CASES[name]()
     t, y, u, _ = record(case, rows=20)
@@ -83,6 +84,7 @@ def test_the_check_and_the_gate_work_along_the_estimate():
         isa.estimate(case.observer, t, arc.y, u=np.full(len(t), 10), **options)
 
 
+@pytest.mark.slow
 def test_an_estimate_that_blows_up_is_no_number():
     plant = isa.Plant.from_equations({"x": "50 * x + sin(x)"}, outputs=["x"])
     with pytest.warns(UserWarning, match="diverged"):

@@ -132,6 +132,7 @@ def test_the_longest_series_encloses_every_flow_of_a_ball(seed):
 
 
 @pytest.mark.parametrize("T1", [0.0, 0.25])
+@pytest.mark.slow
 def test_no_part_of_the_range_escapes_the_cover(T1):
     def above_a_parabola(root, height):
         """``height - (T - root)^2``, which is positive in a narrow window at most."""

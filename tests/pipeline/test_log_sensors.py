@@ -35,6 +35,7 @@ def test_partly_filled_rows_are_counted_without_sensors(ask, run):
     assert "Design again with --sensors" in run("estimate d.json log.csv --sensors", 2).stderr
 
 
+@pytest.mark.slow
 def test_sensors_from_a_log_use_every_reading_and_are_flagged_apart(ask):
     ask("design p.toml --log log.csv --sensors -o d.json")
     assert ranges("d.json") == {
@@ -65,6 +66,7 @@ def test_one_file_for_each_sensor(ask, run):
 
 
 @pytest.mark.parametrize("heading", ["", "[plant]\n"])
+@pytest.mark.slow
 def test_the_plant_file_fixes_the_groups_and_the_log_fills_in_their_ranges(ask, run, heading):
     Path("p.toml").write_text(heading + PLANT + TABLES)
     assert isa.load_plant("p.toml").output_names == ("fast", "slow")
@@ -75,6 +77,7 @@ def test_the_plant_file_fixes_the_groups_and_the_log_fills_in_their_ranges(ask, 
     assert ranges("d.json") == {"gps": pytest.approx((0.3, 0.5)), "fast": pytest.approx((0.1, 0.1))}
 
 
+@pytest.mark.slow
 def test_a_plant_file_with_whole_ranges_needs_no_log(ask, run):
     Path("p.toml").write_text(PLANT + TABLES.replace("T2", "T1 = 0.4\nT2") + "T1 = 0.1\nT2 = 0.2")
     ask("design p.toml -o d.json")
@@ -151,6 +154,7 @@ def test_only_changes_of_a_held_sensor_are_samples(tmp_path):
     assert log_of(tmp_path, columns, held="gyro").repeats == {"gyro": 1}
 
 
+@pytest.mark.slow
 def test_held_values_get_a_hint(ask, run):
     frame = pd.DataFrame({"t": range(40), "fast": range(40), "slow": np.arange(40) // 4})
     frame.to_csv("log.csv", index=False)

@@ -27,6 +27,7 @@ def ds(store, request):
     return isa.open_store(store, dask=request.param)
 
 
+@pytest.mark.slow
 def test_best_by_a_variable_without_a_value_has_no_design(ds):
     best = ds.assign(mine=ds.norm_L.where(ds.T2 != 0.7)).intersample.best("delta", by="mine")
     outcomes = [Status.CERTIFIED, Status.EXCLUDED, Status.INFEASIBLE]
@@ -36,6 +37,7 @@ def test_best_by_a_variable_without_a_value_has_no_design(ds):
         best.intersample.design(T1=0.5, T2=0.7)
 
 
+@pytest.mark.slow
 def test_a_masked_candidate_is_neither_invalid_nor_infeasible(ds):
     masked = ds.where(ds.T2 != 0.7)
     assert masked.intersample.counts()["excluded"] == 4
@@ -53,6 +55,7 @@ def test_a_masked_candidate_is_neither_invalid_nor_infeasible(ds):
         masked.intersample.design(T1=0.5, T2=0.7, delta=0.03)
 
 
+@pytest.mark.slow
 def test_each_state_of_a_variable_is_a_metric(ds):
     least, largest = (ds.intersample.best(by=f"by_state[{x}]") for x in ("z1", "z2"))
     assert (least.objective, largest.objective) == (ds.objective.min(), ds.objective.max())
@@ -71,6 +74,7 @@ def test_a_curve_has_a_panel_for_each_state_and_marks_what_is_missing(ds):
         assert panel.lines[1].get_xdata().tolist() == [1.1]
 
 
+@pytest.mark.slow
 def test_figures_of_one_state_of_a_masked_sweep(ds):
     masked = ds.where(ds.T2 != 0.7)
     wanted = masked.by_state.sel(state="z2").min(["delta", "eta"]).T.to_numpy()

@@ -196,6 +196,7 @@ def test_the_released_interface_keeps_its_types(compiler, design_of, compile_c):
     compile_c(compiler, "-fsyntax-only", "old.c")
 
 
+@pytest.mark.slow
 def test_builds_that_would_go_wrong_in_silence_are_stopped(design_of, compile_c):
     design_of("jump").export("a.h")
     design_of("mean").export("b.h")

@@ -98,6 +98,7 @@ def test_kept_format_1_designs_open_whole(root, run, name, objective):
     assert "proved again" in run(f"certify '{path}'").stdout
 
 
+@pytest.mark.slow
 def test_running_a_saved_design_loads_no_heavy_library(hybrid_design, tmp_path):
     hybrid_design.save(tmp_path / "d.json")
     code = """

@@ -28,6 +28,7 @@ def ds(root):
     st.sampled_from(["cost_bound", "decay_rate", "norm_F"]),
     st.sampled_from([3, 4, 6]),
 )
+@pytest.mark.slow
 def test_each_value_is_packed_as_it_would_be_shown_alone(values, name, digits):
     levels, ranks = packing.ranked(name, np.array(values), digits)
     assert [["nan", *levels][i] for i in ranks] == [shown(name, x + 0.0, digits) for x in values]
