@@ -27,14 +27,13 @@ from ..core.checks import Array
 from ..core.clocks import sensor_masks
 from ..core.problem import Problem
 from ..core.timing import Timing
+from ..engine.mean_rate import LARGEST_FACTOR
 from ..proof.ellipsoids import Inflation
 
 # A load that matters less is still given this share, so that the ellipsoid keeps a sane shape.
 _LEAST_SHARE = 1e-4
 _LARGEST_STEP = math.log(1e4)  # Of each multiplier.
 _LARGEST_ODDS = 1e4
-# The logarithm of the largest factor of a mean interval, as in the engine.
-_LARGEST_FACTOR = 100.0
 # After a step that left no bound, the rates may move by this share of that step.
 _RETREAT = 0.4
 # The search ends after so many steps in a row that save nothing.
@@ -223,5 +222,5 @@ def _bounds(here: Multipliers, reach: float) -> list[tuple[float, float]]:
     largest = np.r_[np.full(len(here.alphas), np.inf), _LARGEST_ODDS / here.odds.clip(1e-300)]
     rises = np.log(largest[here.is_used]).clip(0, reach)
     c = here.outage_rate * here.time_for_c
-    of_c = (-c, max(_LARGEST_FACTOR - c, 0)) if here.has_free_rate else (0, 0)
+    of_c = (-c, max(LARGEST_FACTOR - c, 0)) if here.has_free_rate else (0, 0)
     return [*((-reach, x) for x in rises), of_c]

@@ -18,6 +18,7 @@ from ..core.method import Effort
 from ..core.problem import Problem
 from ..core.results import Certificate
 from ..core.systems import Observer
+from ..engine.envelope import GREATEST_SHRINKAGE
 
 # A second function must be stored, and needs a newer format. It has to be worth that.
 WORTHWHILE = 2 / 3
@@ -26,8 +27,6 @@ _FIRST_SHARE = 0.85
 _MOST_TRIALS = 4
 # The bisection ends once the rate is known to this share.
 _CLOSE_ENOUGH = 0.85
-# A deadbeat observer has no finite rate. Claim at most this shrinkage in one interval.
-_GREATEST_SHRINKAGE = 1e3
 
 
 def settling_time(rate: float, overshoot: float) -> float:
@@ -41,7 +40,7 @@ def quicker_envelope(
     """Return a certificate whose envelope is worth taking in place of that of `c`, or None."""
     with np.errstate(all="ignore"):
         slowest = problem.method.slowest_decay(observer, c.timing)
-    high = min(slowest, math.log(_GREATEST_SHRINKAGE) / c.timing.longest_gap)
+    high = min(slowest, math.log(GREATEST_SHRINKAGE) / c.timing.longest_gap)
     wanted = WORTHWHILE * settling_time(c.decay_rate, c.overshoot)
     # Even the slowest decay itself, with the root of the overshoot, may not be enough.
     if not (high > c.decay_rate and settling_time(high, math.sqrt(c.overshoot)) < wanted):

@@ -21,7 +21,7 @@ from .scanning import flow_poles, minima, probes_for
 _RELAXATIONS = (1.002, 1.05, 1.5, 4.0, 30.0)
 _TOLERANCE = 2e-4  # Of an estimate: a tenth of the first relaxation.
 # A deadbeat observer has no finite rate. Claim at most this shrinkage in one interval.
-_GREATEST_SHRINKAGE = 1e3
+GREATEST_SHRINKAGE = 1e3
 
 
 class Decay(NamedTuple):
@@ -40,7 +40,7 @@ def _decay_rate(cost: Bound) -> float | None:
     condition, gains = cost.condition, cost.gains
     rates = condition.decay_rates(cost.X, condition.maps_up_to(gains, condition.T2))
     slowest = minima(rates, condition.probes(gains), tolerance=_TOLERANCE, trusts_ends=True)[1][0]
-    estimate = min(float(slowest), math.log(_GREATEST_SHRINKAGE) / condition.T2)
+    estimate = min(float(slowest), math.log(GREATEST_SHRINKAGE) / condition.T2)
     for rate in dict.fromkeys(max(estimate / factor, condition.decay) for factor in _RELAXATIONS):
         if rate > 0 and condition.unproved_at(cost.proof.decay(cost.X, rate), condition.T1) is None:
             return rate

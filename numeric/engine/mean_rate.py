@@ -28,7 +28,7 @@ _BISECTIONS = 5
 _MOST_SHRINKAGE = 10.0
 # The logarithm of the largest factor. P can be its square, and must stay clear of the floor that
 # the proof keeps against underflow.
-_LARGEST_FACTOR = 100.0
+LARGEST_FACTOR = 100.0
 
 
 def least_bound(cuts: CuttingPlanes, gains: Gains) -> Bound | Outcome:
@@ -116,7 +116,7 @@ def _scans(condition: Condition, gains: Gains | None) -> Iterator[Array]:
             growths += np.log(condition.decay_factor(T).ravel()).clip(0)
         low = np.max(growths / (T - mean), where=mean < T, initial=0)
         high = np.min(growths / (T - mean), where=mean > T, initial=low + high)
-    high = min(high, _LARGEST_FACTOR / (2 * max(condition.outages.burst, mean)))
+    high = min(high, LARGEST_FACTOR / (2 * max(condition.outages.burst, mean)))
     for halvings in range(_REFINEMENTS + 1) if low < high else ():
         # Dense at the low end, where the factor is least and so the best rate usually is.
         yield low + (high - low) * np.linspace(0, 1, (_SCAN - 1) * 2**halvings + 1) ** 3

@@ -18,6 +18,7 @@ from ...numeric.core.checks import Array
 from ...numeric.core.equations import as_sympy
 from ...numeric.core.systems import Plant
 from ...numeric.estimation.nonlinear import NonlinearFlow
+from .flow import SPAN_MARGIN
 from .precision import DOUBLE, Precision, Sums
 
 _STEP_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
@@ -27,8 +28,6 @@ _TRIALS = 24
 # Where the region leaves a state or an input open, the trials start it within this much of zero.
 # That is half a turn of an angle.
 _OPEN_RANGE = math.pi
-# Rounding, even in float, must not add a step to the longest gap.
-_SPAN_MARGIN = 1 + 1e-6
 
 
 class Argument(NamedTuple):
@@ -81,7 +80,7 @@ class Equations:
             terms={i: _printed(x, precision) for i, x in enumerate(f.flat()) if x != 0},
             variables=[Argument(x.name, i, *ends[i]) for i, x in enumerate(z + u)],
             used={x.name for x in f.free_symbols},
-            spans_per_time=float(precision.rounded(1 / (longest * _SPAN_MARGIN))),
+            spans_per_time=float(precision.rounded(1 / (longest * SPAN_MARGIN))),
             steps=steps,
             error=error,
             tolerance=tolerance,

@@ -25,7 +25,7 @@ _DIGITS = 40
 # One more halving soon saves less than one term.
 _FURTHER_HALVINGS = 8
 # Rounding, even in float, must not make a whole span of the longest gap.
-_SPAN_MARGIN = 1 + 1e-6
+SPAN_MARGIN = 1 + 1e-6
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class FlowTable:
     def of(N: Array, longest: float, precision: Precision) -> "FlowTable":
         """Tabulate up to the time `longest`. `N` has the rows of the states that change."""
         rounded = precision.rounded
-        spans_per_time = float(rounded(1 / (longest * _SPAN_MARGIN)))
+        spans_per_time = float(rounded(1 / (longest * SPAN_MARGIN)))
         with localcontext(Context(_DIGITS)):
             taylor = _taylor(np.vectorize(Decimal, [object])(N) / Decimal(spans_per_time))
             least = _least_halvings(taylor[-1])
